@@ -1,0 +1,27 @@
+"""Errors whose message is written for the user, and is shown without a traceback."""
+
+
+class DynacdError(Exception):
+    """Base of every error that this package raises on purpose."""
+
+
+class InputError(DynacdError, ValueError):
+    """A dump, a setting or an argument was refused. Trying again will not help."""
+
+
+class StoreError(DynacdError):
+    """The database failed or cannot be used. Nothing was half written."""
+
+
+class BusyError(StoreError):
+    """Another writer holds the network."""
+
+
+class MissingExtraError(DynacdError):
+    """An optional dependency is needed."""
+
+    def __init__(self, feature: str, extra: str) -> None:
+        super().__init__(
+            f"{feature} needs the '{extra}' extra: in a checkout of dynacd-stream, "
+            f"run pip install '.[{extra}]'"
+        )

@@ -1,0 +1,48 @@
+"""One dump of a network, as the readers hand it on."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """The edges seen in one period. Repeated edges and self-loops are allowed, and ignored later.
+
+    Attributes:
+        label: The snapshot's identity. Dates are in ISO 8601.
+        names: The distinct node names, in any order.
+        source, target: For each edge, its two ends as positions in `names`.
+        time: The start of the period, with a time zone, when the label is a date.
+        directed: What the user or the file's format says; None when neither does.
+        period: The period that cut it from a timestamped log, such as "1d". A later log may
+            then add edges under the same label.
+        partial: The log stops before this period does.
+    """
+
+    label: str
+    names: Sequence[str]
+    source: NDArray[np.int32]
+    target: NDArray[np.int32]
+    time: datetime | None = None
+    directed: bool | None = None
+    period: str | None = None
+    partial: bool = False
+
+    @classmethod
+    def from_edges(
+        cls, label: str, edges: Iterable[tuple[object, object]], *, directed: bool | None = None
+    ) -> Self:
+        """Build a snapshot from (source, target) pairs; names become text."""
+        positions: dict[str, int] = {}
+        ends = [
+            positions.setdefault(str(name), len(positions))
+            for source, target in edges
+            for name in (source, target)
+        ]
+        source, target = np.array(ends, dtype=np.int32).reshape(-1, 2).T
+        return cls(label, list(positions), source, target, directed=directed)
