@@ -1,0 +1,1 @@
+"""The DynACD model: arrays in, arrays out, and no I/O."""

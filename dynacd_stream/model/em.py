@@ -1,0 +1,136 @@
+"""Expectation-maximisation for DynACD."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from dynacd_stream.errors import DynacdError
+from dynacd_stream.model.arrays import Floats
+from dynacd_stream.model.history import History
+from dynacd_stream.model.parameters import (
+    TINY,
+    Fixed,
+    Parameters,
+    Priors,
+    log_terms,
+    safe_log,
+)
+from dynacd_stream.model.rates import summed
+from dynacd_stream.model.sweeps import Statistics, Sweeps
+
+# What each of the prior's imagined anomalous pairs does.
+_IMAGINED_PI, _IMAGINED_N01, _IMAGINED_N10, _IMAGINED_N11 = 0.1, 2.0, 1.0, 4.0
+
+
+@dataclass(frozen=True)
+class Method:
+    """How EM runs. It stops once an iteration improves the objective by under `tolerance` of it."""
+
+    max_iter: int = 500
+    tolerance: float = 1e-6
+    priors: Priors = field(default_factory=Priors)
+    fixed: Fixed = field(default_factory=Fixed)
+    on_iteration: Callable[[], None] | None = None
+
+
+class Fit(NamedTuple):
+    """Fitted parameters. `trace` holds the objective, priors included, and ends at theirs."""
+
+    parameters: Parameters
+    trace: list[float]
+    log_likelihood: float
+    iterations: int
+    converged: bool
+
+
+def run_em(history: History, start: Parameters, method: Method) -> Fit:
+    parameters = method.fixed.impose(start)
+    sweeps = Sweeps(history, parameters.n_communities)
+    trace: list[float] = []
+    while True:
+        statistics = sweeps.expect(parameters)
+        trace.append(statistics.log_likelihood + log_prior(sweeps, parameters, method))
+        if math.isnan(trace[-1]):
+            raise DynacdError("the fit lost its numerical footing; try fewer communities")
+        converged = len(trace) > 1 and abs(trace[-1] - trace[-2]) < method.tolerance * abs(trace[-1])
+        if converged or len(trace) > method.max_iter:
+            return Fit(parameters, trace, statistics.log_likelihood, len(trace) - 1, converged)
+        parameters = maximise(sweeps, statistics, parameters, method)
+        if method.on_iteration:
+            method.on_iteration()
+
+
+def maximise(sweeps: Sweeps, statistics: Statistics, old: Parameters, method: Method) -> Parameters:
+    """The M-step. Each update uses the ones before it, so that none can lower the objective."""
+    u, v, b = _update_communities(sweeps, statistics, old, method.priors.membership)
+    vanished = statistics.regular_vanished + method.priors.persistence
+    stayed = statistics.regular_stayed + method.priors.persistence
+    new = old._replace(u=u, v=v, b=b, beta=_ratio(vanished, vanished + stayed, old.beta))
+    return _update_anomaly_class(sweeps.history, statistics, new, method) if old.mu > 0 else new
+
+
+def _update_communities(
+    sweeps: Sweeps, statistics: Statistics, old: Parameters, prior: float
+) -> tuple[Floats, Floats, Floats]:
+    summed_b, b_shares, full = summed(old.b), statistics.b_shares, old.b.ndim == 3
+    receivers = sweeps.partners(old.v, statistics.silent_q)
+    u = v = sweeps.update_members(old.u, sweeps.u_shares, receivers, summed_b, prior)
+    senders = sweeps.partners(u, statistics.silent_q)
+    if sweeps.history.directed:
+        reverse_b = summed_b.transpose(0, 2, 1).copy() if full else summed_b
+        v = sweeps.update_members(old.v, sweeps.v_shares, senders, reverse_b, prior)
+    elif full:
+        b_shares = (b_shares + b_shares.transpose(0, 2, 1)) / 2
+    chances = senders.T @ v if full else np.einsum("ik,ik->k", senders, v)
+    chances *= sweeps.history.directions / 2
+    return u, v, np.divide(b_shares, chances, out=np.zeros_like(b_shares), where=chances > 1e-200)
+
+
+def _update_anomaly_class(
+    history: History, statistics: Statistics, old: Parameters, method: Method
+) -> Parameters:
+    imagined, fixed, steps = method.priors.anomaly_pairs, method.fixed, history.n_snapshots - 1
+    counts = statistics.anomalous_counts + imagined * _imagined_counts(history)
+    a0, n01, n10, n11 = counts.tolist()
+    pairs = statistics.anomalous_pairs + imagined
+    edges = history.directions * pairs
+    if fixed.ell is None:
+        phi = _ratio(n10, n10 + n11, old.phi)
+    else:
+        # g = φ·ℓ is no longer free, so φ is the smaller root of the paper's equation.
+        changes, cost = n01 + n10, edges * steps * fixed.ell
+        middle = changes + n11 + cost
+        root = math.sqrt(max(middle**2 - 4 * cost * changes, 0))
+        phi = _ratio(2 * changes, middle + root, old.phi)
+    new = old._replace(
+        mu=_ratio(pairs, history.possible_pairs + imagined, old.mu),
+        pi=_ratio(a0, edges, old.pi),
+        phi=phi,
+        g=_ratio(n01, edges * steps, old.g),
+    )
+    return fixed.impose(new)
+
+
+def log_prior(sweeps: Sweeps, parameters: Parameters, method: Method) -> float:
+    history, priors = sweeps.history, method.priors
+    total = priors.persistence * (safe_log(parameters.beta) + safe_log(1 - parameters.beta))
+    if priors.membership:
+        members = parameters[:2] if history.directed else parameters[:1]
+        total += priors.membership * sum(map(sweeps.membership_log_prior, members))
+    if priors.anomaly_pairs and parameters.mu > 0:
+        terms = log_terms(parameters, history.n_snapshots, history.directions)
+        weights = [terms.log_pi, terms.log_g, terms.log_phi, terms.log_not_phi]
+        total += priors.anomaly_pairs * (terms.anomalous + _imagined_counts(history) @ weights)
+    return float(total)
+
+
+def _imagined_counts(history: History) -> Floats:
+    appearances = _IMAGINED_N01 if history.n_snapshots > 1 else 0.0
+    return np.array([history.directions * _IMAGINED_PI, appearances, _IMAGINED_N10, _IMAGINED_N11])
+
+
+def _ratio(part: float, whole: float, without_evidence: float) -> float:
+    return part / whole if whole > TINY else without_evidence

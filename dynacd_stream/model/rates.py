@@ -1,0 +1,65 @@
+"""The arithmetic of one edge, shared by the kernels.
+
+An affinity table holds one row for each snapshot: K values when diagonal, K×K when full. numba
+settles `ndim` at compile time, so each shape gets its own code and the tests on it cost nothing.
+"""
+
+import math
+
+import numpy as np
+
+from dynacd_stream.model.arrays import Floats
+from dynacd_stream.model.compiled import inlined
+from dynacd_stream.model.parameters import LogTerms
+from dynacd_stream.model.rows import sum_product
+
+
+@inlined
+def rate(u: Floats, i: int, b: Floats, t: int, v: Floats, j: int) -> float:
+    """u_iᵀ b(t) v_j."""
+    if b.ndim == 2:
+        total: float = sum_product((u[i], b[t], v[j]))
+    else:
+        total = 0.0
+        for k in range(u.shape[1]):
+            total += u[i, k] * sum_product((b[t, k], v[j]))
+    return total
+
+
+@inlined
+def exposure(u: Floats, v: Floats, summed_b: Floats, i: int, j: int, directed: bool) -> float:
+    """The appearances that a regular pair expects over the whole history."""
+    forward = rate(u, i, summed_b, 0, v, j)
+    return forward + rate(u, j, summed_b, 0, v, i) if directed else forward
+
+
+@inlined
+def anomalous_log_likelihood(terms: LogTerms, a0: int, n01: int, n10: int, n11: int) -> float:
+    appearing = a0 * terms.log_pi + n01 * terms.log_g
+    return terms.anomalous + appearing + n10 * terms.log_phi + n11 * terms.log_not_phi
+
+
+@inlined
+def regular_log_likelihood(
+    terms: LogTerms, log_rates: float, expected: float, n10: int, n11: int
+) -> float:
+    return terms.regular + log_rates + n10 * terms.log_beta + n11 * terms.log_not_beta - expected
+
+
+@inlined
+def sigmoid(log_odds: float) -> float:
+    return 1 / (1 + math.exp(-log_odds))
+
+
+def summed(b: Floats) -> Floats:
+    """B = Σ_t b(t), as a table with one row."""
+    return np.asarray(b.sum(axis=0, keepdims=True))
+
+
+def total_rates(u: Floats, v: Floats, b: Floats) -> Floats:
+    """For each row of b, the rates of all N(N-1) ordered pairs added up."""
+    if b.ndim == 2:
+        overlap = np.einsum("ik->k", u) * np.einsum("ik->k", v) - np.einsum("ik,ik->k", u, v)
+    else:
+        overlap = np.outer(u.sum(axis=0), v.sum(axis=0)) - u.T @ v
+    return np.asarray(b.reshape(len(b), overlap.size) @ np.maximum(overlap, 0).ravel())

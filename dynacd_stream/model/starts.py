@@ -1,0 +1,120 @@
+"""Where EM begins: cold, from the graph's spectrum, or warm, from the last fit."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from dynacd_stream.model.arrays import Floats, Ints, aligned_zeros, pair_ends
+from dynacd_stream.model.em import Fit, Method, run_em
+from dynacd_stream.model.history import History
+from dynacd_stream.model.parameters import TINY, Fixed, Parameters
+from dynacd_stream.model.rates import total_rates
+
+_COMMUNITY_ITERATIONS = 80
+_POWER_ITERATIONS = 8
+_NEWCOMER_SHARE = 0.3
+
+
+def fit_cold(
+    history: History,
+    n_communities: int,
+    method: Method,
+    *,
+    full: bool = False,
+    seed: int = 0,
+    restarts: int = 1,
+) -> Fit:
+    """Find the communities first, then let the anomaly class in. The best restart wins."""
+    best: Fit | None = None
+    for restart, random in enumerate(np.random.default_rng(seed).spawn(restarts)):
+        start = spectral_start(history, n_communities, random, full=full, shake=restart > 0)
+        first_stage = min(_COMMUNITY_ITERATIONS, method.max_iter // 2)
+        communities = run_em(history, start, replace(method, max_iter=first_stage, fixed=Fixed(0.0)))
+        density = len(history.pairs) / max(history.possible_pairs, 1)
+        start = communities.parameters._replace(mu=max(0.01 * density, TINY))
+        fit = run_em(history, start, replace(method, max_iter=method.max_iter - first_stage))
+        if best is None or fit.trace[-1] > best.trace[-1]:
+            best = fit._replace(iterations=communities.iterations + fit.iterations)
+    assert best is not None
+    return best
+
+
+def spectral_start(
+    history: History, n_communities: int, random: np.random.Generator, *, full: bool, shake: bool
+) -> Parameters:
+    """NNDSVD (Boutsidis and Gallopoulos, 2008) of the degree-normalised summed graph."""
+    graph = _summed_graph(history)
+    sent, received = graph.sum(axis=1), graph.sum(axis=0)
+    # Adding the mean degree stops small detached pieces from taking all the leading vectors.
+    slack = max(graph.sum() / max(history.n_nodes, 1), 1.0)
+    out_scale, in_scale = np.sqrt(sent + slack), np.sqrt(received + slack)
+    normalised = sparse.diags_array(1 / out_scale) @ graph @ sparse.diags_array(1 / in_scale)
+    left, right = _leading_vectors(sparse.csr_array(normalised), n_communities, random)
+
+    def weight(sign: int) -> Floats:
+        norms = [np.linalg.norm(np.maximum(sign * side, 0), axis=0) for side in (left, right)]
+        return np.asarray(norms[0] * norms[1])
+
+    signs = np.where(weight(1) >= weight(-1), 1.0, -1.0)
+    u = v = _memberships(left * signs * out_scale[:, None], sent, random, shake)
+    if history.directed:
+        v = _memberships(right * signs * in_scale[:, None], received, random, shake)
+    shape = np.eye(n_communities) + 0.1 if full else np.ones(n_communities)
+    b = np.repeat(shape[None], history.n_snapshots, axis=0)
+    appearances = np.bincount(history.start, minlength=history.n_snapshots)
+    expected = np.maximum(total_rates(u, v, b) * history.directions / 2, 1.0)
+    b *= (appearances / expected).reshape(-1, *[1] * shape.ndim)
+    return Parameters(u, v, b, beta=0.5, mu=0.0, pi=0.5, phi=0.2, g=0.2)
+
+
+def _summed_graph(history: History) -> sparse.csr_array:
+    low, high = (end.astype(np.int32) for end in pair_ends(history.pairs[history.owners()]))
+    ends = np.where(history.backward, high, low), np.where(history.backward, low, high)
+    graph = sparse.csr_array((np.ones(len(low)), ends), shape=(history.n_nodes, history.n_nodes))
+    return graph if history.directed else sparse.csr_array(graph + graph.T)
+
+
+def _leading_vectors(
+    matrix: sparse.csr_array, count: int, random: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """Singular vectors by subspace iteration, which unlike ARPACK copes with any tiny graph."""
+    size = matrix.shape[0]
+    left, right = np.zeros((size, count)), np.zeros((size, count))
+    if matrix.nnz:
+        basis = random.standard_normal((size, min(count + 8, size)))
+        for _ in range(_POWER_ITERATIONS):
+            basis = np.linalg.qr(matrix @ (matrix.T @ basis)).Q
+        vectors, _, rotation = np.linalg.svd(matrix.T @ basis, full_matrices=False)
+        found = min(count, size)
+        left[:, :found], right[:, :found] = (basis @ rotation.T)[:, :found], vectors[:, :found]
+    return left, right
+
+
+def _memberships(vectors: Floats, degrees: Floats, random: np.random.Generator, shake: bool) -> Floats:
+    """Positive parts, lifted off zero, with the column means of 1 at which the prior settles."""
+    members = aligned_zeros(*vectors.shape)
+    if len(members):
+        np.maximum(vectors, 0, out=members)
+        members /= np.maximum(members.mean(axis=0), TINY)
+        lift = (degrees + 1) / (degrees + 1).mean()
+        members += (2.0 if shake else 0.2) * lift[:, None] * random.uniform(0.1, 1, members.shape)
+        members /= members.mean(axis=0)
+    return members
+
+
+def carry_over(last: Parameters, node_origins: Ints, snapshot_origins: Ints) -> Parameters:
+    """A warm start. Origins are positions in `last`, or -1 for a node or snapshot that is new."""
+
+    def members(old: Floats) -> Floats:
+        new = aligned_zeros(len(node_origins), last.n_communities)
+        new[:] = _NEWCOMER_SHARE * old.mean(axis=0) if len(old) else 1.0
+        new[node_origins >= 0] = old[node_origins[node_origins >= 0]]
+        return new
+
+    u = members(last.u)
+    v = u if last.v is last.u else members(last.v)
+    # A new snapshot starts from the average one: the last alone may hold zeros, which never recover.
+    typical = np.maximum(last.b.mean(axis=0), 1e-12)
+    b = np.array([last.b[origin] if origin >= 0 else typical for origin in snapshot_origins])
+    return last._replace(u=u, v=v, b=b)
