@@ -1,52 +1,149 @@
-"""Users' files to snapshots."""
+"""Users' files to snapshots.
 
-import gzip
+bytes → unpack → decoding → delimited or structured → Table → columns → edges → Snapshot
+"""
+
+import stat
 import sys
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, BinaryIO
 
+import numpy as np
 import polars as pl
 
-from dynacd_stream.labels import label_of_name, label_time
+from dynacd_stream.labels import order_key
 from dynacd_stream.read_options import ReadOptions
+from dynacd_stream.readers import limits, structured
+from dynacd_stream.readers.decoding import to_utf8
+from dynacd_stream.readers.delimited import delimited_table
+from dynacd_stream.readers.edges import snapshots_of
+from dynacd_stream.readers.reading import Reading, Report, counted, quoted
+from dynacd_stream.readers.table import Table
+from dynacd_stream.readers.unpack import Unpacker
 from dynacd_stream.snapshot import Snapshot
 
+__all__ = ["Reading", "read", "read_table"]
+
 _DEFAULTS = ReadOptions()
-
-
-@dataclass
-class Reading:
-    snapshots: list[Snapshot]
-    notes: list[str] = field(default_factory=list)
-
-    def describe(self) -> dict[str, str]:
-        return {"snapshots": str(len(self.snapshots))}
 
 
 def read(
     source: str | Path | BinaryIO, options: ReadOptions = _DEFAULTS, *, name: str | None = None
 ) -> Reading:
-    if isinstance(source, str | Path) and source != "-":
-        name, data = name or str(source), Path(source).read_bytes()
-    else:
-        data = (sys.stdin.buffer if isinstance(source, str | Path) else source).read()
-    data = gzip.decompress(data) if data.startswith(b"\x1f\x8b") else data
-    separator = "," if b"," in data.partition(b"\n")[0] else " "
-    label = options.label or label_of_name(name or "stdin")[0]
-    frame = pl.read_csv(data or b"source target", separator=separator, infer_schema=False)
-    return read_table(frame, options.model_copy(update={"label": label}))
+    """Read the snapshots in a file, in a binary stream, or on standard input ("-").
+
+    The format is told from the content. `name` stands for the file's name, in messages and for
+    the label. Raises InputError, naming the line and the cause, for input that is not understood.
+
+    >>> import io
+    >>> dump = io.BytesIO(b"from;to\\n007;NA\\n")
+    >>> [(s.label, s.names) for s in read(dump, name="calls_20240301.csv").snapshots]
+    [('2024-03-01', ['007', 'NA'])]
+    """
+    if not isinstance(source, str | Path) or str(source) == "-":
+        is_stdin = isinstance(source, str | Path)
+        report = Report(name or ("standard input" if is_stdin else "the input"), name)
+        with _refusing(report):
+            stream = sys.stdin.buffer if isinstance(source, str | Path) else source
+            return _read_stream(stream, options, report)
+    path = Path(source)
+    report = Report(name or str(path), name)
+    if "\0" in str(path):
+        raise report.error("cannot be read: a path cannot hold a NUL")
+    with _refusing(report), path.open("rb") as file:
+        status = path.stat()
+        if status.st_size > limits.UNPACKED_BYTES:
+            raise limits.too_large(report)
+        # The name of a pipe, such as /dev/fd/63, says nothing about what comes through it.
+        if stat.S_ISREG(status.st_mode) and path != Path("/dev/stdin"):
+            report.file_name = name or path.name
+        return _read_stream(file, options, report)
 
 
 def read_table(frame: Any, options: ReadOptions = _DEFAULTS) -> Reading:
-    wide = [column for column in frame.columns if column.startswith("weight_t")]
-    parts = {name[8:]: frame.filter(pl.col(name).cast(pl.Float64) > 0) for name in wide}
-    snapshots = []
-    for label, part in (parts or {options.label or "0": frame}).items():
-        edges = Snapshot.from_edges(label, part.select("source", "target").iter_rows())
-        snapshots.append(
-            Snapshot(
-                label, edges.names, edges.source, edges.target, label_time(label), options.directed
-            )
-        )
-    return Reading(snapshots)
+    """Read the snapshots in a Polars or pandas data frame, by the same rules as in a file."""
+    report = Report("the data frame", unit="row", nameless="table")
+    with _refusing(report):
+        snapshots = snapshots_of(structured.frame_table(frame, report), options, report)
+    return Reading(snapshots, report.notes, _facts(report))
+
+
+def _read_stream(stream: BinaryIO, options: ReadOptions, report: Report) -> Reading:
+    report.facts["compression"] = "none"
+    files = []
+    for data, inner in Unpacker().files(stream, report):
+        with _refusing(inner):
+            files.append((snapshots_of(_table(data, options, inner), options, inner), inner))
+    if len(files) > 1:
+        return _join(files, report)
+    [(snapshots, inner)] = files
+    return Reading(snapshots, inner.notes, _facts(inner))
+
+
+def _table(data: bytes, options: ReadOptions, report: Report) -> Table | None:
+    if data.startswith(b"PAR1") and (b"\0" in data[:4096] or data[4:5] == b"\x15"):
+        return structured.parquet_table(data, report)
+    data = to_utf8(data, options.encoding, report)
+    if structured.is_json(data):
+        return structured.json_table(data, report)
+    limits.check_lines(data, report)
+    return delimited_table(data, options, report)
+
+
+def _join(files: list[tuple[list[Snapshot], Report]], report: Report) -> Reading:
+    """The files of one archive. The rows of logs that share a period are merged."""
+    snapshots = sorted(
+        (snapshot for own, _ in files for snapshot in own),
+        key=lambda snapshot: (order_key(snapshot.label), not snapshot.partial),
+    )
+    joined = snapshots[:1]
+    for earlier, later in pairwise(snapshots):
+        if earlier.label != later.label:
+            joined.append(later)
+        elif later.period is None:
+            raise report.error(f"two files in the archive are snapshot {quoted(later.label)}")
+        else:
+            joined[-1] = _merged(joined[-1], later)
+    joined = [replace(snapshot, partial=False) for snapshot in joined[:-1]] + joined[-1:]
+    notes = [f"{quoted(inner.file_name)}: {note}" for _, inner in files for note in inner.notes]
+    facts = _facts(files[0][1]) | {"files": f"{counted(len(files), 'file')}; the first is shown"}
+    return Reading(joined, notes, facts)
+
+
+def _merged(earlier: Snapshot, later: Snapshot) -> Snapshot:
+    positions = {name: position for position, name in enumerate(earlier.names)}
+    numbers = np.array(
+        [positions.setdefault(name, len(positions)) for name in later.names], dtype=np.int32
+    )
+    return replace(
+        later,
+        names=list(positions),
+        source=np.concatenate([earlier.source, numbers[later.source]]),
+        target=np.concatenate([earlier.target, numbers[later.target]]),
+    )
+
+
+def _facts(report: Report) -> dict[str, str]:
+    return {"format": report.facts["format"]} | report.facts
+
+
+@contextmanager
+def _refusing(report: Report) -> Iterator[None]:
+    """Turn the failures of the system and of Polars into errors about this input."""
+    try:
+        yield
+    except OSError as error:
+        raise report.error(f"cannot be read: {error.strerror or error}") from error
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
+        cause = str(error).strip().partition("\n")[0][:200]
+        raise report.error(f"cannot be read: {cause!r}") from error
+    except MemoryError:
+        raise report.error("does not fit in memory: split it") from None
+    except RecursionError:
+        raise report.error("is nested too deeply to be an edge list") from None
+    except OverflowError:
+        raise report.error("holds a time or number that is out of range") from None

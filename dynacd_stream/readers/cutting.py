@@ -1,0 +1,212 @@
+"""Decides which snapshot each row belongs to."""
+
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime, timedelta, tzinfo
+
+import numpy as np
+
+from dynacd_stream.errors import InputError
+from dynacd_stream.labels import dates_in_name, label_of_name, label_time, time_label
+from dynacd_stream.periods import Period, time_zone
+from dynacd_stream.read_options import ReadOptions
+from dynacd_stream.readers import limits
+from dynacd_stream.readers.distinct import Codes, factorize
+from dynacd_stream.readers.nodes import PADDING
+from dynacd_stream.readers.reading import Report, counted, quoted
+from dynacd_stream.readers.table import Column
+from dynacd_stream.readers.times import Seconds, Times, read_times
+
+_STEPS, _LARGEST_STEP = 1000, 10_000
+_ROWS_IN_A_DUMP = 10
+_END_OF_PERIOD = 0.02
+_LOOKS_LIKE_A_DATE = (
+    r"(?i)^(\d{1,4}[-/. 年]\w{1,9}[-/., 月]+\d|[a-z]{3,9},? \d\d?\w*,? (\w+ )?\d{4}"
+    r"|(19|20)\d\d[-/]?(0[1-9]|1[0-2])([0-3]\d(T?\d+Z?)?)?$|1\d{9}(\d{3})*(\.\d+)?$"
+    r"|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[- ]\d{4}$)"
+)
+
+
+@dataclass(frozen=True)
+class Slot:
+    """A snapshot without its edges. A label of None is to come from a hash of them."""
+
+    label: str | None
+    time: datetime | None = None
+    period: str | None = None
+    partial: bool = False
+
+
+@dataclass(frozen=True)
+class Cut:
+    """The snapshots, and each row's position among them; None if all rows are in the first."""
+
+    slots: list[Slot]
+    rows: Codes | None = None
+
+
+def whole_file(options: ReadOptions, report: Report) -> Cut:
+    """One snapshot, labelled by the user or by the file's name."""
+    if options.label is not None:
+        return Cut([Slot(options.label, label_time(options.label))])
+    if report.file_name is None:
+        return Cut([Slot(None)])
+    if len(readings := dates_in_name(report.file_name, options.date_order)) > 1:
+        raise report.error(
+            f"the date in the file's name is ambiguous: it may be {' or '.join(readings)}. "
+            "Give --date-order dmy or --date-order mdy"
+        )
+    return Cut([Slot(*label_of_name(report.file_name, options.date_order))])
+
+
+def is_named_in_time(options: ReadOptions, report: Report) -> bool:
+    """Whether something outside the rows says which snapshot they are."""
+    return options.label is not None or bool(dates_in_name(report.file_name or ""))
+
+
+def by_label(column: Column, options: ReadOptions) -> Cut:
+    """One snapshot for each value of a snapshot column."""
+    distinct, codes = factorize(column.text())
+    labels = distinct.fill_null("").str.strip_chars(PADDING).str.replace(r"^(-?\d+)\.0+$", "$1")
+    column.refuse((labels == "").gather(codes), "but each row needs a snapshot")
+    _check_count(len(labels), column.report)
+    dated = labels.str.contains(_LOOKS_LIKE_A_DATE)
+    if dated.all():
+        zone = time_zone(options.timezone or "UTC")
+        try:
+            times = read_times(column, zone, options.date_order)
+        except InputError as error:
+            # Labels such as 1.2.3 only look like dates.
+            if "--date-order" in str(error) or labels.str.contains(r"\d{4}").all():
+                raise
+        else:
+            return _by_instant(times, _distinct(times.seconds), zone, column.report)
+    elif dated.gather(codes).sum() > len(codes) / 2:
+        column.refuse(~dated.gather(codes), "where other rows have a date")
+    labels, merged = factorize(labels)
+    if len(labels) > 1 and not labels.str.contains(r"\d").all():
+        column.report.notes.append(f"the snapshots in {column.title} are put in alphabetical order")
+    return Cut([Slot(label, label_time(label)) for label in labels], merged[codes])
+
+
+def by_time(column: Column, options: ReadOptions, *, is_log: bool) -> Cut:
+    """Cut by the period if there is one; else decide what the time column stands for."""
+    report, zone = column.report, time_zone(options.timezone or "UTC")
+    if options.label is not None and not options.period:
+        return _despite_times(column, options)
+    times = read_times(column, zone, options.date_order)
+    instants = _distinct(times.seconds)
+    if options.period:
+        if times.counted:
+            report.notes.append(f"{column.title} was read as seconds since 1970-01-01")
+        period = Period.parse(options.period, options.timezone)
+        return _by_period(times.seconds, instants, period, report)
+
+    few = len(instants) <= _STEPS and np.abs(instants).max() < _LARGEST_STEP
+    if times.counted and few and not is_log:
+        cut = by_label(column, options)
+        if len(cut.slots) <= _STEPS:
+            return cut
+    if not times.counted and not is_log and _are_dates(instants, zone):
+        if len(instants) > 1 and is_named_in_time(options, report):
+            report.notes.append(
+                f"each date in {column.title} is a snapshot; with --time none the file is one"
+            )
+        return _by_instant(times, instants, zone, report)
+    if is_named_in_time(options, report):
+        return _despite_times(column, options)
+    # Dumps that were joined into one table have a few round times, each on many rows.
+    on_the_hour = not (instants % 3600).any() or len(instants) == 1
+    if on_the_hour and not is_log and len(times.seconds) >= _ROWS_IN_A_DUMP * len(instants):
+        return _by_instant(times, instants, zone, report)
+    raise _needs_period(column, times, instants, zone)
+
+
+def _despite_times(column: Column, options: ReadOptions) -> Cut:
+    cut = whole_file(options, column.report)
+    column.report.notes.append(
+        f"all rows are one snapshot, {quoted(cut.slots[0].label)}; --period cuts by {column.title}"
+    )
+    return cut
+
+
+def _needs_period(column: Column, times: Times, instants: Seconds, zone: tzinfo) -> InputError:
+    span = int(instants[-1] - instants[0])
+    lengths = (("1mo", 30 * 86_400), ("1w", 7 * 86_400), ("1d", 86_400))
+    period = next((name for name, length in lengths if span >= 12 * length), None)
+    first, last = (
+        str(second) if times.counted else time_label(_moment(second, zone))
+        for second in (instants[0], instants[-1])
+    )
+    return column.report.error(
+        f"this is a timestamped log: {column.title} holds {counted(len(instants), 'time')}, from "
+        f"{first} to {last}. Cut it into snapshots with --period, as in --period "
+        f"{period or ('1d' if span > 2 * 86_400 else '1h')}, "
+        "or read it as one snapshot with --time none"
+    )
+
+
+def _by_instant(times: Times, instants: Seconds, zone: tzinfo, report: Report) -> Cut:
+    _check_count(len(instants), report)
+    moments = [_moment(second, zone) for second in instants]
+    if _are_dates(instants, zone):
+        labels = [moment.date().isoformat()[: 7 if times.months else 10] for moment in moments]
+    else:
+        labels = [time_label(moment) for moment in moments]
+    slots = [Slot(label, label_time(label)) for label in labels]
+    return Cut(slots, np.searchsorted(instants, times.seconds).astype(np.int32))
+
+
+def _by_period(seconds: Seconds, instants: Seconds, period: Period, report: Report) -> Cut:
+    slots: list[Slot] = []
+    ends: list[int] = []
+    position = 0
+    while position < len(instants):  # From one period with rows to the next, over any gap.
+        start = period.start(_moment(instants[position], UTC))
+        slots.append(Slot(period.label(start), start, str(period)))
+        _check_count(len(slots), report)
+        ends.append(int(period.next(start).timestamp()))
+        position = int(np.searchsorted(instants, ends[-1]))
+    if not _reaches_end(instants, np.array(ends), int(start.timestamp()), period.zone):
+        slots[-1] = replace(slots[-1], partial=True)
+        stop = time_label(_moment(instants[-1], period.zone))
+        report.notes.append(f"the log stops at {stop}, before period {slots[-1].label} ends")
+    return Cut(slots, np.searchsorted(ends, seconds, side="right").astype(np.int32))
+
+
+def _reaches_end(instants: Seconds, ends: Seconds, last_start: int, zone: tzinfo) -> bool:
+    """Whether the silence between the log's last row and its last period's end is ordinary."""
+    end, last = int(ends[-1]), int(instants[-1])
+    if _are_dates(instants, zone):
+        return Period(1, "d", zone).next(_moment(last, zone)).timestamp() >= end
+    length = end - last_start
+    ordinary = [1.0, _END_OF_PERIOD * length]
+    closing = np.searchsorted(instants, ends[:-1]) - 1
+    gaps = np.delete(np.diff(instants), closing)
+    if len(gaps) >= 10:
+        ordinary.append(float(np.quantile(gaps, 0.95)))
+    if len(closing) >= 3:  # An office's log falls silent every evening, and every weekend.
+        ordinary.append(1.1 * float(np.median(ends[:-1] - instants[closing])))
+    return end - last <= max(1.0, min(max(ordinary), length / 2))
+
+
+def _are_dates(instants: Seconds, zone: tzinfo) -> bool:
+    day = Period(1, "d", zone)
+    return all(day.start(_moment(second, UTC)).timestamp() == second for second in instants)
+
+
+def _distinct(seconds: Seconds) -> Seconds:
+    ordered = np.sort(seconds)
+    distinct: Seconds = ordered[np.append(True, ordered[1:] != ordered[:-1])]
+    return distinct
+
+
+def _moment(second: int | np.int64, zone: tzinfo) -> datetime:
+    return (datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=int(second))).astimezone(zone)
+
+
+def _check_count(snapshots: int, report: Report) -> None:
+    if snapshots > limits.SNAPSHOTS:
+        raise report.error(
+            f"over the limit of {limits.SNAPSHOTS:,} snapshots in one file: "
+            "check --snapshot, or give a longer --period"
+        )

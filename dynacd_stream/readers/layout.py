@@ -1,0 +1,216 @@
+"""Works out, from its first lines, how a text is delimited and where its header and rows are."""
+
+import csv
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+from dynacd_stream.read_options import ReadOptions
+from dynacd_stream.readers import vocabulary
+from dynacd_stream.readers.publishers import Publisher
+from dynacd_stream.readers.reading import Report, counted, quoted
+
+# Comments, code fences, and the rules and row counts that database shells print.
+REMARK = r"^\s*([#%](\s|$|[#%])|//\s|```|[-+=|\s]*[-=]{3}[-+=|\s]*$|\(\d+ rows?\)\s*$)"
+# A comment, or a row about a node such as #python.
+MAYBE_REMARK = r"^\s*[#%]"
+
+# On a tie the comma comes late, as it also turns up inside names and numbers.
+_DELIMITERS = ("\t", ";", "|", ",", " ")
+_TITLE_LINES = 30
+
+Rows = dict[int, list[str]]
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How a text is laid out.
+
+    Attributes:
+        delimiter: A space stands for any run of spaces and tabs.
+        start: How many lines come before the first row.
+        hash_names: A full row that starts with # or %, and no space after it, is data.
+    """
+
+    delimiter: str
+    header: list[str] | None
+    width: int
+    start: int
+    sample: list[list[str]]
+    hash_names: bool = False
+
+
+def split(line: str, delimiter: str) -> list[str]:
+    """The trimmed fields of one line."""
+    if delimiter == " ":
+        line = line.replace("\t", " ").strip()
+    if '"' not in line or len(line) > csv.field_size_limit():
+        fields = re.split(" +", line) if delimiter == " " else line.split(delimiter)
+    else:
+        fields = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    return [field.strip() for field in fields]
+
+
+def find_layout(
+    lines: list[str], data: bytes, publisher: Publisher | None, options: ReadOptions, report: Report
+) -> Layout | None:
+    """The layout of `data`, which starts with `lines`; None if it has neither header nor rows."""
+    delimiter = options.delimiter or (publisher and publisher.delimiter)
+    content = {n: line for n, line in enumerate(lines) if not _is_filler(line)}
+    if hint := re.fullmatch(r'"?sep=([\t -!#-~])"?', content.get(0, "")):  # Excel's first line.
+        delimiter = delimiter or hint[1]
+        del content[0]
+    plain = {n: line for n, line in content.items() if not re.match(MAYBE_REMARK, line)}
+    if publisher:
+        content = plain
+    if not content:
+        return None
+    delimiters = [delimiter] if delimiter else [d for d in _DELIMITERS if _occurs(d, content)]
+    splits = {d: {n: split(line, d) for n, line in (plain or content).items()} for d in delimiters}
+
+    if publisher and publisher.columns and delimiter:
+        rows = list(splits[delimiter].values())
+        width = len(publisher.columns)
+        if not publisher.rewrites:
+            width = max(2, min(width, max(map(len, rows))))
+        return Layout(delimiter, list(publisher.columns[:width]), width, min(content), rows)
+
+    found = None if options.header is False else _known_header(lines, splits, options)
+    delimiter = found[0] if found else _steadiest(splits, content, report)
+    rows_by_line = {n: split(line, delimiter) for n, line in content.items()}
+    firsts = [rows_by_line[n][0] for n in plain if not found or n > found[1]]
+    numbered = bool(firsts) and all(map(vocabulary.NUMBER.fullmatch, firsts[1:] or firsts))
+    hash_names = not publisher and not numbered
+
+    header: list[str] | None
+    if found:
+        _, top, header = found
+    else:
+        width = _usual_width(list(splits[delimiter].values()))
+        candidates = content if hash_names else plain
+        top = next(n for n in candidates if len(rows_by_line[n]) == width)
+        below = [row for n, row in splits[delimiter].items() if n > top]
+        is_header = options.header
+        if is_header is None:
+            is_header = _is_header(rows_by_line[top], below, delimiter, data, options)
+        if is_header is None:
+            raise report.error(
+                f"cannot tell whether {quoted(lines[top])} is a header or an edge. For a header, "
+                "name the columns with --source and --target; for an edge, give --no-header",
+                top + 1,
+            )
+        header = rows_by_line[top] if is_header else None
+    if title := [line for n, line in plain.items() if n < top]:
+        report.notes.append(
+            f"skipped {counted(len(title), 'line')} above the table, from {quoted(title[0])}"
+        )
+    start = top if header is None else top + 1
+    sample = [row for n, row in splits[delimiter].items() if n >= start]
+    return Layout(delimiter, header, len(header or rows_by_line[top]), start, sample, hash_names)
+
+
+def _is_filler(line: str) -> bool:
+    return not line.strip().strip(',;|\t "') or bool(re.match(REMARK, line))
+
+
+def _occurs(delimiter: str, content: dict[int, str]) -> bool:
+    marks = " \t" if delimiter == " " else delimiter
+    return any(mark in line for line in content.values() for mark in marks)
+
+
+def _usual_width(rows: list[list[str]]) -> int:
+    widths = Counter(map(len, rows))
+    # On a tie, the first that is a row at all: what differs from it is then reported.
+    return max(widths, key=lambda width: (widths[width], width > 1))
+
+
+def _known_header(
+    lines: list[str], splits: dict[str, Rows], options: ReadOptions
+) -> tuple[str, int, list[str]] | None:
+    """The delimiter, line and cells of a header that names both ends, even inside a comment."""
+    fallback = None
+    first_row = min((min(rows) for rows in splits.values()), default=0)
+    for number in range(max(0, first_row - _TITLE_LINES), first_row + _TITLE_LINES):
+        if number >= len(lines):
+            break
+        for delimiter, rows in splits.items():
+            cells = rows.get(number) or split(lines[number].lstrip("#% \t"), delimiter)
+            first = number <= first_row
+            if len(cells) < 2 or not vocabulary.names_both_ends(cells, options, first=first):
+                continue
+            above = [rows.get(n, []) for n in range(first_row, number)]
+            if len(above) > 1 and all(len(row) == len(cells) and all(row) for row in above):
+                continue  # Edges come before it, so this is an edge too.
+            if number not in rows and above:
+                continue
+            below = [row for n, row in rows.items() if n > number]
+            width = _usual_width(below) if below else len(cells)
+            if width == len(cells) and (number in rows or not _header_next(below, options)):
+                return delimiter, number, cells
+            if number in rows and (width > 1 or delimiter != " "):
+                fallback = fallback or (delimiter, number, cells)
+    return fallback
+
+
+def _header_next(rows: list[list[str]], options: ReadOptions) -> bool:
+    return bool(rows) and vocabulary.names_both_ends(rows[0], options, first=True)
+
+
+def _steadiest(splits: dict[str, Rows], content: dict[int, str], report: Report) -> str:
+    """The delimiter that gives the most lines the same number of fields."""
+    scores = {}
+    for delimiter, rows in splits.items():
+        if (width := _usual_width(list(rows.values()))) > 1:
+            scores[delimiter] = sum(len(row) == width for row in rows.values())
+    if not scores:
+        number, line = next(iter(content.items()))
+        raise report.error(
+            f"found no source and target in {quoted(line)}: an edge list has at least two "
+            "columns. If they are separated in another way, give --delimiter",
+            number + 1,
+        )
+    return max(scores, key=lambda delimiter: scores[delimiter])
+
+
+def _is_header(
+    row: list[str], below: list[list[str]], delimiter: str, data: bytes, options: ReadOptions
+) -> bool | None:
+    """Whether a first row with unfamiliar words is a header; None when nothing tells."""
+    choices = (options.source, options.target, options.time, options.weight, options.snapshot)
+    if any(c and not c.isdecimal() and vocabulary.named(row, c) for c in choices):
+        return True
+    columns = [[other[p] for other in below if p < len(other)] for p in range(len(row))]
+    if any(vocabulary.NUMBER.fullmatch(cell) or vocabulary.are_moments([cell]) for cell in row):
+        return False
+    if any(_recurs(cell, row, delimiter, data) for cell in row[:2] if cell):
+        return False
+    if any(re.search(r"@|\d.*\d.*\d|\w\.\w+\.\w|::", cell) for cell in row[:2]):
+        return False
+    if any(len(c) > 0 and all(re.fullmatch(r"[-+\d.:/ TZ]+", v) for v in c) for c in columns):
+        return True
+    words = {*vocabulary.WEIGHTS, *vocabulary.TIMES, *vocabulary.SNAPSHOTS} - {"w", "t"}
+    if any(vocabulary.usual_ends(row)) or words & set(map(vocabulary.key, row)):
+        return True
+    for cell, column in zip(row[:2], columns, strict=False):
+        if _shape(cell) in map(_shape, column) or (not below and _shape(cell) != cell):
+            return False
+    return None
+
+
+def _shape(name: str) -> str:
+    """What host1 and host22, or a and b, have in common."""
+    return "letter" if len(name) == 1 else re.sub(r"\d+", "<n>", name)
+
+
+def _recurs(cell: str, row: list[str], delimiter: str, data: bytes) -> bool:
+    """Whether the cell is a whole field of some different line, as only a node would be."""
+    needle, position = cell.encode(), -1
+    for _ in range(1000):
+        if (position := data.find(needle, position + 1)) < 0:
+            break
+        start, end = data.rfind(b"\n", 0, position) + 1, data.find(b"\n", position)
+        other = data[start : end if end >= 0 else None].decode()
+        fields = split(other, delimiter)
+        if cell in fields and fields != row and len(fields) == len(row) and not _is_filler(other):
+            return True
+    return False

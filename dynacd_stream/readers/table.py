@@ -1,0 +1,84 @@
+"""The shape that every format is brought to before its columns are given a meaning."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from dynacd_stream.readers.reading import Report, quoted
+
+SAMPLE_ROWS = 200
+PLACE = "place"
+
+Mask = NDArray[np.bool_]
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows and columns, of which only those asked for are loaded.
+
+    Attributes:
+        header: The column names, if there are any.
+        sample: The first rows as text, for telling what an unnamed column holds.
+        load: Gives the columns at these positions, each named by its position, and PLACE: the
+            line or row that each row came from.
+        directed: What the format's own marker says.
+        bipartite: Sources and targets are numbered separately.
+    """
+
+    format: str
+    header: list[str] | None
+    width: int
+    sample: Sequence[Sequence[str]]
+    load: Callable[[list[int]], pl.DataFrame]
+    directed: bool | None = None
+    bipartite: bool = False
+
+    def title(self, position: int) -> str:
+        """What messages call a column."""
+        name = self.header[position] if self.header else ""
+        return f"column {quoted(name)}" if name else f"column {position + 1}"
+
+    def examples(self, position: int) -> list[str]:
+        return [row[position] for row in self.sample if position < len(row) and row[position]]
+
+
+@dataclass(frozen=True)
+class Column:
+    """A loaded column that can point at its own rows in notes and errors."""
+
+    title: str
+    values: pl.Series
+    places: pl.Series
+    report: Report
+
+    def refuse(self, rows: Mask | pl.Series, cause: str) -> None:
+        """Raise an error about the first of `rows`, if there is one."""
+        if (row := _first(rows)) is not None:
+            value = self.values[row]
+            found = "is empty" if value in (None, "") else f"holds {quoted(value)}"
+            raise self.report.error(f"{self.title} {found}, {cause}", self.places[row])
+
+    def note(self, rows: Mask | pl.Series, what: str) -> None:
+        if (row := _first(rows)) is not None:
+            self.report.note_rows(int(rows.sum()), what, self.places[row])
+
+    def text(self) -> pl.Series:
+        """The values as text. Whole floats lose their ".0": pandas makes them of ids with gaps."""
+        values = self.values
+        if values.dtype.is_nested() or values.dtype == pl.Object:
+            raise self.report.error(f"{self.title} holds {values.dtype}, not plain values")
+        if values.dtype.is_float():
+            values = values.fill_nan(None)
+            whole = values.cast(pl.Int64, strict=False)
+            return whole.cast(pl.String).zip_with(
+                (whole == values).fill_null(False), values.cast(pl.String)
+            )
+        return values.cast(pl.String)
+
+
+def _first(rows: Mask | pl.Series) -> int | None:
+    mask = rows.fill_null(False).to_numpy() if isinstance(rows, pl.Series) else rows
+    return int(mask.argmax()) if mask.any() else None

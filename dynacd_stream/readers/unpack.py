@@ -1,0 +1,130 @@
+"""Compressed files and archives to plain bytes, within the limits."""
+
+import bz2
+import gzip
+import io
+import lzma
+import re
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from pathlib import PurePath
+from typing import IO
+
+from dynacd_stream.labels import dates_in_name
+from dynacd_stream.readers import limits
+from dynacd_stream.readers.reading import Report, quoted
+
+Stream = IO[bytes] | io.BufferedIOBase
+
+_CHUNK_BYTES = 4 * limits.LINE_BYTES
+_COMPRESSIONS: dict[str, tuple[bytes, Callable[[io.BytesIO], Stream]]] = {
+    "gzip": (rb"\x1f\x8b", lambda stream: gzip.GzipFile(fileobj=stream)),
+    "bz2": (rb"BZh[1-9](1AY&SY|\x17rE8P)", bz2.BZ2File),
+    "xz": (rb"\xfd7zXZ\x00", lzma.LZMAFile),
+}
+_ZIP = rb"PK(\x03\x04|\x05\x06)"
+_WITHOUT_LINES = re.compile(
+    b"|".join([*(magic for magic, _ in _COMPRESSIONS.values()), _ZIP, rb"PAR1|\s*[\[{]"])
+)
+_UNSUPPORTED = {
+    rb"\x28\xb5\x2f\xfd": "Zstandard is not read: unpack it first, as in zstd -dc FILE | dynacd ...",
+    rb"7z\xbc\xaf|Rar!\x1a|(?s:.{257})ustar[\0 ]": "7z, rar and tar are not read: unpack it first",
+    rb"\xd0\xcf\x11\xe0": "this is a spreadsheet: save it as CSV",
+}
+_NOT_DATA = re.compile(r"(^|/)(\.[^/.]|__MACOSX/|(readme|licen[cs]e)[^/]*$)", re.IGNORECASE)
+# zipfile raises RuntimeError for a password, and its subclass for an unknown method.
+_DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError)
+
+
+class Unpacker:
+    """Unpacks one input. Its members share one allowance, so an archive cannot multiply it."""
+
+    def __init__(self) -> None:
+        self._unpacked = [0] * (limits.NESTED_ARCHIVES + 1)
+
+    def files(
+        self, stream: Stream, report: Report, depth: int = 0
+    ) -> Iterator[tuple[bytes, Report]]:
+        """The content of each file in `stream`, with a report of its own."""
+        if depth > limits.NESTED_ARCHIVES:
+            raise report.error(f"packed more than {limits.NESTED_ARCHIVES} times over")
+        data = self._drain(stream, report, depth)
+        for magic, cause in _UNSUPPORTED.items():
+            if re.match(magic, data):
+                raise report.error(cause)
+        kind = next((k for k, (magic, _) in _COMPRESSIONS.items() if re.match(magic, data)), None)
+        if kind is None and not re.match(_ZIP, data):
+            yield data, report
+            return
+        layers = [report.facts["compression"]] if depth else []
+        report.facts["compression"] = ", ".join([*layers, kind or "zip"])
+        try:
+            if kind:
+                yield from self.files(_COMPRESSIONS[kind][1](io.BytesIO(data)), report, depth + 1)
+            else:
+                yield from self._members(zipfile.ZipFile(io.BytesIO(data)), report, depth + 1)
+        except _DAMAGE as error:
+            cause = "is cut short" if isinstance(error, EOFError) else f"is damaged or cut: {error}"
+            if "encrypted" in str(error):
+                cause = "needs a password: unpack it first"
+            raise report.error(f"the {kind or 'zip'} data {cause}") from None
+
+    def _members(
+        self, archive: zipfile.ZipFile, report: Report, depth: int
+    ) -> Iterator[tuple[bytes, Report]]:
+        names = archive.namelist()
+        if "xl/workbook.xml" in names or "content.xml" in names:
+            raise report.error("this is a spreadsheet: save it as CSV")
+        files = [member for member in archive.infolist() if not member.is_dir()]
+        members = [member for member in files if not _NOT_DATA.search(member.filename)]
+        if not members:
+            raise report.error("the zip archive holds no data file")
+        if len(members) > limits.SNAPSHOTS:
+            raise report.error(f"the zip archive holds more than {limits.SNAPSHOTS:,} files")
+        if sum(member.file_size for member in members) > limits.UNPACKED_BYTES:
+            raise limits.too_large(report)
+        notes = report.notes + [
+            f"skipped {quoted(member.filename)} in the archive"
+            for member in files
+            if _NOT_DATA.search(member.filename)
+        ]
+        for member in members:
+            file_name: str | None = PurePath(member.filename).name
+            if len(members) == 1 and (
+                dates_in_name(report.file_name or "") or not dates_in_name(member.filename)
+            ):
+                file_name = report.file_name
+            inner = replace(
+                report,
+                name=f"{report.name}, member {quoted(member.filename)}",
+                file_name=file_name,
+                facts=dict(report.facts),
+                notes=notes,
+            )
+            notes = []
+            with archive.open(member) as stream:
+                yield from self.files(stream, inner, depth)
+
+    def _drain(self, stream: Stream, report: Report, depth: int) -> bytes:
+        """Read to the end, but stop as soon as a limit is passed."""
+        content = io.BytesIO()
+        has_lines, lines = True, 0
+        while chunk := stream.read(_CHUNK_BYTES):
+            if isinstance(chunk, str):
+                raise report.error("the stream gives text: open it in binary mode")
+            if not content.tell():
+                has_lines = not _WITHOUT_LINES.match(chunk)
+            self._unpacked[depth] += len(chunk)
+            if self._unpacked[depth] > limits.UNPACKED_BYTES:
+                raise limits.too_large(report)
+            if has_lines:
+                ends = chunk.count(b"\n") or chunk.count(b"\r")
+                if not ends and len(chunk) == _CHUNK_BYTES:
+                    raise limits.line_too_long(report, lines + 1)
+                lines += ends
+                if lines > limits.ROWS:
+                    raise limits.too_many_rows(report)
+            content.write(chunk)
+        return content.getvalue()

@@ -1,0 +1,106 @@
+"""The names that people give to columns, and what values of each kind look like."""
+
+import re
+from collections.abc import Sequence
+
+from dynacd_stream.read_options import ReadOptions
+
+ZEEK_ENDS = ("idorigh", "idresph")
+VPC_ENDS = ("srcaddr", "dstaddr")
+
+_SOURCES = ("source", "src", "from", "sender", "origin", "orig", "caller", "client", "ego")
+_TARGETS = (
+    *("target", "dst", "to", "dest", "destination", "tgt", "trg"),
+    *("receiver", "recipient", "resp", "callee", "server", "alter"),
+)
+# Each qualifier may come before or after the word: src_ip, ip.src, FromNodeId, node_from.
+_QUALIFIERS = (
+    *("", "id", "node", "nodeid", "name", "ip", "addr", "address", "ipaddress", "host"),
+    *("user", "userid", "account", "service", "as", "asn", "vertex", "label"),
+)
+_PAIRS = (
+    ZEEK_ENDS,
+    *((f"{stem}1", f"{stem}2") for stem in ("node", "id", "vertex", "user", "as", "protein")),
+    ("nodea", "nodeb"),
+    ("startid", "endid"),
+    ("parent", "child"),
+    ("follower", "followee"),
+)
+# These could as well be nodes, so they count only in a file's first row.
+_LETTER_PAIRS = (("u", "v"), ("i", "j"))
+
+WEIGHTS = ("weight", "weights", "edgeweight", "w", "wt", "count")
+SNAPSHOTS = (
+    *("snapshot", "snapshotid", "snapshotdate", "snapshottime", "snap"),
+    *("period", "timestep", "step", "slice"),
+)
+TIMES = (
+    *("timestamp", "ts", "datetime", "time", "eventtime", "unixtime", "unixts", "date", "t"),
+    *("starttime", "createdat", "sentat", "eventdate", "when"),
+)
+CALENDAR_UNITS = ("day", "week", "month", "quarter", "year", "season")
+
+NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)
+CLOCK = re.compile(r"\d\d?:\d\d(:\d\d([.,]\d+)?)?\s*([ap]m|z|[-+][\d:]+)?", re.IGNORECASE)
+_MOMENT = re.compile(
+    r"([6-9]\d{8}|[12]\d{9}(\d{3}){0,3})(\.\d+)?"
+    r"|(\d{4}(?P<mark>[-/.])\d\d?(?P=mark)\d\d?|\d\d?[-/. ](\d\d?|[a-z]{3})[-/. ]\d{4})([T :].*)?",
+    re.IGNORECASE,
+)
+
+
+def key(name: str) -> str:
+    """A column's name without case, spaces or punctuation."""
+    return re.sub(r"[\W_]+", "", name.casefold())
+
+
+def named(header: Sequence[str], name: str) -> list[int]:
+    """The columns called `name`; spelling is relaxed only if none matches exactly."""
+    exact = [position for position, cell in enumerate(header) if cell == name.strip()]
+    return exact or [p for p, cell in enumerate(header) if key(cell) == key(name) != ""]
+
+
+def usual_ends(header: Sequence[str], *, letters: bool = True) -> tuple[list[int], list[int]]:
+    """The best candidates for the source column, and for the target column."""
+    keys = [key(cell) for cell in header]
+    present = set(keys)
+
+    def positions(names: set[str]) -> list[int]:
+        # "source" beside "origin", or "target" beside "server", needs no second thought.
+        for plain in ("source", "target", "src", "dst", "from", "to"):
+            if plain in names & present:
+                names = {plain}
+        return [position for position, cell in enumerate(keys) if cell in names]
+
+    lone: tuple[list[int], list[int]] = ([], [])
+    for source_names, target_names in _QUALIFIED:
+        sources, targets = positions(source_names), positions(target_names)
+        if sources and targets:
+            return sources, targets
+        lone = (lone[0] or sources, lone[1] or targets)
+    for source, target in _PAIRS + (_LETTER_PAIRS if letters else ()):
+        if {source, target} <= present:
+            return positions({source}), positions({target})
+    return lone
+
+
+def _qualified(words: Sequence[str], qualifier: str) -> set[str]:
+    return {name for word in words for name in (word + qualifier, qualifier + word)}
+
+
+_QUALIFIED = [(_qualified(_SOURCES, q), _qualified(_TARGETS, q)) for q in _QUALIFIERS]
+
+
+def names_both_ends(row: Sequence[str], options: ReadOptions, *, first: bool) -> bool:
+    """Whether this row is a header in which the source and the target can be found."""
+    return all(
+        named(row, choice) if choice and not choice.isdecimal() else usual
+        for choice, usual in zip(
+            (options.source, options.target), usual_ends(row, letters=first), strict=True
+        )
+    )
+
+
+def are_moments(values: Sequence[str]) -> bool:
+    """Whether these can hardly be anything but dates or Unix times."""
+    return bool(values) and all(_MOMENT.fullmatch(value) for value in values)
