@@ -19,7 +19,7 @@ _SUFFIXES = re.compile(
 _YEAR = r"(?P<year>(?:19|20)\d\d)"
 _MONTH_NAME = rf"(?P<month>{'|'.join(MONTH_NAMES)}|sept|{'|'.join(_MONTH_NUMBERS)})"
 _CLOCK = (
-    r"(?:[T_. -]?(?P<hour>[01]\d|2[0-3])"
+    r"(?:[T_. -]?(?!\d{4}[-_.]\d\d[-_.]\d\d)(?P<hour>[01]\d|2[0-3])"
     r"(?:[-_.:h]?(?P<minute>[0-5]\d)(?:[-_.:m]?(?P<second>[0-5]\d))?)?"
     r"(?P<offset>\+[01]\d:?[0-5]\d|-[01]\d:[0-5]\d(?!:))?)?"
 )

@@ -15,41 +15,55 @@ class ReadOptions(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True)
 
-    source: str | None = Field(None, description="Column of source nodes: a name, or 1, 2, ...")
-    target: str | None = Field(None, description="Column of target nodes.")
-    time: str | None = Field(None, description="Column of timestamps; 'none' to ignore them.")
+    source: str | None = Field(
+        default=None, description="Column of source nodes: a name, or 1, 2, ..."
+    )
+    target: str | None = Field(default=None, description="Column of target nodes.")
+    time: str | None = Field(
+        default=None, description="Column of timestamps; 'none' to ignore them."
+    )
     snapshot: str | None = Field(
-        None, description="Column that names each row's snapshot; 'none' to ignore it."
+        default=None, description="Column that names each row's snapshot; 'none' to ignore it."
     )
     weight: str | None = Field(
-        None, description="Column of weights, where 0 is no edge; 'none' to ignore it."
+        default=None, description="Column of weights, where 0 is no edge; 'none' to ignore it."
     )
     min_weight: float | None = Field(
-        None, allow_inf_nan=False, description="Leave out rows that weigh less than this."
+        default=None, allow_inf_nan=False, description="Leave out rows that weigh less than this."
     )
     period: str | None = Field(
-        None, description="Cut a timestamped log into snapshots this long: 15m, 1h, 1d, 1w, 1mo."
+        default=None,
+        description="Cut a timestamped log into snapshots this long: 15m, 1h, 1d, 1w, 1mo.",
     )
     timezone: str | None = Field(
-        None, description="Zone of the periods, and of times without an offset (default: UTC)."
+        default=None,
+        description="Zone of the periods, and of times without an offset (default: UTC).",
     )
     directed: bool | None = Field(
-        None, description="Whether edges have a direction (default: from the first snapshot)."
+        default=None,
+        description="Whether edges have a direction (default: from the first snapshot).",
     )
     label: str | None = Field(
-        None, min_length=1, description="Name of the snapshot (default: from the file's name)."
+        default=None,
+        min_length=1,
+        description="Name of the snapshot (default: from the file's name).",
     )
     date_order: Literal["dmy", "mdy", "ymd"] | None = Field(
-        None, description="Order of day, month and year in dates such as 03/04/2024."
+        default=None, description="Order of day, month and year in dates such as 03/04/2024."
     )
     decimal: Literal["point", "comma"] | None = Field(
-        None, description="Decimal mark in weights such as 1,234."
+        default=None, description="Decimal mark in weights such as 1,234."
     )
-    encoding: str | None = Field(None, description="Text encoding, such as cp1252 or shift_jis.")
+    encoding: str | None = Field(
+        default=None, description="Text encoding, such as cp1252 or shift_jis."
+    )
     delimiter: str | None = Field(
-        None, description="Field separator: comma, tab, semicolon, pipe, space, or a character."
+        default=None,
+        description="Field separator: comma, tab, semicolon, pipe, space, or a character.",
     )
-    header: bool | None = Field(None, description="Whether the first row names the columns.")
+    header: bool | None = Field(
+        default=None, description="Whether the first row names the columns."
+    )
 
     @field_validator("period")
     @classmethod

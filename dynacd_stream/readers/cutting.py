@@ -69,18 +69,13 @@ def by_label(column: Column, options: ReadOptions) -> Cut:
     labels = distinct.fill_null("").str.strip_chars(PADDING).str.replace(r"^(-?\d+)\.0+$", "$1")
     column.refuse((labels == "").gather(codes), "but each row needs a snapshot")
     _check_count(len(labels), column.report)
-    dated = labels.str.contains(_LOOKS_LIKE_A_DATE)
+    # The second test keeps labels such as 1.2.3 from passing for dates.
+    dated = labels.str.contains(_LOOKS_LIKE_A_DATE) & labels.str.contains(r"\d{4}|/|-[A-Za-z]{3}-")
     if dated.all():
         zone = time_zone(options.timezone or "UTC")
-        try:
-            times = read_times(column, zone, options.date_order)
-        except InputError as error:
-            # Labels such as 1.2.3 only look like dates.
-            if "--date-order" in str(error) or labels.str.contains(r"\d{4}").all():
-                raise
-        else:
-            return _by_instant(times, _distinct(times.seconds), zone, column.report)
-    elif dated.gather(codes).sum() > len(codes) / 2:
+        times = read_times(column, zone, options.date_order)
+        return _by_instant(times, _distinct(times.seconds), zone, column.report)
+    if dated.gather(codes).sum() > len(codes) / 2:
         column.refuse(~dated.gather(codes), "where other rows have a date")
     labels, merged = factorize(labels)
     if len(labels) > 1 and not labels.str.contains(r"\d").all():

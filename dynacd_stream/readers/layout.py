@@ -85,6 +85,7 @@ def find_layout(
     header: list[str] | None
     if found:
         _, top, header = found
+        width = len(header)
     else:
         width = _usual_width(list(splits[delimiter].values()))
         candidates = content if hash_names else plain
@@ -100,17 +101,24 @@ def find_layout(
                 top + 1,
             )
         header = rows_by_line[top] if is_header else None
+        if header is None:  # An odd line above the rows may be a broken row, and not a title.
+            odd = (n for n in plain if n < top and _is_row_like(rows_by_line[n], delimiter))
+            top = next(odd, top)
     if title := [line for n, line in plain.items() if n < top]:
         report.notes.append(
             f"skipped {counted(len(title), 'line')} above the table, from {quoted(title[0])}"
         )
     start = top if header is None else top + 1
     sample = [row for n, row in splits[delimiter].items() if n >= start]
-    return Layout(delimiter, header, len(header or rows_by_line[top]), start, sample, hash_names)
+    return Layout(delimiter, header, width, start, sample, hash_names)
 
 
 def _is_filler(line: str) -> bool:
     return not line.strip().strip(',;|\t "') or bool(re.match(REMARK, line))
+
+
+def _is_row_like(cells: list[str], delimiter: str) -> bool:
+    return len(cells) > 1 and (delimiter != " " or bool(vocabulary.NUMBER.fullmatch(cells[0])))
 
 
 def _occurs(delimiter: str, content: dict[int, str]) -> bool:
@@ -144,12 +152,22 @@ def _known_header(
             if number not in rows and above:
                 continue
             below = [row for n, row in rows.items() if n > number]
+            if _are_nodes(cells, below, options):
+                continue
             width = _usual_width(below) if below else len(cells)
             if width == len(cells) and (number in rows or not _header_next(below, options)):
                 return delimiter, number, cells
             if number in rows and (width > 1 or delimiter != " "):
                 fallback = fallback or (delimiter, number, cells)
     return fallback
+
+
+def _are_nodes(cells: list[str], below: list[list[str]], options: ReadOptions) -> bool:
+    """Whether words such as "client,server" turn up again as nodes, and so are no header."""
+    if options.header or options.source or options.target:
+        return False
+    words = {cell for cell in cells[:2] if vocabulary.key(cell) in vocabulary.ALSO_NODE_NAMES}
+    return any(words & set(row[:2]) for row in below if row != cells)
 
 
 def _header_next(rows: list[list[str]], options: ReadOptions) -> bool:

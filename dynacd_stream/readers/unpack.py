@@ -29,7 +29,7 @@ _WITHOUT_LINES = re.compile(
     b"|".join([*(magic for magic, _ in _COMPRESSIONS.values()), _ZIP, rb"PAR1|\s*[\[{]"])
 )
 _UNSUPPORTED = {
-    rb"\x28\xb5\x2f\xfd": "Zstandard is not read: unpack it first, as in zstd -dc FILE | dynacd ...",
+    rb"\x28\xb5\x2f\xfd": "Zstandard is not read: unpack it first, with zstd -d",
     rb"7z\xbc\xaf|Rar!\x1a|(?s:.{257})ustar[\0 ]": "7z, rar and tar are not read: unpack it first",
     rb"\xd0\xcf\x11\xe0": "this is a spreadsheet: save it as CSV",
 }

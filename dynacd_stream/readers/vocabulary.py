@@ -29,6 +29,8 @@ _PAIRS = (
 # These could as well be nodes, so they count only in a file's first row.
 _LETTER_PAIRS = (("u", "v"), ("i", "j"))
 
+ALSO_NODE_NAMES = ("client", "server", "origin", "parent", "child", "u", "v", "i", "j")
+
 WEIGHTS = ("weight", "weights", "edgeweight", "w", "wt", "count")
 SNAPSHOTS = (
     *("snapshot", "snapshotid", "snapshotdate", "snapshottime", "snap"),
