@@ -63,7 +63,7 @@ def find_roles(table: Table, options: ReadOptions, report: Report) -> Roles:
         )
     for position in finder.free("type"):
         marks = {value.lower() for value in table.examples(position)}
-        if marks and marks <= {"directed", "undirected"}:
+        if marks & {"directed", "undirected"}:
             roles.direction = position
 
     unused = sorted(set(range(table.width)) - set(roles.used()))

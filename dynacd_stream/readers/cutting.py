@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta, tzinfo
 
 import numpy as np
+import polars as pl
 
 from dynacd_stream.errors import InputError
 from dynacd_stream.labels import dates_in_name, label_of_name, label_time, time_label
@@ -13,12 +14,13 @@ from dynacd_stream.readers import limits
 from dynacd_stream.readers.distinct import Codes, factorize
 from dynacd_stream.readers.nodes import PADDING
 from dynacd_stream.readers.reading import Report, counted, quoted
-from dynacd_stream.readers.table import Column
+from dynacd_stream.readers.table import SAMPLE_ROWS, Column
 from dynacd_stream.readers.times import Seconds, Times, read_times
 
 _STEPS, _LARGEST_STEP = 1000, 10_000
 _ROWS_IN_A_DUMP = 10
 _END_OF_PERIOD = 0.02
+_NAMED_STEP = r"^([A-Za-z]+[-_ ]?\d{1,4}|\d{4}-?[WQ]\d\d?)$"
 _LOOKS_LIKE_A_DATE = (
     r"(?i)^(\d{1,4}[-/. 年]\w{1,9}[-/., 月]+\d|[a-z]{3,9},? \d\d?\w*,? (\w+ )?\d{4}"
     r"|(19|20)\d\d[-/]?(0[1-9]|1[0-2])([0-3]\d(T?\d+Z?)?)?$|1\d{9}(\d{3})*(\.\d+)?$"
@@ -86,8 +88,14 @@ def by_label(column: Column, options: ReadOptions) -> Cut:
 def by_time(column: Column, options: ReadOptions, *, is_log: bool) -> Cut:
     """Cut by the period if there is one; else decide what the time column stands for."""
     report, zone = column.report, time_zone(options.timezone or "UTC")
-    if options.label is not None and not options.period:
-        return _despite_times(column, options)
+    if not options.period:
+        first = column.values.head(SAMPLE_ROWS).cast(pl.String).str.strip_chars().fill_null("")
+        # In 2024-03-01.csv, a "time" of 12:00 or of 35 belongs to the row, and names no snapshot.
+        is_detail = options.time is None and not first.str.contains(_LOOKS_LIKE_A_DATE).any()
+        if options.label is not None or (is_detail and is_named_in_time(options, report)):
+            return _despite_times(column, options)
+        if first.str.contains(_NAMED_STEP).all():
+            return by_label(column, options)
     times = read_times(column, zone, options.date_order)
     instants = _distinct(times.seconds)
     if options.period:
@@ -96,11 +104,9 @@ def by_time(column: Column, options: ReadOptions, *, is_log: bool) -> Cut:
         period = Period.parse(options.period, options.timezone)
         return _by_period(times.seconds, instants, period, report)
 
-    few = len(instants) <= _STEPS and np.abs(instants).max() < _LARGEST_STEP
-    if times.counted and few and not is_log:
-        cut = by_label(column, options)
-        if len(cut.slots) <= _STEPS:
-            return cut
+    few = times.counted and len(instants) <= _STEPS and np.abs(instants).max() < _LARGEST_STEP
+    if few and not is_log and not column.text().str.contains(r"\.\d*[1-9]").any():
+        return by_label(column, options)
     if not times.counted and not is_log and _are_dates(instants, zone):
         if len(instants) > 1 and is_named_in_time(options, report):
             report.notes.append(

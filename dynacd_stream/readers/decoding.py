@@ -74,25 +74,28 @@ def _recode(data: bytes, encoding: str | None, report: Report) -> tuple[bytes, s
             "Mend the line, or give --encoding",
             line,
         )
-    guess, sure = _code_page(b" ".join(sorted(words)), sample)
-    if not sure or not _decodes(data, guess):
+    guesses = _code_pages(b" ".join(sorted(words)), sample)
+    if len(guesses) != 1 or not _decodes(data, guess := guesses[0]):
         raise report.error(
-            f"{problem}, and the encoding is unclear: name it, as in --encoding {guess}", line
+            f"{problem}, and the encoding is unclear: name it with --encoding "
+            f"(perhaps {', '.join(guesses or _CODE_PAGES)})",
+            line,
         )
     report.notes.append(f"the text is not UTF-8 and was read as {guess}; --encoding names another")
     return data.decode(guess).encode(), guess
 
 
-def _code_page(words: bytes, sample: bytes) -> tuple[str, bool]:
-    """The likeliest code page for these words, and whether it is safe to use unasked."""
+def _code_pages(words: bytes, sample: bytes) -> list[str]:
+    """The code pages that these words may be in; just one only if it is safe to use unasked."""
     foreign = sum(byte >= 0x80 for byte in words)
     # Western text has an accent here and there among plain letters; other scripts come in runs.
     if (
-        foreign <= len(re.findall(rb"[A-Za-z]", words))
+        len(re.findall(rb"[\x80-\xff](?=[\x80-\xff])", words)) * 2
+        <= len(re.findall(rb"[A-Za-z]", words))
         and not re.search(rb"[\x80-\xff]{4}", words)
         and _WESTERN.fullmatch(words.decode("cp1252", "replace"))
     ):
-        return "cp1252", True
+        return ["cp1252"]
 
     from charset_normalizer import from_bytes
 
@@ -100,14 +103,16 @@ def _code_page(words: bytes, sample: bytes) -> tuple[str, bool]:
     fields = {field for line in lines for field in re.split(rb"[,;\t ]", line)}
     text = b" ".join(sorted(field for field in fields if not field.isascii()))
     matches = list(from_bytes(text, cp_isolation=_CODE_PAGES, preemptive_behaviour=False))
-    if not matches:
-        return "cp1252", False
+    if not matches or foreign < _ENOUGH_TO_GUESS:
+        return []
     best, *others = matches
     leads = all(
         other.chaos > best.chaos + 0.05 or other.coherence < best.coherence - 0.1
         for other in others
     )
-    return best.encoding, foreign >= _ENOUGH_TO_GUESS and best.chaos < 0.1 and leads
+    if best.chaos < 0.1 and leads:
+        return [best.encoding]
+    return [match.encoding for match in matches] if others else []
 
 
 def _decodes(data: bytes, encoding: str) -> bool:

@@ -1,13 +1,7 @@
-"""Delimited text to a table.
+"""Delimited text to a table. Regular text goes straight to Polars; the rest is tidied first."""
 
-Regular text goes straight to Polars. Anything else is first made regular, line by line but in
-bulk, so that each row keeps its line number and no line is lost without a note.
-"""
-
-import csv
 import io
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
 
@@ -15,13 +9,15 @@ import polars as pl
 
 from dynacd_stream.read_options import DELIMITERS, ReadOptions
 from dynacd_stream.readers import limits
-from dynacd_stream.readers.layout import MAYBE_REMARK, REMARK, Layout, find_layout
+from dynacd_stream.readers.layout import Layout, find_layout
+from dynacd_stream.readers.lines import MAYBE_REMARK, REMARK, is_filler
 from dynacd_stream.readers.publishers import Publisher, recognise
-from dynacd_stream.readers.reading import Report, counted, quoted
+from dynacd_stream.readers.reading import Report
 from dynacd_stream.readers.table import PLACE, SAMPLE_ROWS, Table
+from dynacd_stream.readers.tidying import Tidier, plainly_text, row_pattern
 
 _LINE = pl.col("line")
-_LINES_IN_A_FIELD = 100
+_WIDEST_PATTERN = 100
 
 
 def delimited_table(data: bytes, options: ReadOptions, report: Report) -> Table | None:
@@ -30,6 +26,8 @@ def delimited_table(data: bytes, options: ReadOptions, report: Report) -> Table 
     publisher = recognise(lines, report)
     layout = find_layout(lines, data, publisher, options, report)
     if layout is None:
+        if data.count(b"\n") > len(lines) and not data.isspace():
+            raise report.error(f"no header and no row in the first {len(lines):,} lines")
         return None
     if layout.width > limits.COLUMNS:
         raise report.error(f"over the limit of {limits.COLUMNS:,} columns")
@@ -45,22 +43,38 @@ def delimited_table(data: bytes, options: ReadOptions, report: Report) -> Table 
         layout.header,
         layout.width,
         layout.sample,
-        _Body(data[offset:], layout, publisher, report).load,
+        _Body(_without_tail(data, offset, publisher), offset, layout, publisher, report).load,
         directed=publisher.directed if publisher else None,
         bipartite=bool(publisher and publisher.bipartite),
     )
 
 
 def _first_lines(data: bytes) -> list[str]:
-    """All leading comments and blank lines, however many, and a sample of what follows."""
-    preamble = re.match(rb"(?:[ \t,;]*+(?:[#%][ #%][^\n]*+)?\n)*+", data)
-    skipped = data.count(b"\n", 0, preamble.end() if preamble else 0)
-    return [line.decode().rstrip("\n") for line in islice(io.BytesIO(data), skipped + SAMPLE_ROWS)]
+    """The leading comments and blank lines, and a sample of what follows."""
+    lines: list[str] = []
+    rows = size = 0
+    for line in islice(io.BytesIO(data), limits.LEADING_LINES + SAMPLE_ROWS):
+        lines.append(line.decode().rstrip("\n"))
+        if not is_filler(lines[-1]):
+            rows, size = rows + 1, size + len(line)
+        if rows == SAMPLE_ROWS or size > limits.LINE_BYTES:
+            break
+    return lines
+
+
+def _without_tail(data: bytes, offset: int, publisher: Publisher | None) -> bytes:
+    """Drop blank last lines, and Zeek's #close, which would bar the quick way for no reason."""
+    tail = re.compile(rb"\n(\n|#close[^\n]*)+\Z" if publisher else rb"\n\n+\Z")
+    match = tail.search(data, max(offset, len(data) - 200))
+    return data[: match.start() + 1] if match else data
 
 
 @dataclass(frozen=True)
 class _Body:
+    """The rows of `data`, which start at byte `offset`."""
+
     data: bytes
+    offset: int
     layout: Layout
     publisher: Publisher | None
     report: Report
@@ -68,20 +82,20 @@ class _Body:
     def load(self, positions: list[int]) -> pl.DataFrame:
         if (frame := self._load_regular(positions)) is not None:
             return frame
-        lines = self._tidy_lines(needed=max(positions) + 1)
+        lines = Tidier(self.data, self.layout, self.publisher, self.report).rows(max(positions) + 1)
         text = io.BytesIO()
         lines.select(_LINE).write_csv(text, include_header=False, quote_style="never")
         return self._parse(text.getvalue(), positions).with_columns(lines[PLACE])
 
-    def _parse(self, data: bytes, positions: list[int]) -> pl.DataFrame:
+    def _parse(self, data: bytes, positions: list[int], skip: int = 0) -> pl.DataFrame:
         schema = {str(position): pl.String for position in range(max(positions) + 1)}
         wanted = [str(position) for position in positions]
         if not data:
             return pl.DataFrame(schema=schema).select(wanted)
+        data, added = plainly_text(data)
         rows = pl.scan_csv(
-            # Polars looks for compression in the first bytes, and a name such as x^2 passes for it.
-            b"\n" + data if data.startswith(b"x") else data,
-            skip_lines=int(data.startswith(b"x")),
+            data,
+            skip_lines=skip + added,
             has_header=False,
             separator=self.layout.delimiter,
             schema=schema,
@@ -92,124 +106,47 @@ class _Body:
         return rows.select(wanted).collect()
 
     def _load_regular(self, positions: list[int]) -> pl.DataFrame | None:
-        """Load text in which every line is a full row without quotes; else give None."""
-        data, layout = self.data, self.layout
-        if b'"' in data or (self.publisher and self.publisher.rewrites):
+        """Load text in which every line is one full, well-quoted row; else give None."""
+        data, offset, layout = self.data, self.offset, self.layout
+        first_row = data[offset : offset + 200].partition(b"\n")[0].decode(errors="ignore")
+        if not first_row or re.match(f"{REMARK}|{MAYBE_REMARK}", first_row):
             return None
-        # A search for one byte is several times quicker than one for a few.
+        if self.publisher and self.publisher.rewrites:
+            return None
+        # A search for one byte is many times quicker than one for a pattern, so it comes first.
         for mark in (b"#", b"%", b"// "):
-            if mark[:1] in data and mark in data and re.search(rb"(?m)^[ \t]*" + mark, data):
+            remark = re.compile(rb"\n[ \t]*" + mark)
+            if self._holds(mark[:1]) and self._holds(mark) and remark.search(data, offset):
                 return None
-        if layout.delimiter == " " and b"\t" in data:
+        if layout.delimiter == " " and self._holds(b"\t"):
             return None
-        last, spare = layout.width - 1, layout.width
-        frame = self._parse(data, sorted({*positions, 0, last, spare}))
+        frame = self._load_quoted(positions) if self._holds(b'"') else self._load_bare(positions)
+        return None if frame is None else frame.with_row_index(PLACE, layout.start + 1)
+
+    def _holds(self, text: bytes) -> bool:
+        return self.data.find(text, self.offset) >= 0
+
+    def _load_bare(self, positions: list[int]) -> pl.DataFrame | None:
+        layout, width = self.layout, self.layout.width
+        # With spaces, an empty field anywhere would be a run of them, which shifts the columns.
+        wanted = range(width) if layout.delimiter == " " else positions
+        frame = self._parse(self.data, [*wanted, width], layout.start)
+        *columns, spare = frame.iter_columns()
         if (
-            data.count(layout.delimiter.encode()) != frame.height * last
-            or frame[str(spare)].null_count() != frame.height
-            or (layout.delimiter == " " and any(c.has_nulls() for c in frame.drop(str(spare))))
-            or re.match(REMARK, data[:200].partition(b"\n")[0].decode(errors="ignore"))
+            limits.count_byte(self.data, layout.delimiter, self.offset) != len(spare) * (width - 1)
+            or spare.null_count() != len(spare)
+            or (layout.delimiter == " " and any(column.has_nulls() for column in columns))
         ):
             return None
-        return frame.select(map(str, positions)).with_row_index(PLACE, layout.start + 1)
+        return frame[[str(position) for position in positions]]
 
-    def _tidy_lines(self, needed: int) -> pl.DataFrame:
-        """The lines that are rows, each one a regular record with at least `needed` fields."""
-        layout, report = self.layout, self.report
-        lines = pl.read_lines(b"\n" + self.data, name="line").with_row_index(PLACE, layout.start)
-        last_place = lines[PLACE][-1]
-        lines = lines.filter(_LINE.str.contains(r"\S"))
-        for pattern, replacement in self.publisher.rewrites if self.publisher else ():
-            lines = lines.with_columns(_LINE.str.replace(pattern, replacement))
-        if layout.delimiter == " ":
-            squeezed = _LINE.str.replace_all(r"[ \t]{2,}|\t", " ")
-            has_quote = _LINE.str.contains('"', literal=True)
-            lines = lines.with_columns(
-                pl.when(has_quote).then(_LINE).otherwise(squeezed).str.strip_chars(" \t")
-            )
-        remark = _LINE.str.contains(REMARK if layout.hash_names else f"{REMARK}|{MAYBE_REMARK}")
-        lines = lines.with_columns(remark=remark)
-        bare = _LINE
-        if b'"' in self.data:
-            lines = self._mend_quotes(lines)
-            bare = _LINE.str.replace_all(r'"[^"]*"', "q")
-        lines = lines.with_columns(
-            fields=bare.str.count_matches(layout.delimiter, literal=True) + 1,
-            marked=_LINE.str.contains(MAYBE_REMARK),
-        )
-        fields = pl.col("fields")
-        remark = pl.col("remark") | (pl.col("marked") & (fields != layout.width))
-        if not self.publisher:
-            self._note(lines.filter(remark), "skipped: comment or rule")
-        lines = lines.filter(~remark)
-        self._note(lines.filter("marked"), "kept as edges, though they start with # or %")
-
-        filled = bare.str.strip_chars_end(f"{layout.delimiter} ").str.count_matches(
-            layout.delimiter, literal=True
-        )
-        self._refuse(
-            lines.filter(fields > layout.width).filter(filled >= layout.width),
-            "If a value holds the delimiter, put it in double quotes; else check --delimiter",
-        )
-        short = lines.filter(fields < layout.width)
-        if not self.data.endswith(b"\n") and last_place in short[PLACE].tail(1):
-            report.note_rows(1, "left out: the file stops in the middle of it", last_place)
-            lines, short = lines.head(-1), short.head(-1)
-        self._refuse(
-            short.filter(fields < needed, _LINE.str.strip_chars(f"{layout.delimiter} ") != ""),
-            "Mend the line, or start it with '# '",
-        )
-        return lines
-
-    def _mend_quotes(self, lines: pl.DataFrame) -> pl.DataFrame:
-        """Rewrite records with a stray quote, spaces around quotes, or a line break inside."""
-        delimiter = self.layout.delimiter
-        mark = f"\\x{ord(delimiter):02x}"
-        field = f'("([^"]|"")*"|[^"{mark}]{"+" if delimiter == " " else "*"})'
-        regular = _LINE.str.contains(f"^{field}({mark}{field})*$")
-        odd = lines.select(pl.arg_where(~regular & ~pl.col("remark"))).to_series()
-        if odd.is_empty():
-            return lines
-        texts = lines["line"].to_list()
-        for index in odd:
-            if texts[index] is None:
-                continue
-            try:
-                fields, used = _record(texts, index, delimiter)
-            except csv.Error:
-                raise self.report.error(
-                    f"a quote opens and never closes in {quoted(texts[index])}", lines[PLACE][index]
-                ) from None
-            escaped = (field.replace('"', '""') for field in fields)
-            record = delimiter.join(f'"{field}"' if field else "" for field in escaped)
-            texts[index : index + used] = [record] + [None] * (used - 1)
-        return lines.with_columns(line=pl.Series(texts, dtype=pl.String)).drop_nulls("line")
-
-    def _note(self, lines: pl.DataFrame, what: str) -> None:
-        if lines.height:
-            self.report.note_rows(lines.height, what, lines[PLACE][0])
-
-    def _refuse(self, lines: pl.DataFrame, advice: str) -> None:
-        if lines.height:
-            row = lines.row(0, named=True)
-            raise self.report.error(
-                f"{counted(row['fields'], 'field')} in {quoted(row['line'])}, where the table has "
-                f"{self.layout.width} columns. {advice}",
-                row[PLACE],
-            )
-
-
-def _record(lines: list[str], start: int, delimiter: str) -> tuple[list[str], int]:
-    """The fields of the record that starts at this line, and how many lines it takes."""
-
-    def following() -> Iterator[str]:
-        for index in range(start, min(len(lines), start + _LINES_IN_A_FIELD)):
-            yield (lines[index].replace("\t", " ") if delimiter == " " else lines[index]) + "\n"
-        raise csv.Error
-
-    reader = csv.reader(following(), delimiter=delimiter, skipinitialspace=True)
-    fields = next(reader)
-    if reader.line_num > 1:
-        # Two stray quotes on different lines must not swallow the rows between them.
-        next(csv.reader(following(), delimiter=delimiter, skipinitialspace=True, strict=True))
-    return fields, reader.line_num
+    def _load_quoted(self, positions: list[int]) -> pl.DataFrame | None:
+        layout = self.layout
+        if layout.width > _WIDEST_PATTERN:
+            return None
+        data, added = plainly_text(self.data)
+        lines = pl.scan_lines(data, name="line").slice(layout.start + added)
+        regular = _LINE.str.contains(row_pattern(layout.delimiter, f"{{{layout.width - 1}}}"))
+        if not lines.select(regular.all()).collect().item():
+            return None
+        return self._parse(self.data, positions, layout.start)

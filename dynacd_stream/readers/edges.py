@@ -42,7 +42,7 @@ def snapshots_of(table: Table | None, options: ReadOptions, report: Report) -> l
         if len(parts) > 1 or options.period:
             raise report.error("--label names one snapshot, but these rows name their own: drop it")
         parts = [(cutting.whole_file(options, report).slots[0], parts[0][1])]
-    names = np.array(rows.ends.names.to_list(), dtype=object)
+    names = np.array(rows.ends.names, dtype=object)
     snapshots = [
         _snapshot(slot, names, rows.ends.source[part], rows.ends.target[part], directed, report)
         for slot, part in parts

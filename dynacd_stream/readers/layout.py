@@ -1,23 +1,20 @@
 """Works out, from its first lines, how a text is delimited and where its header and rows are."""
 
-import csv
 import re
 from collections import Counter
 from dataclasses import dataclass
 
 from dynacd_stream.read_options import ReadOptions
 from dynacd_stream.readers import vocabulary
+from dynacd_stream.readers.headers import looks_like_header
+from dynacd_stream.readers.lines import MAYBE_REMARK, is_filler, split
 from dynacd_stream.readers.publishers import Publisher
 from dynacd_stream.readers.reading import Report, counted, quoted
-
-# Comments, code fences, and the rules and row counts that database shells print.
-REMARK = r"^\s*([#%](\s|$|[#%])|//\s|```|[-+=|\s]*[-=]{3}[-+=|\s]*$|\(\d+ rows?\)\s*$)"
-# A comment, or a row about a node such as #python.
-MAYBE_REMARK = r"^\s*[#%]"
 
 # On a tie the comma comes late, as it also turns up inside names and numbers.
 _DELIMITERS = ("\t", ";", "|", ",", " ")
 _TITLE_LINES = 30
+_DIRECTIVE = r'"?sep=|%(a?sym|bip)\b|#((set_)?separator|(empty|unset)_field|path|open|fields|types)'
 
 Rows = dict[int, list[str]]
 
@@ -40,23 +37,12 @@ class Layout:
     hash_names: bool = False
 
 
-def split(line: str, delimiter: str) -> list[str]:
-    """The trimmed fields of one line."""
-    if delimiter == " ":
-        line = line.replace("\t", " ").strip()
-    if '"' not in line or len(line) > csv.field_size_limit():
-        fields = re.split(" +", line) if delimiter == " " else line.split(delimiter)
-    else:
-        fields = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-    return [field.strip() for field in fields]
-
-
 def find_layout(
     lines: list[str], data: bytes, publisher: Publisher | None, options: ReadOptions, report: Report
 ) -> Layout | None:
     """The layout of `data`, which starts with `lines`; None if it has neither header nor rows."""
     delimiter = options.delimiter or (publisher and publisher.delimiter)
-    content = {n: line for n, line in enumerate(lines) if not _is_filler(line)}
+    content = {n: line for n, line in enumerate(lines) if not is_filler(line)}
     if hint := re.fullmatch(r'"?sep=([\t -!#-~])"?', content.get(0, "")):  # Excel's first line.
         delimiter = delimiter or hint[1]
         del content[0]
@@ -73,6 +59,7 @@ def find_layout(
         width = len(publisher.columns)
         if not publisher.rewrites:
             width = max(2, min(width, max(map(len, rows))))
+        _note_title(lines[: min(content)], delimiter, width, report)
         return Layout(delimiter, list(publisher.columns[:width]), width, min(content), rows)
 
     found = None if options.header is False else _known_header(lines, splits, options)
@@ -89,11 +76,12 @@ def find_layout(
     else:
         width = _usual_width(list(splits[delimiter].values()))
         candidates = content if hash_names else plain
-        top = next(n for n in candidates if len(rows_by_line[n]) == width)
+        full = [n for n in candidates if len(rows_by_line[n]) == width]
+        top = next((n for n in full if _is_row_like(rows_by_line[n], ",")), full[0])
         below = [row for n, row in splits[delimiter].items() if n > top]
         is_header = options.header
         if is_header is None:
-            is_header = _is_header(rows_by_line[top], below, delimiter, data, options)
+            is_header = looks_like_header(rows_by_line[top], below, delimiter, data, options)
         if is_header is None:
             raise report.error(
                 f"cannot tell whether {quoted(lines[top])} is a header or an edge. For a header, "
@@ -104,21 +92,31 @@ def find_layout(
         if header is None:  # An odd line above the rows may be a broken row, and not a title.
             odd = (n for n in plain if n < top and _is_row_like(rows_by_line[n], delimiter))
             top = next(odd, top)
-    if title := [line for n, line in plain.items() if n < top]:
-        report.notes.append(
-            f"skipped {counted(len(title), 'line')} above the table, from {quoted(title[0])}"
-        )
+    _note_title(lines[:top], delimiter, width, report)
     start = top if header is None else top + 1
     sample = [row for n, row in splits[delimiter].items() if n >= start]
     return Layout(delimiter, header, width, start, sample, hash_names)
 
 
-def _is_filler(line: str) -> bool:
-    return not line.strip().strip(',;|\t "') or bool(re.match(REMARK, line))
+def _note_title(lines: list[str], delimiter: str, width: int, report: Report) -> None:
+    """Note what is skipped above the table, unless it is plainly a comment."""
+    title = [
+        line
+        for line in lines
+        if not is_filler(line)
+        and not re.match(_DIRECTIVE, line)
+        and (not re.match(MAYBE_REMARK, line) or len(split(line, delimiter)) == width)
+    ]
+    if title:
+        report.notes.append(
+            f"skipped {counted(len(title), 'line')} above the table, from {quoted(title[0])}"
+        )
 
 
 def _is_row_like(cells: list[str], delimiter: str) -> bool:
-    return len(cells) > 1 and (delimiter != " " or bool(vocabulary.NUMBER.fullmatch(cells[0])))
+    if len(cells) > 1 and vocabulary.NUMBER.fullmatch(cells[0]):
+        return True
+    return delimiter != " " and any(cells[1:])
 
 
 def _occurs(delimiter: str, content: dict[int, str]) -> bool:
@@ -188,47 +186,3 @@ def _steadiest(splits: dict[str, Rows], content: dict[int, str], report: Report)
             number + 1,
         )
     return max(scores, key=lambda delimiter: scores[delimiter])
-
-
-def _is_header(
-    row: list[str], below: list[list[str]], delimiter: str, data: bytes, options: ReadOptions
-) -> bool | None:
-    """Whether a first row with unfamiliar words is a header; None when nothing tells."""
-    choices = (options.source, options.target, options.time, options.weight, options.snapshot)
-    if any(c and not c.isdecimal() and vocabulary.named(row, c) for c in choices):
-        return True
-    columns = [[other[p] for other in below if p < len(other)] for p in range(len(row))]
-    if any(vocabulary.NUMBER.fullmatch(cell) or vocabulary.are_moments([cell]) for cell in row):
-        return False
-    if any(_recurs(cell, row, delimiter, data) for cell in row[:2] if cell):
-        return False
-    if any(re.search(r"@|\d.*\d.*\d|\w\.\w+\.\w|::", cell) for cell in row[:2]):
-        return False
-    if any(len(c) > 0 and all(re.fullmatch(r"[-+\d.:/ TZ]+", v) for v in c) for c in columns):
-        return True
-    words = {*vocabulary.WEIGHTS, *vocabulary.TIMES, *vocabulary.SNAPSHOTS} - {"w", "t"}
-    if any(vocabulary.usual_ends(row)) or words & set(map(vocabulary.key, row)):
-        return True
-    for cell, column in zip(row[:2], columns, strict=False):
-        if _shape(cell) in map(_shape, column) or (not below and _shape(cell) != cell):
-            return False
-    return None
-
-
-def _shape(name: str) -> str:
-    """What host1 and host22, or a and b, have in common."""
-    return "letter" if len(name) == 1 else re.sub(r"\d+", "<n>", name)
-
-
-def _recurs(cell: str, row: list[str], delimiter: str, data: bytes) -> bool:
-    """Whether the cell is a whole field of some different line, as only a node would be."""
-    needle, position = cell.encode(), -1
-    for _ in range(1000):
-        if (position := data.find(needle, position + 1)) < 0:
-            break
-        start, end = data.rfind(b"\n", 0, position) + 1, data.find(b"\n", position)
-        other = data[start : end if end >= 0 else None].decode()
-        fields = split(other, delimiter)
-        if cell in fields and fields != row and len(fields) == len(row) and not _is_filler(other):
-            return True
-    return False

@@ -1,6 +1,8 @@
 """The source and target columns to numbered nodes."""
 
 import string
+import unicodedata
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,7 +20,7 @@ PADDING = string.whitespace + "\xa0\u2007\u202f\u3000\u200b\ufeff"
 class Ends:
     """Each row's source and target, as positions in `names`. An empty cell has the name ""."""
 
-    names: pl.Series
+    names: list[str]
     source: Codes
     target: Codes
 
@@ -27,8 +29,15 @@ class Ends:
         return self._is(self.source, source), self._is(self.target, target)
 
     def _is(self, codes: Codes, name: str) -> Mask:
-        code = self.names.index_of(name)
-        return np.zeros(len(codes), dtype=bool) if code is None else codes == code
+        if name not in self.names:
+            return np.zeros(len(codes), dtype=bool)
+        rows: Mask = codes == self.names.index(name)
+        return rows
+
+    def whose_name(self, test: Callable[[str], bool]) -> tuple[Mask, Mask]:
+        """The rows whose source passes the test, and the rows whose target does."""
+        passes = np.fromiter(map(test, self.names), dtype=bool)
+        return passes[self.source], passes[self.target]
 
 
 def number_nodes(source: Column, target: Column, *, bipartite: bool) -> Ends:
@@ -42,22 +51,31 @@ def number_nodes(source: Column, target: Column, *, bipartite: bool) -> Ends:
         both = pl.concat([source.values, target.values])
     else:
         both = pl.concat([source.text(), target.text()])
-    raw, codes = factorize(both)
-    raw = raw.cast(pl.String)
-    names = raw.fill_null("").str.strip_chars(PADDING).str.normalize("NFC")
-    if not names.equals(raw):
-        names, merged = factorize(names)
-        codes = merged[codes]
+    distinct, codes = factorize(both)
+    raw = distinct.cast(pl.String).to_list()
+    names = [unicodedata.normalize("NFC", name.strip(PADDING)) if name else "" for name in raw]
+    if names != raw:
+        positions: dict[str, int] = {}
+        merged = [positions.setdefault(name, len(positions)) for name in names]
+        names, codes = list(positions), np.array(merged, dtype=np.int32)[codes]
     ends = Ends(names, codes[: len(source.values)], codes[len(source.values) :])
-
-    too_long = f"which is over the limit of {limits.NAME_BYTES:,} bytes for a name"
-    for bad, cause in (
-        (names.str.len_bytes() > limits.NAME_BYTES, too_long),
-        (names.str.contains("\0", literal=True), "but a name cannot hold a NUL"),
-    ):
-        if bad.any():
-            source.refuse(bad.to_numpy()[ends.source], cause)
-            target.refuse(bad.to_numpy()[ends.target], cause)
-    if (broken := names.str.contains("\n", literal=True).to_numpy()).any():
-        source.note(broken[ends.source] | broken[ends.target], "with a line break inside a name")
+    _check_names(ends, source, target)
     return ends
+
+
+def _check_names(ends: Ends, source: Column, target: Column) -> None:
+    def refuse(test: Callable[[str], bool], cause: str) -> None:
+        for column, rows in zip((source, target), ends.whose_name(test), strict=True):
+            column.refuse(rows, cause)
+
+    if max(map(len, ends.names), default=0) * 4 > limits.NAME_BYTES:  # At most 4 bytes a letter.
+        refuse(
+            lambda name: len(name.encode()) > limits.NAME_BYTES,
+            f"which is over the limit of {limits.NAME_BYTES:,} bytes for a name",
+        )
+    letters = "".join(ends.names)
+    if "\0" in letters:
+        refuse(lambda name: "\0" in name, "but a name cannot hold a NUL")
+    if "\n" in letters:
+        broken = np.logical_or(*ends.whose_name(lambda name: "\n" in name))
+        source.note(broken, "with a line break inside a name")

@@ -14,7 +14,7 @@ _NOT_EDGE_LISTS = {
     r"<(\?xml|graphml|gexf)": "XML",
     r"%%MatrixMarket": "a Matrix Market file",
     r"\*(vertices|network)\b": "a Pajek file",
-    r"(strict )?(di)?graph\b[^\n,;]*\s*[\[{]": "a GML or DOT file",
+    r"(strict )?(di)?graph\b[^\n,;\[{]*+\s*+[\[{]": "a GML or DOT file",
 }
 
 
@@ -44,6 +44,8 @@ def recognise(lines: list[str], report: Report) -> Publisher | None:
     comments = "\n".join(line for line in lines if line.startswith(("#", "%")))
     rows = [line.strip() for line in lines if line.strip() and line[0] not in "#%"]
 
+    if any(re.match(r'(\[\s*)?\{\s*"', row) for row in rows[:3]):
+        raise report.error("JSON with other text above it: remove what comes before the [ or {")
     if match := re.match(r"%\s*(sym|asym|bip)\b", head):
         columns = ("source", "target", "weight", "time")
         return Publisher("KONECT", " ", columns, match[1] != "sym", bipartite=match[1] == "bip")
@@ -55,7 +57,8 @@ def recognise(lines: list[str], report: Report) -> Publisher | None:
         _all_match(r"\d+\|\d+\|(-1|0)(\|[a-z]+)?", rows) and any("|-1" in row for row in rows)
     ):
         columns = ("source", "target", "relationship", "inferred from")
-        return Publisher("CAIDA AS relationships", "|", columns, directed=False)
+        delimiter = next((mark for mark in "|\t;, " if rows and mark in rows[0]), "|")
+        return Publisher("CAIDA AS relationships", delimiter, columns, directed=False)
     if rows and re.fullmatch(r"2 (\d{12}|unknown) eni-\w+( \S+){11}", rows[0]):
         return Publisher("AWS VPC flow log", " ", _VPC_VERSION_2)
     if _all_match(r"\S+ \S+ \{('.*)?\}", rows):

@@ -18,7 +18,7 @@ _NESTING = 3
 
 
 def is_json(data: bytes) -> bool:
-    return bool(re.match(rb'\s*(\{\s*["}]|\[\s*[{\]])', data))
+    return bool(re.match(rb'\s*(\{\s*["}]|\[\s*[{\[\]])', data))
 
 
 def parquet_table(data: bytes, report: Report) -> Table:
@@ -82,20 +82,21 @@ def _lazy_table(format_name: str, rows: pl.LazyFrame, places: pl.Series | None =
 
 
 def json_table(data: bytes, report: Report) -> Table | None:
-    """JSON Lines, an array of objects, or an object with one under "edges" or "links"."""
-    first = data.lstrip().partition(b"\n")[0].strip()
+    """JSON Lines, an array of objects or pairs, or an object with one under "edges" or "links"."""
+    first = next(filter(None, map(bytes.strip, io.BytesIO(data))))
     is_document = not first.startswith(b"{") or first == b"{" or first.endswith((b"[", b","))
-    if is_document or re.search(rb'"(edges|links)"\s*:\s*\[', first):
+    is_alone = len(data) - len(first) < 10
+    if is_document or (is_alone and re.search(rb'"(edges|links)"\s*:\s*\[', first)):
         return _json_document(data, report)
     limits.check_lines(data, report)
-    if data.count(b"\n") > limits.ROWS:
+    if limits.count_byte(data, "\n") > limits.ROWS:
         raise limits.too_many_rows(report)
-    whole, _, last = data.rpartition(b"\n")
-    if whole and last.strip() and not _is_object(last):
+    end = data.rfind(b"\n") + 1
+    if end and data[end:].strip() and _object(data[end:]) is None:
         line = data.count(b"\n") + 1
         report.note_rows(1, "left out: the file stops in the middle of it", line)
-        data = whole
-    filled = pl.read_lines(data).to_series().str.contains(r"\S")
+        data = data[:end]
+    filled = pl.scan_lines(data).select(pl.first().str.contains(r"\S")).collect().to_series()
     return _records("JSON Lines", data, filled.arg_true() + 1, report)
 
 
@@ -117,6 +118,8 @@ def _json_document(data: bytes, report: Report) -> Table | None:
     if not records:
         return None
     report.unit = "record"
+    if all(isinstance(record, list) for record in records):
+        records = [{f"column_{p}": value for p, value in enumerate(row)} for row in records]
     table = _records("JSON", "\n".join(map(json.dumps, records)).encode(), None, report)
     return replace(table, directed=directed) if isinstance(directed, bool) else table
 
@@ -124,12 +127,13 @@ def _json_document(data: bytes, report: Report) -> Table | None:
 def _records(format_name: str, data: bytes, places: pl.Series | None, report: Report) -> Table:
     """Read every value as text, so that 7 on one line and "007" on the next both survive."""
     sample = list(islice(_objects(data, report), SAMPLE_ROWS))
+    schema = _text_schema(sample, _NESTING)
     try:
-        frame = pl.read_ndjson(data, schema=_text_schema(sample, _NESTING))
+        frame = pl.read_ndjson(data, schema=schema)
     except pl.exceptions.PolarsError:
-        for _ in _objects(data, report):  # Slow, but it names the line.
-            pass
-        raise
+        # Slow, but Python names the bad line, and accepts the NaN that it writes itself.
+        mended = "\n".join(map(json.dumps, _objects(data, report)))
+        frame = pl.read_ndjson(mended.encode(), schema=schema)
     return _lazy_table(format_name, frame.lazy(), places)
 
 
@@ -152,14 +156,14 @@ def _objects(data: bytes, report: Report) -> Iterator[dict[str, Any]]:
     for number, line in enumerate(io.BytesIO(data), start=1):
         if not line.strip():
             continue
-        if not _is_object(line):
+        if (record := _object(line)) is None:
             raise report.error(f"not a JSON object: {quoted(line.decode().strip())}", number)
-        yield json.loads(line)
+        yield record
 
 
-def _is_object(line: bytes) -> bool:
+def _object(line: bytes) -> dict[str, Any] | None:
     try:
-        # Python accepts NaN and Infinity, which JSON lacks; int() refuses them.
-        return isinstance(json.loads(line, parse_constant=int), dict)
+        record = json.loads(line, parse_constant=lambda word: None if word == "NaN" else word)
     except ValueError:
-        return False
+        return None
+    return record if isinstance(record, dict) else None

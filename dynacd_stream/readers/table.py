@@ -76,7 +76,7 @@ class Column:
             return whole.cast(pl.String).zip_with(
                 (whole == values).fill_null(False), values.cast(pl.String)
             )
-        return values.cast(pl.String)
+        return values if values.dtype == pl.String else values.cast(pl.String)
 
 
 def _first(rows: Mask | pl.Series) -> int | None:

@@ -22,10 +22,12 @@ _RUN_TOGETHER = r"^(19\d\d|20[0-4]\d)(0[1-9]|1[0-2])([0-3]\d([0-2]\d([0-5]\d){0,
 
 @dataclass(frozen=True)
 class Times:
-    """Attributes:
-    seconds: Since 1970 in UTC. Fractions are dropped, as no period is shorter than a second.
-    counted: The numbers are too small for dates; they count seconds, or steps, from some start.
-    months: No day was given, as in 2024-03.
+    """Each row's time.
+
+    Attributes:
+        seconds: Since 1970 in UTC. Fractions are dropped, as no period is under a second.
+        counted: The numbers are too small for dates: they count seconds, or steps, from 0.
+        months: No day was given, as in 2024-03.
     """
 
     seconds: Seconds

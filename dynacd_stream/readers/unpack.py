@@ -25,9 +25,7 @@ _COMPRESSIONS: dict[str, tuple[bytes, Callable[[io.BytesIO], Stream]]] = {
     "xz": (rb"\xfd7zXZ\x00", lzma.LZMAFile),
 }
 _ZIP = rb"PK(\x03\x04|\x05\x06)"
-_WITHOUT_LINES = re.compile(
-    b"|".join([*(magic for magic, _ in _COMPRESSIONS.values()), _ZIP, rb"PAR1|\s*[\[{]"])
-)
+_BINARY = b"|".join([*(magic for magic, _ in _COMPRESSIONS.values()), _ZIP, b"PAR1"])
 _UNSUPPORTED = {
     rb"\x28\xb5\x2f\xfd": "Zstandard is not read: unpack it first, with zstd -d",
     rb"7z\xbc\xaf|Rar!\x1a|(?s:.{257})ustar[\0 ]": "7z, rar and tar are not read: unpack it first",
@@ -110,18 +108,20 @@ class Unpacker:
     def _drain(self, stream: Stream, report: Report, depth: int) -> bytes:
         """Read to the end, but stop as soon as a limit is passed."""
         content = io.BytesIO()
-        has_lines, lines = True, 0
+        is_text, is_json, lines, unbroken = True, False, 0, 0
         while chunk := stream.read(_CHUNK_BYTES):
             if isinstance(chunk, str):
                 raise report.error("the stream gives text: open it in binary mode")
             if not content.tell():
-                has_lines = not _WITHOUT_LINES.match(chunk)
+                is_text = not re.match(_BINARY, chunk)
+                is_json = bool(re.match(rb"(\xef\xbb\xbf)?\s*[\[{]", chunk))
             self._unpacked[depth] += len(chunk)
             if self._unpacked[depth] > limits.UNPACKED_BYTES:
                 raise limits.too_large(report)
-            if has_lines:
-                ends = chunk.count(b"\n") or chunk.count(b"\r")
-                if not ends and len(chunk) == _CHUNK_BYTES:
+            if is_text:
+                ends = limits.count_byte(chunk, "\n") or limits.count_byte(chunk, "\r")
+                unbroken = 0 if ends else unbroken + len(chunk)
+                if unbroken > (limits.JSON_DOCUMENT_BYTES if is_json else limits.LINE_BYTES):
                     raise limits.line_too_long(report, lines + 1)
                 lines += ends
                 if lines > limits.ROWS:

@@ -42,7 +42,7 @@ TIMES = (
 )
 CALENDAR_UNITS = ("day", "week", "month", "quarter", "year", "season")
 
-NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)
+NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)
 CLOCK = re.compile(r"\d\d?:\d\d(:\d\d([.,]\d+)?)?\s*([ap]m|z|[-+][\d:]+)?", re.IGNORECASE)
 _MOMENT = re.compile(
     r"([6-9]\d{8}|[12]\d{9}(\d{3}){0,3})(\.\d+)?"
@@ -69,7 +69,7 @@ def usual_ends(header: Sequence[str], *, letters: bool = True) -> tuple[list[int
 
     def positions(names: set[str]) -> list[int]:
         # "source" beside "origin", or "target" beside "server", needs no second thought.
-        for plain in ("source", "target", "src", "dst", "from", "to"):
+        for plain in ("source", "target", "src", "dst", "from", "to", "destination"):
             if plain in names & present:
                 names = {plain}
         return [position for position, cell in enumerate(keys) if cell in names]

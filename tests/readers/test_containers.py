@@ -49,6 +49,8 @@ PACKED = {
 JSON = {
     "lines": '{"from": "007", "to": "NA", "x": [1]}\n\n{"to": "b", "from": 7, "x": null}\n',
     "nested": '{"src": {"ip": "007"}, "dst": {"ip": "NA"}}\n{"src": {"ip": 7}, "dst": {"ip": "b"}}',
+    "nan": '{"from": "007", "to": "NA", "weight": NaN}\n{"from": 7, "to": "b", "weight": 1}\n',
+    "pairs": '[["007", "NA"], [7, "b"]]',
     "array": '[\n {"from": "007", "to": "NA"},\n {"from": 7, "to": "b"}\n]',
     "node-link": '{"links": [{"source": "007", "target": "NA"}, {"source": 7, "target": "b"}]}',
 }

@@ -37,6 +37,7 @@ def test_formats_are_recognised(content, name, directed):
     result = reading(content, name="2024-03-01")
     [snapshot] = result.snapshots
     assert (pairs(snapshot), snapshot.directed) == ([("1", "2")], directed)
+    assert not [note for note in result.notes if "skipped" in note]
     assert result.describe()["format"].startswith(name)
     assert reading(content, name="2024-03-01", directed=True).snapshots[0].directed is True
 

@@ -72,7 +72,8 @@ def test_reads_as_the_clean_file(content):
         ("#python,rust\nrust,go\n", [("#python", "rust"), ("rust", "go")]),
         ("#old ids\n1 2\n#3 4\n5 6\n", [("1", "2"), ("5", "6")]),
         ("from,to\nx^2,y\n", [("x^2", "y")]),
-        ("from,to\n(µ/ý,y\n", [("(µ/ý", "y")]),
+        ("x^2,y\ny,z\n", [("x^2", "y"), ("y", "z")]),
+        ("Weekly links,\n,\n1,2\n", [("1", "2")]),
         ("[::1],[::2]\n", [("[::1]", "[::2]")]),
         ("a,b\n", [("a", "b")]),
         ("ann,bob\nbob,cy\n", [("ann", "bob"), ("bob", "cy")]),
@@ -98,6 +99,10 @@ def test_every_row_left_out_is_noted_with_its_line():
     assert result.snapshots[0].names == ["a", "b"]
 
 
+def test_a_row_taken_for_a_comment_is_noted_even_above_the_table():
+    assert "#N/A,2" in reading("#N/A,2\n3,4\n5,6\n").notes[0]
+
+
 def test_a_clean_file_has_no_notes():
     assert reading(CLEAN).notes == []
 
@@ -117,6 +122,8 @@ def test_a_clean_file_has_no_notes():
         ("source,other,more\na,b,c\n", ["--target"]),
         ("source,target,source\na,b,c\n", ["number 1", "number 3", "--source"]),
         ("source,target\n,b\n,c\n", ["line 2", "'source' is empty"]),
+        ('// saved today\n{"from": "a", "to": "b"}\n', ["JSON"]),
+        ("0,1\nann,bob\n", ["line 1", "--no-header"]),
         ("just\nwords\n", ["line 1", "--delimiter"]),
         ("<!DOCTYPE html>\n<p>Not found</p>\n", ["web page"]),
         ("source,target\na,b\n\0\0\0", ["line 3", "NUL"]),
@@ -145,6 +152,10 @@ def test_refusal_names_the_file_the_line_and_the_cure(content, words):
 )
 def test_options_settle_what_is_ambiguous(content, options, expected):
     assert edges(content, **options) == expected
+
+
+def test_rows_far_below_comments_are_not_taken_for_an_empty_file():
+    assert "no header and no row" in refusal("// note\n" * 30_000 + CLEAN)
 
 
 def test_a_missing_column_lists_those_there_are():

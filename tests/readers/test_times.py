@@ -91,6 +91,7 @@ def test_a_bad_time_is_refused_with_its_line(times):
         ("month", ("Mar 2024", "Feb 2024"), ["2024-02", "2024-03"]),
         ("year", (2020, 2019), ["2019", "2020"]),
         ("t", (1, 0, 1), ["0", "1"]),
+        ("t", ("t10", "t9"), ["t9", "t10"]),
         ("date", (20240302, 20240301), ["2024-03-01", "2024-03-02"]),
         ("time", (MARCH_1, MARCH_1 + 86_400), ["2024-03-01", "2024-03-02"]),
         ("time", ["2024-03-01 10:00"] * 10, ["2024-03-01T10:00Z"]),
@@ -108,6 +109,15 @@ def test_a_log_needs_a_period_unless_it_is_named_as_one_snapshot():
     dated = reading(content, name="conn-2024-03-01.log")
     assert list(by_label(dated)) == ["2024-03-01"]
     assert "--period" in dated.notes[0]
+
+
+@pytest.mark.parametrize("times", [("12:00", "13:00"), (35, 80), ("", "")])
+def test_a_dated_dump_is_not_split_by_a_time_that_is_no_date(times):
+    assert labels(log(*times), name="2024-03-01.csv") == ["2024-03-01"]
+
+
+def test_fractions_of_seconds_are_no_steps():
+    assert "--period" in refusal(log(0.25, 0.5))
 
 
 def test_options_that_contradict_the_rows_are_refused():

@@ -1,0 +1,24 @@
+"""One line of delimited text: its fields, or that it is no row."""
+
+import csv
+import re
+
+# Comments, code fences, and the rules and row counts that database shells print.
+REMARK = r"^\s*([#%](\s|$|[#%])|//\s|```|[+|]? ?[-=]{3}[-+=|\s]*$|\(\d+ rows?\)\s*$)"
+# A comment, or a row about a node such as #python.
+MAYBE_REMARK = r"^\s*[#%]"
+
+
+def split(line: str, delimiter: str) -> list[str]:
+    """The trimmed fields of one line."""
+    if delimiter == " ":
+        line = line.replace("\t", " ").strip()
+    if '"' not in line or len(line) > csv.field_size_limit():
+        fields = re.split(" +", line) if delimiter == " " else line.split(delimiter)
+    else:
+        fields = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    return [field.strip() for field in fields]
+
+
+def is_filler(line: str) -> bool:
+    return not line.strip().strip(',;|\t "') or bool(re.match(REMARK, line))
