@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta, tzinfo
 
 import numpy as np
-import polars as pl
 
 from dynacd_stream.errors import InputError
 from dynacd_stream.labels import dates_in_name, label_of_name, label_time, time_label
@@ -89,7 +88,8 @@ def by_time(column: Column, options: ReadOptions, *, is_log: bool) -> Cut:
     """Cut by the period if there is one; else decide what the time column stands for."""
     report, zone = column.report, time_zone(options.timezone or "UTC")
     if not options.period:
-        first = column.values.head(SAMPLE_ROWS).cast(pl.String).str.strip_chars().fill_null("")
+        first = replace(column, values=column.values.head(SAMPLE_ROWS)).text()
+        first = first.str.strip_chars().fill_null("")
         # In 2024-03-01.csv, a "time" of 12:00 or of 35 belongs to the row, and names no snapshot.
         is_detail = options.time is None and not first.str.contains(_LOOKS_LIKE_A_DATE).any()
         if options.label is not None or (is_detail and is_named_in_time(options, report)):

@@ -12,6 +12,7 @@ from dataclasses import replace
 from pathlib import PurePath
 from typing import IO
 
+from dynacd_stream.errors import InputError
 from dynacd_stream.labels import dates_in_name
 from dynacd_stream.readers import limits
 from dynacd_stream.readers.reading import Report, quoted
@@ -33,7 +34,15 @@ _UNSUPPORTED = {
 }
 _NOT_DATA = re.compile(r"(^|/)(\.[^/.]|__MACOSX/|(readme|licen[cs]e)[^/]*$)", re.IGNORECASE)
 # zipfile raises RuntimeError for a password, and its subclass for an unknown method.
-_DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError)
+_DAMAGE = (
+    OSError,
+    EOFError,
+    ValueError,
+    zlib.error,
+    lzma.LZMAError,
+    zipfile.BadZipFile,
+    RuntimeError,
+)
 
 
 class Unpacker:
@@ -63,6 +72,8 @@ class Unpacker:
                 yield from self.files(_COMPRESSIONS[kind][1](io.BytesIO(data)), report, depth + 1)
             else:
                 yield from self._members(zipfile.ZipFile(io.BytesIO(data)), report, depth + 1)
+        except InputError:
+            raise
         except _DAMAGE as error:
             cause = "is cut short" if isinstance(error, EOFError) else f"is damaged or cut: {error}"
             if "encrypted" in str(error):

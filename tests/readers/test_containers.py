@@ -79,6 +79,12 @@ def test_a_damaged_byte_is_refused_or_read(content):
     assert InputError in outcomes
 
 
+def test_a_zip_whose_index_points_outside_it_is_refused():
+    content = bytearray(PACKED["zip"])
+    content[-4] ^= 0x7F
+    assert "damaged" in refusal(bytes(content))
+
+
 def test_json_lines_name_the_bad_line():
     good = '{"from": "a", "to": "b", "weight": 1}\n'
     assert "line 302: not a JSON object" in refusal(good * 300 + "\n{oops}\n" + good)
