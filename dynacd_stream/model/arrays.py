@@ -22,7 +22,7 @@ _CACHE_LINE = 64
 
 def pair_keys(first: Indices, second: Indices) -> Ints:
     low = np.minimum(first, second).astype(np.int64)
-    return (low << 32) | np.maximum(first, second).astype(np.int64)
+    return np.asarray(low << 32 | np.maximum(first, second).astype(np.int64))
 
 
 def pair_ends(keys: Ints) -> tuple[Ints, Ints]:

@@ -18,11 +18,12 @@ from dynacd_stream.model.parameters import (
     log_terms,
     safe_log,
 )
-from dynacd_stream.model.rates import summed
+from dynacd_stream.model.rates import overlap, summed
 from dynacd_stream.model.sweeps import Statistics, Sweeps
 
 # What each of the prior's imagined anomalous pairs does.
 _IMAGINED_PI, _IMAGINED_N01, _IMAGINED_N10, _IMAGINED_N11 = 0.1, 2.0, 1.0, 4.0
+_FROZEN_ITERATIONS = 4
 
 
 @dataclass(frozen=True)
@@ -55,12 +56,23 @@ def run_em(history: History, start: Parameters, method: Method) -> Fit:
         trace.append(statistics.log_likelihood + log_prior(sweeps, parameters, method))
         if math.isnan(trace[-1]):
             raise DynacdError("the fit lost its numerical footing; try fewer communities")
-        converged = len(trace) > 1 and abs(trace[-1] - trace[-2]) < method.tolerance * abs(trace[-1])
+        converged = len(trace) > 1 and abs(trace[-1] - trace[-2]) < method.tolerance * abs(
+            trace[-1]
+        )
         if converged or len(trace) > method.max_iter:
             return Fit(parameters, trace, statistics.log_likelihood, len(trace) - 1, converged)
         parameters = maximise(sweeps, statistics, parameters, method)
         if method.on_iteration:
             method.on_iteration()
+
+
+def fit_newest_affinity(linked_now: History, start: Parameters) -> Parameters:
+    """Fit b(T) alone, from the pairs linked at T. Everything else stays frozen."""
+    sweeps, b = Sweeps(linked_now, start.n_communities), start.b.copy()
+    chances = overlap(start.u, start.v, full=b.ndim == 3) * linked_now.directions / 2
+    for _ in range(_FROZEN_ITERATIONS):
+        b[-1] = _affinity(linked_now, sweeps.expect(start._replace(b=b)).b_shares, chances)[-1]
+    return start._replace(b=b)
 
 
 def maximise(sweeps: Sweeps, statistics: Statistics, old: Parameters, method: Method) -> Parameters:
@@ -75,18 +87,24 @@ def maximise(sweeps: Sweeps, statistics: Statistics, old: Parameters, method: Me
 def _update_communities(
     sweeps: Sweeps, statistics: Statistics, old: Parameters, prior: float
 ) -> tuple[Floats, Floats, Floats]:
-    summed_b, b_shares, full = summed(old.b), statistics.b_shares, old.b.ndim == 3
+    history, summed_b, full = sweeps.history, summed(old.b), old.b.ndim == 3
     receivers = sweeps.partners(old.v, statistics.silent_q)
     u = v = sweeps.update_members(old.u, sweeps.u_shares, receivers, summed_b, prior)
     senders = sweeps.partners(u, statistics.silent_q)
-    if sweeps.history.directed:
+    if history.directed:
         reverse_b = summed_b.transpose(0, 2, 1).copy() if full else summed_b
         v = sweeps.update_members(old.v, sweeps.v_shares, senders, reverse_b, prior)
-    elif full:
-        b_shares = (b_shares + b_shares.transpose(0, 2, 1)) / 2
     chances = senders.T @ v if full else np.einsum("ik,ik->k", senders, v)
-    chances *= sweeps.history.directions / 2
-    return u, v, np.divide(b_shares, chances, out=np.zeros_like(b_shares), where=chances > 1e-200)
+    return u, v, _affinity(history, statistics.b_shares, chances * history.directions / 2)
+
+
+def _affinity(history: History, shares: Floats, chances: Floats) -> Floats:
+    if shares.ndim == 3 and not history.directed:
+        shares = (shares + shares.transpose(0, 2, 1)) / 2
+    b: Floats = np.divide(shares, chances, out=np.zeros_like(shares), where=chances > 1e-200)
+    # A community that is idle in a snapshot sinks toward the slow denormal numbers.
+    b[b < 1e-100] = 0.0
+    return b
 
 
 def _update_anomaly_class(
@@ -123,7 +141,7 @@ def log_prior(sweeps: Sweeps, parameters: Parameters, method: Method) -> float:
     if priors.anomaly_pairs and parameters.mu > 0:
         terms = log_terms(parameters, history.n_snapshots, history.directions)
         weights = [terms.log_pi, terms.log_g, terms.log_phi, terms.log_not_phi]
-        total += priors.anomaly_pairs * (terms.anomalous + _imagined_counts(history) @ weights)
+        total += priors.anomaly_pairs * float(terms.anomalous + _imagined_counts(history) @ weights)
     return float(total)
 
 

@@ -84,7 +84,9 @@ class SyntheticNetwork:
         edges = size * recipe.mean_degree
         self.mu = edges * recipe.anomaly_density / (size * (size - 1) * -math.expm1(-recipe.pi))
         if self.mu >= 1:
-            raise InputError("too few nodes for so many anomalous edges: lower the density or degree")
+            raise InputError(
+                "too few nodes for so many anomalous edges: lower the density or degree"
+            )
         self.anomalous = self._draw_anomalous_pairs(random)
         self._draws = self._calibrate(edges * (1 - recipe.anomaly_density), random)
 
@@ -130,7 +132,9 @@ class SyntheticNetwork:
         """The paper's sparsity constant: the draws that leave `wanted` distinct regular edges."""
         source, target = self._draw_ends(_CALIBRATION_DRAWS, random)
         total, home, mixing = self._cumulative[-1], self.communities[source], self.recipe.mixing
-        reach = mixing / total + (1 - mixing) * (home == self.communities[target]) / self._masses[home]
+        reach = (
+            mixing / total + (1 - mixing) * (home == self.communities[target]) / self._masses[home]
+        )
         chance = self._activity[source] / total * self._activity[target] * reach
 
         def surplus(draws: float) -> float:

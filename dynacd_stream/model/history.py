@@ -67,18 +67,24 @@ class History(NamedTuple):
                 present[int(self.backward[spell]), self.start[spell] : self.stop[spell]] = True
         return present
 
-    def select(self, keep: Mask) -> "History":
-        """The history of some pairs; the others become silent."""
-        sizes = np.diff(self.offsets)
-        spells = np.repeat(keep, sizes)
+    def take(self, positions: Ints) -> "History":
+        """The history of some pairs, given in rising order; the others become silent."""
+        sizes = self.offsets[positions + 1] - self.offsets[positions]
+        offsets = np.concatenate([[0], np.cumsum(sizes)])
+        spells = np.arange(offsets[-1]) + np.repeat(self.offsets[positions] - offsets[:-1], sizes)
         return self._replace(
-            pairs=self.pairs[keep],
-            counts=self.counts[keep],
-            offsets=np.concatenate([[0], np.cumsum(sizes[keep])]),
+            pairs=self.pairs[positions],
+            counts=self.counts[positions],
+            offsets=offsets,
             start=self.start[spells],
             stop=self.stop[spells],
             backward=self.backward[spells],
         )
+
+    def first_and_last(self) -> tuple[Shorts, Shorts]:
+        """The first and the last snapshot in which each pair is linked."""
+        firsts = self.offsets[:-1]
+        return self.start[firsts], np.maximum.reduceat(self.stop, firsts) - np.uint16(1)
 
     def renumber(self, new_numbers: Ints, n_nodes: int) -> "History":
         """Move nodes to new numbers, which must keep their order."""
@@ -94,7 +100,9 @@ def count_history(snapshots: Iterable[Ints], n_nodes: int, directed: bool) -> Hi
     del order
     firsts = np.flatnonzero(first_of_each(edges >> 1))
     counts = np.empty((len(firsts), 4), np.uint16)
-    for column, per_spell in enumerate([start == 0, start > 0, stop < n_snapshots, stop - start - 1]):
+    for column, per_spell in enumerate(
+        [start == 0, start > 0, stop < n_snapshots, stop - start - 1]
+    ):
         counts[:, column] = np.add.reduceat(per_spell, firsts, dtype=np.uint16)
     offsets = np.append(firsts, len(edges))
     backward = (edges & 1).astype(bool)
@@ -105,7 +113,8 @@ def count_history(snapshots: Iterable[Ints], n_nodes: int, directed: bool) -> Hi
 
 def _find_spells(snapshots: Iterable[Ints]) -> tuple[Ints, Shorts, Shorts, int]:
     """Each spell's edge, start and stop, in order of start; and the number of snapshots."""
-    appeared, ended = [], []
+    appeared: list[Ints] = []
+    ended: list[Ints] = []
     previous, open_spells, n_spells = NO_KEYS, NO_KEYS, 0
     for edges in snapshots:
         if len(appeared) == MOST_SNAPSHOTS:

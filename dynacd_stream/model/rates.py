@@ -56,10 +56,14 @@ def summed(b: Floats) -> Floats:
     return np.asarray(b.sum(axis=0, keepdims=True))
 
 
-def total_rates(u: Floats, v: Floats, b: Floats) -> Floats:
-    """For each row of b, the rates of all N(N-1) ordered pairs added up."""
-    if b.ndim == 2:
-        overlap = np.einsum("ik->k", u) * np.einsum("ik->k", v) - np.einsum("ik,ik->k", u, v)
-    else:
-        overlap = np.outer(u.sum(axis=0), v.sum(axis=0)) - u.T @ v
-    return np.asarray(b.reshape(len(b), overlap.size) @ np.maximum(overlap, 0).ravel())
+def overlap(u: Floats, v: Floats, *, full: bool) -> Floats:
+    """Σ_{i≠j} u_ik·v_jq, in the shape of one snapshot's affinity."""
+    sent, received = np.einsum("ik->k", u), np.einsum("ik->k", v)
+    if full:
+        return np.asarray(np.maximum(np.outer(sent, received) - u.T @ v, 0))
+    return np.asarray(np.maximum(sent * received - np.einsum("ik,ik->k", u, v), 0))
+
+
+def total_rate(u: Floats, v: Floats, affinity: Floats) -> float:
+    """The rates of all N(N-1) ordered pairs added up, under one snapshot's affinity."""
+    return float((affinity * overlap(u, v, full=affinity.ndim == 2)).sum())

@@ -9,7 +9,7 @@ from dynacd_stream.model.arrays import Floats, Ints, aligned_zeros, pair_ends
 from dynacd_stream.model.em import Fit, Method, run_em
 from dynacd_stream.model.history import History
 from dynacd_stream.model.parameters import TINY, Fixed, Parameters
-from dynacd_stream.model.rates import total_rates
+from dynacd_stream.model.rates import total_rate
 
 _COMMUNITY_ITERATIONS = 80
 _POWER_ITERATIONS = 8
@@ -30,7 +30,9 @@ def fit_cold(
     for restart, random in enumerate(np.random.default_rng(seed).spawn(restarts)):
         start = spectral_start(history, n_communities, random, full=full, shake=restart > 0)
         first_stage = min(_COMMUNITY_ITERATIONS, method.max_iter // 2)
-        communities = run_em(history, start, replace(method, max_iter=first_stage, fixed=Fixed(0.0)))
+        communities = run_em(
+            history, start, replace(method, max_iter=first_stage, fixed=Fixed(0.0))
+        )
         density = len(history.pairs) / max(history.possible_pairs, 1)
         start = communities.parameters._replace(mu=max(0.01 * density, TINY))
         fit = run_em(history, start, replace(method, max_iter=method.max_iter - first_stage))
@@ -61,11 +63,15 @@ def spectral_start(
     if history.directed:
         v = _memberships(right * signs * in_scale[:, None], received, random, shake)
     shape = np.eye(n_communities) + 0.1 if full else np.ones(n_communities)
-    b = np.repeat(shape[None], history.n_snapshots, axis=0)
-    appearances = np.bincount(history.start, minlength=history.n_snapshots)
-    expected = np.maximum(total_rates(u, v, b) * history.directions / 2, 1.0)
-    b *= (appearances / expected).reshape(-1, *[1] * shape.ndim)
+    b = _scaled_to_appearances(history, u, v, shape)
     return Parameters(u, v, b, beta=0.5, mu=0.0, pi=0.5, phi=0.2, g=0.2)
+
+
+def _scaled_to_appearances(history: History, u: Floats, v: Floats, shape: Floats) -> Floats:
+    """An affinity of this shape for each snapshot, sized to expect the appearances it has."""
+    expected = total_rate(u, v, shape) * history.directions / 2
+    appearances = np.bincount(history.start, minlength=history.n_snapshots)
+    return np.multiply.outer(appearances / (expected if expected > TINY else 1.0), shape)
 
 
 def _summed_graph(history: History) -> sparse.csr_array:
@@ -91,7 +97,9 @@ def _leading_vectors(
     return left, right
 
 
-def _memberships(vectors: Floats, degrees: Floats, random: np.random.Generator, shake: bool) -> Floats:
+def _memberships(
+    vectors: Floats, degrees: Floats, random: np.random.Generator, shake: bool
+) -> Floats:
     """Positive parts, lifted off zero, with the column means of 1 at which the prior settles."""
     members = aligned_zeros(*vectors.shape)
     if len(members):
@@ -103,18 +111,21 @@ def _memberships(vectors: Floats, degrees: Floats, random: np.random.Generator, 
     return members
 
 
-def carry_over(last: Parameters, node_origins: Ints, snapshot_origins: Ints) -> Parameters:
+def carry_over(
+    last: Parameters, history: History, node_origins: Ints, snapshot_origins: Ints
+) -> Parameters:
     """A warm start. Origins are positions in `last`, or -1 for a node or snapshot that is new."""
-
-    def members(old: Floats) -> Floats:
-        new = aligned_zeros(len(node_origins), last.n_communities)
-        new[:] = _NEWCOMER_SHARE * old.mean(axis=0) if len(old) else 1.0
-        new[node_origins >= 0] = old[node_origins[node_origins >= 0]]
-        return new
-
-    u = members(last.u)
-    v = u if last.v is last.u else members(last.v)
-    # A new snapshot starts from the average one: the last alone may hold zeros, which never recover.
-    typical = np.maximum(last.b.mean(axis=0), 1e-12)
-    b = np.array([last.b[origin] if origin >= 0 else typical for origin in snapshot_origins])
+    u = carry_members(last.u, node_origins)
+    v = carry_members(last.v, node_origins) if history.directed else u
+    # A new snapshot is shaped like the average one: the last may hold zeros, which never recover.
+    shape = last.b.sum(axis=0)
+    b = _scaled_to_appearances(history, u, v, shape / max(shape.max(), TINY) + 1e-6)
+    b[snapshot_origins >= 0] = last.b[snapshot_origins[snapshot_origins >= 0]]
     return last._replace(u=u, v=v, b=b)
+
+
+def carry_members(old: Floats, origins: Ints) -> Floats:
+    new = aligned_zeros(len(origins), old.shape[1])
+    new[:] = _NEWCOMER_SHARE * old.mean(axis=0) if len(old) else 1.0
+    new[origins >= 0] = old[origins[origins >= 0]]
+    return new

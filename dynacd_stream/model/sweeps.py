@@ -14,7 +14,7 @@ from dynacd_stream.model.arrays import Floats, aligned_zeros
 from dynacd_stream.model.compiled import even_bounds, run_shards, shard_count
 from dynacd_stream.model.history import History
 from dynacd_stream.model.parameters import Parameters, log_terms
-from dynacd_stream.model.rates import summed, total_rates
+from dynacd_stream.model.rates import summed, total_rate
 
 
 class Statistics(NamedTuple):
@@ -60,11 +60,12 @@ class Sweeps:
             )
             return totals, b_shares
 
-        totals, b_shares = (np.sum(part, 0) for part in zip(*run_shards(sweep, self._pair_bounds)))
+        results = run_shards(sweep, self._pair_bounds)
+        totals, b_shares = (np.sum(part, axis=0) for part in zip(*results, strict=True))
 
         # The silent pairs share one Q, at their mean exposure: a lower bound with no N² term.
         silent = history.possible_pairs - len(history.pairs)
-        all_exposure = total_rates(u, v, summed_b)[0] * history.directions / 2
+        all_exposure = total_rate(u, v, summed_b[0]) * history.directions / 2
         mean_exposure = max(all_exposure - totals[kernels.EXPOSURE], 0) / max(silent, 1)
         regular = terms.regular - mean_exposure
         silent_q = float(expit(terms.anomalous - regular))

@@ -11,21 +11,21 @@ _PAST_ALL_KEYS = np.iinfo(np.int64).max
 
 def append_snapshot(history: History, edges: Ints) -> tuple[History, Ints]:
     """The longer history, and the keys of the pairs linked in this snapshot or the one before."""
-    longer = _allocate(history, len(edges), history.n_snapshots + 1)
+    longer = allocate(history, len(edges), history.n_snapshots + 1)
     touched = np.zeros(len(longer.pairs), bool)
-    n_pairs = _append(history, edges, longer, touched)
+    n_pairs = merge_snapshot(history, edges, longer, touched)
     return _trim(longer, n_pairs), longer.pairs[touched]
 
 
 def drop_oldest(history: History) -> tuple[History, Ints]:
     """The shorter history, and the keys of the pairs linked in its two oldest snapshots."""
-    shorter = _allocate(history, 0, history.n_snapshots - 1)
+    shorter = allocate(history, 0, history.n_snapshots - 1)
     touched = np.zeros(len(history.pairs), bool)
     n_pairs = _drop(history, shorter, touched)
     return _trim(shorter, n_pairs), history.pairs[touched]
 
 
-def _allocate(history: History, room: int, n_snapshots: int) -> History:
+def allocate(history: History, room: int, n_snapshots: int) -> History:
     n_pairs, n_spells = len(history.pairs) + room, len(history.start) + room
     return history._replace(
         n_snapshots=n_snapshots,
@@ -57,7 +57,7 @@ def _write_spell(history: History, at: int, start: int, stop: int, backward: int
 
 
 @kernel
-def _append(old: History, edges: Ints, new: History, touched: Mask) -> int:
+def merge_snapshot(old: History, edges: Ints, new: History, touched: Mask) -> int:
     """Merge the sorted pairs with the sorted edges."""
     now = old.n_snapshots
     p = e = out = written = 0

@@ -1,0 +1,192 @@
+"""One step of the monitor: counts, then the fit, then scores of touched pairs, then the rule."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dynacd_stream.engine import rule
+from dynacd_stream.engine.fitting import Fitter
+from dynacd_stream.engine.state import State, Window
+from dynacd_stream.model.arrays import (
+    NO_KEYS,
+    Ints,
+    Mask,
+    among,
+    distinct,
+    locate,
+    pair_ends,
+)
+from dynacd_stream.model.history import History
+from dynacd_stream.model.scores import Scores
+from dynacd_stream.model.window import append_snapshot, drop_oldest
+from dynacd_stream.tuning import Tuning
+
+
+@dataclass(frozen=True)
+class Step:
+    """A new state and what changed on the way to it. All keys are in node ids, and sorted.
+
+    Attributes:
+        pairs, history, scores: The rescored pairs, with their histories and scores in that order.
+        raised: Which of them alert.
+        baseline: Which are over the threshold for a reason that is no news: warm-up, or a new fit.
+        rearmed: Pairs that may alert again.
+        expired: Pairs whose last link has left the window.
+    """
+
+    state: State
+    pairs: Ints
+    history: History
+    scores: Scores
+    raised: Mask
+    baseline: Mask
+    rearmed: Ints
+    expired: Ints
+
+
+def _ignore(_stage: str) -> None:
+    pass
+
+
+class Engine:
+    """Turns states into later states. `on_stage` hears each stage's name, and each EM iteration."""
+
+    def __init__(self, tuning: Tuning, on_stage: Callable[[str], None] = _ignore) -> None:
+        self.tuning = tuning
+        self._on_stage = on_stage
+        self._fitter = Fitter(tuning, lambda: on_stage("fit"))
+
+    def advance(self, state: State, edges: Ints) -> Step:
+        """Apply the next snapshot, given as sorted edge keys in node ids."""
+        self._on_stage("count")
+        window, news, at_edge = self._slide(state.window, edges)
+        progress = replace(state.progress, applied=state.progress.applied + 1)
+        moved = replace(state, window=window, progress=progress)
+        # Snapshot 0 keeps its affinity as the window slides, since all of its edges count as new.
+        kept = np.arange(state.window.history.n_snapshots)
+        origins = np.append(kept[len(kept) + 1 - window.history.n_snapshots :], -1)
+        origins[0] = 0 if len(kept) else -1
+
+        self._on_stage("fit")
+        linked = distinct(edges >> 1)
+        touched = distinct(np.concatenate([news, at_edge]))
+        if self._starts_over(moved):
+            return self._start_over(moved, linked, touched, news)
+        if progress.applied - progress.fitted_at < self.tuning.refit_every:
+            positions = locate(window.history.pairs, window.from_ids(linked))
+            frozen = self._fitter.frozen(moved, state.window, origins, positions)
+            return self._judge(frozen, linked, touched, news)
+        warm, objective = self._fitter.warm(moved, state.window, origins)
+        checked = self._fitter.check_drift(warm, objective)
+        step = self._judge(checked, linked, touched, news)
+        if checked.progress.start == "recovered":
+            return _only_if_agreed(step, self._judge(warm, linked, touched, news))
+        return step
+
+    def revise(
+        self, state: State, window: Window, origins: Ints, applied: int, news: Ints = NO_KEYS
+    ) -> Step:
+        """Move to a window whose past has changed, and rescore every pair.
+
+        `origins` gives each snapshot's place in the old window, or -1. Only `news` may alert.
+        """
+        self._on_stage("fit")
+        moved = replace(state, window=window, progress=replace(state.progress, applied=applied))
+        linked, everything = _linked_and_all(window)
+        if self._starts_over(moved):
+            return self._start_over(moved, linked, everything, NO_KEYS)
+        refitted, _ = self._fitter.warm(moved, state.window, origins)
+        return self._judge(refitted, linked, everything, news, rearm=False)
+
+    def refit(self, state: State, *, cold: bool, rescore: bool) -> Step:
+        """Fit the same window again. Nothing has happened in the network, so nothing alerts."""
+        self._on_stage("fit")
+        linked, everything = _linked_and_all(state.window)
+        if cold or self._fitter.needs_cold_start(state):
+            state = self._fitter.cold(state, choose_k=True)
+        else:
+            origins = np.arange(state.window.history.n_snapshots)
+            state, _ = self._fitter.warm(state, state.window, origins)
+        return self._judge(state, linked, everything if rescore else linked, NO_KEYS, settle=True)
+
+    def _slide(self, window: Window, edges: Ints) -> tuple[Window, Ints, Ints]:
+        """The next window, the pairs linked now or just before, and those at its trailing edge."""
+        window = window.including(distinct(np.concatenate(pair_ends(edges >> 1))))
+        history, news = append_snapshot(
+            window.history, window.from_ids(edges >> 1) << 1 | edges & 1
+        )
+        at_edge = NO_KEYS
+        while history.n_snapshots > self.tuning.window:
+            history, more = drop_oldest(history)
+            at_edge = np.concatenate([at_edge, more])
+        slid = Window(window.nodes, history)
+        return (
+            slid.compacted() if len(at_edge) else slid,
+            window.to_ids(news),
+            window.to_ids(at_edge),
+        )
+
+    def _starts_over(self, state: State) -> bool:
+        warmup_ends = not state.progress.warmed_up and state.progress.applied >= self.tuning.warmup
+        return warmup_ends or self._fitter.needs_cold_start(state)
+
+    def _start_over(self, state: State, linked: Ints, touched: Ints, news: Ints) -> Step:
+        """A cold fit. Whatever it puts over the threshold is the baseline, unless it is new."""
+        was_watching = state.progress.warmed_up
+        watching = was_watching or state.progress.applied >= self.tuning.warmup
+        state = self._fitter.cold(state, choose_k=watching)
+        state = replace(state, progress=replace(state.progress, warmed_up=watching))
+        history = state.window.history
+        everything = state.window.to_ids(history.pairs)
+        newest = everything[history.first_and_last()[0] == history.n_snapshots - 1]
+        news = newest[among(newest, news)] if was_watching else NO_KEYS
+        touched = distinct(np.concatenate([touched, everything]))
+        return self._judge(state, linked, touched, news, settle=True)
+
+    def _judge(
+        self,
+        state: State,
+        linked: Ints,
+        touched: Ints,
+        news: Ints,
+        *,
+        settle: bool = False,
+        rearm: bool = True,
+    ) -> Step:
+        """Score the touched pairs and apply the rule. `settle` makes the rest baseline."""
+        self._on_stage("score")
+        window = state.window
+        positions = locate(window.history.pairs, window.from_ids(touched))
+        pairs, history = touched[positions >= 0], window.history.take(positions[positions >= 0])
+        scores = state.scorer.score(history.pairs)
+        q_share, routine = rule.routine(scores.q[among(pairs, linked)], self.tuning)
+
+        latched = among(pairs, state.latched)
+        over = rule.alert_scores(scores, routine) >= self.tuning.threshold
+        crossed = over & ~latched & state.progress.warmed_up
+        raised = crossed & among(pairs, news)
+        baseline = crossed & ~raised & settle
+        gone = state.latched[~among(window.from_ids(state.latched), window.history.pairs)]
+        calmed = pairs[latched & rule.calmed(scores, self.tuning) & rearm]
+        rearmed = np.sort(np.concatenate([gone, calmed]))
+        still_latched = state.latched[~among(state.latched, rearmed)]
+        judged = state.rescored(
+            replace(state.progress, q_share=q_share, routine=routine),
+            np.sort(np.concatenate([still_latched, pairs[raised | baseline]])),
+        )
+        return Step(
+            judged, pairs, history, scores, raised, baseline, rearmed, touched[positions < 0]
+        )
+
+
+def _linked_and_all(window: Window) -> tuple[Ints, Ints]:
+    newest = window.history.edges_at(window.history.n_snapshots - 1)
+    return window.to_ids(distinct(newest >> 1)), window.to_ids(window.history.pairs)
+
+
+def _only_if_agreed(step: Step, before_recovery: Step) -> Step:
+    """A change of optimum is no news: an older pair alerts only if the old fit agrees."""
+    is_new = step.history.first_and_last()[0] == step.history.n_snapshots - 1
+    raised = step.raised & (before_recovery.raised | is_new)
+    return replace(step, raised=raised, baseline=step.raised & ~raised)

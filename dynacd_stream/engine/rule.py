@@ -1,0 +1,40 @@
+"""The alert rule: which score a pair is judged by, and when it may alert again."""
+
+from typing import TypeVar
+
+import numpy as np
+
+from dynacd_stream.model.arrays import Floats, Mask
+from dynacd_stream.model.scores import Scores
+from dynacd_stream.tuning import Tuning
+
+Value = TypeVar("Value", float, Floats)
+
+# A handful of pairs is no routine, however small the network.
+_FEWEST_FOR_A_ROUTINE = 5
+_REARM_BELOW = 0.2
+
+
+def routine(q_of_linked: Floats, tuning: Tuning) -> tuple[float, bool]:
+    """The share of linked pairs that Q flags, and whether that makes Q this network's routine.
+
+    The anomaly class learns whatever fits the communities worst. In e-mail that is the colleagues
+    who write every week, and nobody wants to hear of them.
+    """
+    flagged = int((q_of_linked >= tuning.threshold).sum())
+    share = flagged / max(len(q_of_linked), 1)
+    return share, share > tuning.routine_share and flagged > _FEWEST_FOR_A_ROUTINE
+
+
+def grounds(q: Value, misfit: Value, established: Value, is_routine: bool) -> tuple[Value, Value]:
+    """Q and misfit, each set to 0 where it may not alert. A newcomer's links cannot misfit."""
+    return q * (not is_routine), misfit * established
+
+
+def alert_scores(scores: Scores, is_routine: bool) -> Floats:
+    return np.maximum(*grounds(scores.q, scores.misfit, scores.established, is_routine))
+
+
+def calmed(scores: Scores, tuning: Tuning) -> Mask:
+    """Both scores are well below the threshold, so that hovering around it alerts only once."""
+    return np.maximum(scores.q, scores.misfit) < _REARM_BELOW * tuning.threshold

@@ -1,0 +1,116 @@
+"""Everything the engine knows after a snapshot. States never change, so undoing a step is free."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from dynacd_stream.model.arrays import NO_KEYS, Ints, locate, pair_ends
+from dynacd_stream.model.history import History, count_history
+from dynacd_stream.model.parameters import Parameters
+from dynacd_stream.model.reference import Reference
+from dynacd_stream.model.scores import Scorer
+
+
+@dataclass(frozen=True)
+class Window:
+    """The recent snapshots, over just the nodes that have a link in them.
+
+    Callers name nodes by lasting integer ids. The model numbers them 0..N-1 in the same order, so
+    that keys stay sorted in both; `nodes` holds the id of each number.
+    """
+
+    nodes: Ints
+    history: History
+
+    @classmethod
+    def count(cls, snapshots: Iterable[Ints], directed: bool) -> "Window":
+        """Count a window afresh from each snapshot's edge keys, in ids."""
+        history = count_history(snapshots, 0, directed)
+        highest = int(pair_ends(history.pairs)[1].max(initial=-1))
+        return cls(np.arange(highest + 1), history._replace(n_nodes=highest + 1)).compacted()
+
+    def including(self, ids: Ints) -> "Window":
+        """The same window with room for these nodes too."""
+        missing = ids[locate(self.nodes, ids) < 0]
+        nodes = np.sort(np.concatenate([self.nodes, missing]))
+        if np.array_equal(nodes[: len(self.nodes)], self.nodes):
+            return Window(nodes, self.history._replace(n_nodes=len(nodes)))
+        return Window(nodes, self.history.renumber(np.searchsorted(nodes, self.nodes), len(nodes)))
+
+    def compacted(self) -> "Window":
+        """The same window without the nodes that have no link in it."""
+        linked = np.zeros(len(self.nodes), bool)
+        for ends in pair_ends(self.history.pairs):
+            linked[ends] = True
+        if linked.all():
+            return self
+        history = self.history.renumber(np.cumsum(linked) - 1, int(linked.sum()))
+        return Window(self.nodes[linked], history)
+
+    def to_ids(self, pairs: Ints) -> Ints:
+        low, high = pair_ends(pairs)
+        return self.nodes[low] << 32 | self.nodes[high]
+
+    def from_ids(self, pairs: Ints) -> Ints:
+        """A pair with a node outside the window gets a negative key."""
+        low, high = pair_ends(pairs)
+        numbers = np.full(max(high.max(initial=0), self.nodes.max(initial=0)) + 1, -1)
+        numbers[self.nodes] = np.arange(len(self.nodes))
+        return np.asarray(numbers[low] << 32 | numbers[high])
+
+
+@dataclass(frozen=True)
+class Progress:
+    """The engine's counters, and how its last fit went.
+
+    Attributes:
+        applied: Snapshots applied, including those that have left the window.
+        fitted_at, cold_at: The value of `applied` at the last full fit, and the last cold one.
+        start: How the last fit began. "recovered" is a cold fit that beat the warm one.
+        q_share: The share of the newest snapshot's pairs whose Q is over the threshold.
+        routine: That share is so large that Q describes this network's routine.
+    """
+
+    applied: int = 0
+    warmed_up: bool = False
+    fitted_at: int = 0
+    cold_at: int = 0
+    start: Literal["cold", "warm", "recovered", "frozen"] = "cold"
+    iterations: int = 0
+    log_likelihood: float = 0.0
+    q_share: float = 0.0
+    routine: bool = False
+
+
+@dataclass(frozen=True)
+class Model:
+    parameters: Parameters
+    reference: Reference
+
+
+@dataclass(frozen=True)
+class State:
+    """`latched` holds the sorted keys, in ids, of the pairs that have alerted and not re-armed."""
+
+    window: Window
+    model: Model | None = None
+    progress: Progress = Progress()
+    latched: Ints = field(default_factory=lambda: NO_KEYS)
+
+    @classmethod
+    def empty(cls, directed: bool) -> "State":
+        return cls(Window.count([], directed))
+
+    @cached_property
+    def scorer(self) -> Scorer:
+        assert self.model is not None, "nothing is fitted before the first snapshot"
+        return Scorer(self.window.history, self.model.parameters, self.model.reference)
+
+    def rescored(self, progress: Progress, latched: Ints) -> "State":
+        """The same fit after the rule has run. It shares the scorer, which is costly to prepare."""
+        state = State(self.window, self.model, progress, latched)
+        vars(state)["scorer"] = self.scorer
+        return state
