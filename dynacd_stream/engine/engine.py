@@ -85,7 +85,7 @@ class Engine:
         return step
 
     def revise(
-        self, state: State, window: Window, origins: Ints, applied: int, news: Ints = NO_KEYS
+        self, state: State, window: Window, origins: Ints, applied: int, news: Ints, *, cold: bool
     ) -> Step:
         """Move to a window whose past has changed, and rescore every pair.
 
@@ -94,7 +94,7 @@ class Engine:
         self._on_stage("fit")
         moved = replace(state, window=window, progress=replace(state.progress, applied=applied))
         linked, everything = _linked_and_all(window)
-        if self._starts_over(moved):
+        if cold or self._starts_over(moved):
             return self._start_over(moved, linked, everything, NO_KEYS)
         refitted, _ = self._fitter.warm(moved, state.window, origins)
         return self._judge(refitted, linked, everything, news, rearm=False)

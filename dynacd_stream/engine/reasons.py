@@ -10,6 +10,7 @@ from dynacd_stream.engine.fitted import FittedNetwork
 from dynacd_stream.model.arrays import Mask, locate
 from dynacd_stream.model.prediction import edge_rates
 from dynacd_stream.model.scores import Scores
+from dynacd_stream.text import counted
 
 Case = Literal["never_linked", "fits", "across_communities", "too_often", "quiet_nodes"]
 
@@ -82,7 +83,7 @@ def reason(network: FittedNetwork, finding: Finding) -> str:
         case "too_often":
             verdict = (
                 f"{source} and {target} are linked more often than their communities expect: "
-                f"{_count(finding.appearances, 'appearance')} against "
+                f"{counted(finding.appearances, 'appearance')} against "
                 f"{finding.expected_appearances:.2g} expected."
             )
         case "quiet_nodes":
@@ -113,7 +114,7 @@ def _structure(finding: Finding) -> str:
     if factor < 1.5:
         likelihood = "about as likely as"
     return (
-        f"They share {_count(shared, 'neighbour') if shared else 'no neighbour'}, and their other "
+        f"They share {counted(shared, 'neighbour') if shared else 'no neighbour'}, and their other "
         f"links make this one {likelihood} a link between any two nodes."
     )
 
@@ -132,7 +133,3 @@ def _course(network: FittedNetwork, finding: Finding) -> str:
         return f"{course}, where most links last or return."
     one_way = " one way and" if network.scorer.history.directed else ""
     return f"{course},{one_way} without a break, which is rare here."
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -1,0 +1,120 @@
+"""Flags made from the settings, and the way from flags to settings and to a monitor."""
+
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal, TypeVar, get_args, get_origin
+
+import click
+
+from dynacd_stream.cli.output import say
+from dynacd_stream.errors import InputError
+from dynacd_stream.labels import in_order
+from dynacd_stream.read_options import ReadOptions
+from dynacd_stream.settings import NetworkSettings, ServiceSettings, Settings, load_settings
+from dynacd_stream.tuning import Tuning
+
+if TYPE_CHECKING:
+    from dynacd_stream.engine.fitted import FittedNetwork
+    from dynacd_stream.monitor import Monitor
+    from dynacd_stream.snapshot import Snapshot
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+_SPELLINGS = {
+    "directed": ["--directed/--undirected"],
+    "header": ["--header/--no-header"],
+    "n_communities": ["-k", "--n-communities"],
+}
+
+
+def setting_flags(*names: str) -> Callable[[Command], Command]:
+    """A flag for each named setting. Its value is None unless given."""
+    fields = NetworkSettings.model_fields | ServiceSettings.model_fields
+
+    def decorate(command: Command) -> Command:
+        for name in reversed(names):
+            field = fields[name]
+            shown = field.default.total_seconds() if name == "settle" else field.default
+            text = f"{field.description}" + ("" if shown is None else f"  [default: {shown}]")
+            spellings = _SPELLINGS.get(name, ["--" + name.replace("_", "-")])
+            kind = _flag_type(field.annotation)
+            command = click.option(*spellings, name, type=kind, default=None, help=text)(command)
+        return command
+
+    return decorate
+
+
+def _flag_type(annotation: Any) -> Any:
+    kinds = [annotation] if get_origin(annotation) is Literal else get_args(annotation)
+    kinds = [kind for kind in kinds or [annotation] if kind is not type(None)]
+    if len(kinds) > 1:
+        return str
+    if get_origin(kinds[0]) is Literal:
+        return click.Choice(get_args(kinds[0]))
+    return kinds[0] if kinds[0] in (bool, int, float) else str
+
+
+reading_flags = setting_flags(*ReadOptions.model_fields)
+tuning_flags = setting_flags(*Tuning.model_fields)
+files_argument = click.argument(
+    "files", metavar="FILE...", nargs=-1, required=True, type=click.Path(path_type=Path)
+)
+saved_fit_flag = click.option(
+    "--fit",
+    "saved_fit",
+    type=click.Path(path_type=Path),
+    metavar="FILE",
+    help="Use a fit saved by `dynacd fit --save`, and no database.",
+)
+
+
+def settings_from(**flags: Any) -> Settings:
+    """The settings of this run: these flags, the global ones, the environment and the file."""
+    try:
+        return load_settings(**click.get_current_context().find_root().params, **flags)
+    except InputError as error:
+        if str(error).startswith("--"):
+            raise click.UsageError(str(error)) from None
+        raise
+
+
+def open_monitor(settings: Settings | None = None) -> "Monitor":
+    """The monitor of the chosen network, closed when the command ends."""
+    from dynacd_stream.monitor import Monitor
+
+    settings = settings or settings_from()
+    service = settings.service
+    monitor = Monitor(service.db.get_secret_value(), service.network, settings.current)
+    return click.get_current_context().with_resource(monitor)
+
+
+def fitted_network(saved_fit: Path | None) -> "FittedNetwork":
+    if saved_fit is None:
+        return open_monitor().fitted()
+    from dynacd_stream.estimator import DynACD
+
+    return DynACD.load(saved_fit).network_
+
+
+def dump_files(files: Sequence[Path], options: ReadOptions) -> list[Path]:
+    """The files in the order of their dates or names. A folder stands for the files in it."""
+    found: list[Path] = []
+    for path in files:
+        if not path.is_dir():
+            found.append(path)
+        elif inside := [p for p in path.iterdir() if p.is_file() and not p.name.startswith(".")]:
+            found.extend(inside)
+        else:
+            raise InputError(f"{path}: the folder holds no files")
+    return in_order(found, options.date_order)
+
+
+def read_snapshots(files: Sequence[Path], options: ReadOptions) -> Iterator["Snapshot"]:
+    """Read files in order, passing on what the reader has to say of each."""
+    from dynacd_stream.readers import read
+
+    for path in dump_files(files, options):
+        reading = read(path, options)
+        for note in reading.notes:
+            say(f"{path}: {note}")
+        yield from reading.snapshots

@@ -1,0 +1,7 @@
+"""The settings of a hook."""
+
+from pydantic import BaseModel
+
+
+class HookSettings(BaseModel):
+    kind: str

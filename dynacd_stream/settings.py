@@ -1,0 +1,175 @@
+"""Settings: flags first, then DYNACD_* variables, then a TOML file."""
+
+import os
+import re
+import tomllib
+from collections.abc import Mapping
+from datetime import timedelta
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Annotated, Any, Literal, TypeVar
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, SecretStr, ValidationError
+
+from dynacd_stream.errors import InputError
+from dynacd_stream.hooks.settings import HookSettings
+from dynacd_stream.read_options import ReadOptions
+from dynacd_stream.tuning import Tuning
+
+DEFAULT_DB = "sqlite:///dynacd.db"
+_PREFIX = "DYNACD_"
+_SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86_400, "w": 604_800}
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+def parse_duration(text: Any) -> Any:
+    """90s, 15m, 2h, 1d or 4w; a bare number is seconds."""
+    if isinstance(text, timedelta):
+        return text
+    match = re.fullmatch(r"(\d{1,9}(?:\.\d+)?)\s*([smhdw]?)", str(text).strip())
+    seconds = float(match[1]) * _SECONDS[match[2] or "s"] if match else 0
+    if not 0 < seconds < 1e10:
+        raise InputError(f"{text!r} is not a duration such as 90s, 15m, 2h, 1d or 4w")
+    return timedelta(seconds=seconds)
+
+
+Duration = Annotated[timedelta, BeforeValidator(parse_duration)]
+
+
+class NetworkSettings(Tuning, ReadOptions):
+    """What may differ from one network to the next."""
+
+    inbox: Path | None = Field(default=None, description="Folder in which dumps arrive.")
+    settle: Duration = Field(
+        default=timedelta(seconds=2),
+        description="How long a file must stay unchanged before it is read.",
+    )
+    quiet_after: Duration | Literal["auto", "never"] = Field(
+        default="auto", description="Silence that raises a feed alert; auto is three periods."
+    )
+    hooks: dict[str, HookSettings] = Field(
+        default_factory=dict, description="Where alerts are sent, by name."
+    )
+
+    @property
+    def tuning(self) -> Tuning:
+        return self._part(Tuning)
+
+    @property
+    def reading(self) -> ReadOptions:
+        return self._part(ReadOptions)
+
+    def _part(self, part: type[Model]) -> Model:
+        given = self.model_fields_set & set(part.model_fields)
+        return part.model_construct(**{name: getattr(self, name) for name in given})
+
+
+class ServiceSettings(BaseModel):
+    """What holds for the whole process."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True)
+
+    db: SecretStr = Field(default=SecretStr(DEFAULT_DB), description="SQLite or PostgreSQL URL.")
+    network: str = Field(default="default", description="The network that commands act on.")
+    listen: str | None = Field(default=None, description="Serve HTTP on HOST:PORT, or on a PORT.")
+    token: SecretStr | None = Field(default=None, description="Bearer token for HTTP.")
+    public_url: str | None = Field(
+        default=None, description="Address of the pages, for the links in alerts."
+    )
+    max_body_mb: int = Field(default=256, ge=1, description="Largest dump accepted over HTTP.")
+    log_format: Literal["text", "json"] = Field(default="text", description="How logs are written.")
+
+
+class Settings(BaseModel):
+    """`networks` holds those named in the file, and the one that commands act on."""
+
+    service: ServiceSettings
+    networks: dict[str, NetworkSettings]
+
+    @property
+    def current(self) -> NetworkSettings:
+        return self.networks[self.service.network]
+
+
+def load_settings(config: Path | None = None, **flags: Any) -> Settings:
+    """Flags that are None count as not given. A network's own section beats the file's top."""
+    file = _read_file(config) if config else {}
+    sections = file.pop("networks", {})
+    if not isinstance(sections, dict) or not all(isinstance(s, dict) for s in sections.values()):
+        raise InputError(f"{config}: networks must be sections, such as [networks.mail]")
+    variables, given = _read_environment(), {k: v for k, v in flags.items() if v is not None}
+    origins = {name: f"{_PREFIX}{name.upper()}" for name in variables}
+    origins |= {name: "--" + name.replace("_", "-") for name in given}
+    overrides = _merged(variables, given)
+
+    def split(values: Mapping[str, Any], for_service: bool) -> dict[str, Any]:
+        fields = ServiceSettings.model_fields
+        return {name: value for name, value in values.items() if (name in fields) == for_service}
+
+    service = validated(ServiceSettings, split(_merged(file, overrides), True), config, origins)
+    networks = {}
+    for name in dict.fromkeys([*sections, service.network]):
+        values = _merged(
+            _merged(split(file, False), sections.get(name, {})), split(overrides, False)
+        )
+        place = f"{config}, network {name!r}" if name in sections else config
+        networks[name] = validated(NetworkSettings, values, place, origins)
+    return Settings(service=service, networks=networks)
+
+
+def validated(
+    model: type[Model],
+    values: Mapping[str, Any],
+    place: object = None,
+    origins: Mapping[str, str] | None = None,
+) -> Model:
+    """Refusals name the setting and where it came from, but never its value, which may be secret."""
+    try:
+        return model.model_validate(values)
+    except ValidationError as error:
+        problem = error.errors()[0]
+    path = [str(part) for part in problem["loc"]]
+    name = ".".join(path) if path[0] == "hooks" else path[0]
+    cause = problem["msg"].removeprefix("Value error, ")
+    if problem["type"] == "extra_forbidden":
+        known = [*NetworkSettings.model_fields, *ServiceSettings.model_fields]
+        close = get_close_matches(name, known, n=1)
+        cause = f"unknown setting; did you mean {close[0]}?" if close else "unknown setting"
+        if close == [name]:
+            cause = "this setting does not belong to one network"
+    origin = (origins or {}).get(name) or (f"{place}: {name}" if place else name)
+    raise InputError(f"{origin}: {cause}")
+
+
+def _read_file(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    except UnicodeDecodeError:
+        raise InputError(f"{path}: is not UTF-8 text, which TOML has to be") from None
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _read_environment() -> dict[str, Any]:
+    """Two underscores reach into a table: DYNACD_HOOKS__PAGER__SECRET."""
+    values: dict[str, Any] = {}
+    known = {*NetworkSettings.model_fields, *ServiceSettings.model_fields}
+    for variable, text in os.environ.items():
+        path = variable.removeprefix(_PREFIX).lower().split("__")
+        if variable.startswith(_PREFIX) and path[0] in known and text:
+            nested: Any = text
+            for key in reversed(path):
+                nested = {key: nested}
+            values = _merged(values, nested)
+    return values
+
+
+def _merged(base: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
+    merged = dict(base)
+    for key, value in over.items():
+        both_tables = isinstance(value, dict) and isinstance(merged.get(key), dict)
+        merged[key] = _merged(merged[key], value) if both_tables else value
+    return merged
