@@ -52,10 +52,10 @@ class Recipe:
             if not 0 <= getattr(self, name) <= 1:
                 raise InputError(f"{name} must be between 0 and 1")
         for name in ("n_communities", "mean_degree", "pi"):
-            if not getattr(self, name) > 0:
-                raise InputError(f"{name} must be above 0")
-        if not (self.n_steps >= 0 and self.ell >= 0):
-            raise InputError("n_steps and ell cannot be negative")
+            if not 0 < getattr(self, name) < math.inf:
+                raise InputError(f"{name} must be a number above 0")
+        if not (self.n_steps >= 0 and self.ell >= 0 and self.seed >= 0):
+            raise InputError("n_steps, ell and seed cannot be negative")
         if self.degree_tail is not None and not self.degree_tail > 1:
             raise InputError("degree_tail must be above 1")
         if self.n_nodes < 2 * self.n_communities:

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from dynacd_stream.model.arrays import Floats, Mask
+from dynacd_stream.model.arrays import Floats, Ints, Mask, among, pair_keys
+from dynacd_stream.model.history import History
 from dynacd_stream.model.parameters import Parameters
 
 
@@ -15,3 +16,19 @@ def edge_rates(parameters: Parameters, source: int, target: int) -> Floats:
 def presence_chance(rate: Floats | float, vanishing: float, was_present: Mask) -> Floats:
     """For a regular edge, its rate and β; for an anomalous one, g and φ."""
     return np.where(was_present, 1 - vanishing, rate / (1 + rate))
+
+
+def forecast(
+    history: History, parameters: Parameters, q: Floats, source: Ints, target: Ints
+) -> Floats:
+    """Each edge's chance of being in the next snapshot, under the newest affinity.
+
+    The two classes' expected values are weighed by `q`, the Q of each edge's pair.
+    """
+    keys = pair_keys(source, target) << 1 | (source > target) & history.directed
+    was_present = among(keys, history.edges_at(history.n_snapshots - 1))
+    b = parameters.b[-1] * (parameters.beta if history.n_snapshots == 1 else 1)
+    sent = parameters.u @ b if b.ndim == 2 else parameters.u * b
+    rates = np.einsum("ek,ek->e", sent[source], parameters.v[target])
+    regular = presence_chance(rates, parameters.beta, was_present)
+    return (1 - q) * regular + q * presence_chance(parameters.g, parameters.phi, was_present)
