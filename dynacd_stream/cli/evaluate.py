@@ -1,0 +1,66 @@
+"""`dynacd evaluate`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from dynacd_stream.cli import options
+from dynacd_stream.cli.fit import series_of
+from dynacd_stream.cli.output import format_flag, print_rows, progress, say
+from dynacd_stream.labels import order_key
+from dynacd_stream.text import counted
+from dynacd_stream.tuning import Tuning
+
+_USUAL_THRESHOLDS = (0.3, 0.5, 0.7, 0.9)
+
+
+@click.command()
+@options.files_argument
+@click.option(
+    "--threshold",
+    "thresholds",
+    type=click.FloatRange(0, 1, min_open=True, max_open=True),
+    multiple=True,
+    help="A threshold to try; repeat it for each.  [default: 0.3, 0.5, 0.7, 0.9 and your own]",
+)
+@format_flag
+@options.setting_flags(*(name for name in Tuning.model_fields if name != "threshold"))
+@options.reading_flags
+def evaluate(
+    files: tuple[Path, ...], thresholds: tuple[float, ...], output_format: str, **flags: Any
+) -> None:
+    """Plant links in the second half of your dumps, replay them, and show what would alert.
+
+    Recall is the share of the planted links that alerted: those seen once, and those that last.
+    The other two columns count alerts on your own links. No file is changed and nobody is notified.
+
+    \b
+    dynacd evaluate dumps/*.csv
+    dynacd evaluate conn.log --period 1h --threshold 0.5 --threshold 0.95
+    """
+    from dynacd_stream import evaluation
+
+    settings = options.settings_from(**flags).current
+    snapshots = list(options.read_snapshots(files, settings.reading))
+    series = series_of(snapshots, settings.reading)
+    edges = evaluation.numbered_by_arrival(series.edges, len(series.names), series.directed)
+    held = evaluation.held_snapshots([len(each) for each in edges])
+    if max(snapshots, key=lambda each: (order_key(each.label), not each.partial)).partial:
+        held[len(edges) - 1] = "the log stops inside this period"
+    for position, reason in held.items():
+        say(f"Skipped {series.labels[position]}, as the monitor would: {reason}.")
+    kept = [position for position in range(len(edges)) if position not in held]
+
+    tuning = settings.tuning
+    planting = evaluation.plant_after_warmup([edges[p] for p in kept], series.directed, tuning)
+    lasting = sum(link.kind == "lasting" for link in planting.links)
+    say(
+        f"Planted {counted(len(planting.links), 'link')}, {lasting:,} of them lasting, "
+        f"from {series.labels[kept[planting.start]]} on."
+    )
+    tried = sorted(set(thresholds or [*_USUAL_THRESHOLDS, tuning.threshold]))
+    with progress("Replaying", len(tried) * len(kept)) as tick:
+        outcomes = evaluation.evaluate(planting, series.directed, tuning, tried, tick)
+    rows = [outcome._asdict() for outcome in outcomes]
+    print_rows(rows, evaluation.Outcome._fields, output_format, total=len(rows), limit=len(rows))

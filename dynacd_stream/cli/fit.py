@@ -1,0 +1,105 @@
+"""`dynacd fit`."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+import click
+
+from dynacd_stream.cli import options
+from dynacd_stream.cli.output import format_flag, limit_flag, print_rows, progress, say
+from dynacd_stream.errors import InputError
+from dynacd_stream.labels import order_key
+from dynacd_stream.read_options import ReadOptions
+from dynacd_stream.text import counted
+
+if TYPE_CHECKING:
+    from dynacd_stream.estimator import DynACD
+    from dynacd_stream.estimator.series import Series
+    from dynacd_stream.snapshot import Snapshot
+
+_COLUMNS = ["source", "target", "q", "misfit", "first_seen", "last_seen"]
+_FITTING = ("mu", "pi", "phi", "ell", "paper", "n_init", "max_iter", "tolerance")
+
+
+@click.command(context_settings={"show_default": True})
+@options.files_argument
+@options.setting_flags("n_communities", "affinity", "seed")
+@click.option("--restarts", "n_init", type=click.IntRange(1), default=1, help="Starts to try.")
+@click.option("--max-iter", type=click.IntRange(1), default=500, help="Iterations for each start.")
+@click.option(
+    "--tolerance",
+    type=click.FloatRange(0),
+    default=1e-6,
+    help="Stop when an iteration gains less than this share of the objective.",
+)
+@click.option("--paper", is_flag=True, help="Fit by the paper's own updates, without priors.")
+@click.option("--mu", type=click.FloatRange(0, 1, max_open=True), help="Fix μ; 0 gives DynCD.")
+@click.option("--pi", type=click.FloatRange(0), help="Fix π, the first rate of anomalous edges.")
+@click.option(
+    "--phi", type=click.FloatRange(0, 1, min_open=True), help="Fix φ, their chance of vanishing."
+)
+@click.option("--ell", type=click.FloatRange(0), help="Fix ℓ, their later rate.")
+@click.option(
+    "--save",
+    type=click.Path(path_type=Path, dir_okay=False),
+    help="Write the fit as .npz, for --fit and for DynACD.load.",
+)
+@click.option("--by", type=click.Choice(["q", "misfit"]), default="q", help="The score to sort by.")
+@format_flag
+@limit_flag
+@options.reading_flags
+def fit(
+    files: tuple[Path, ...],
+    save: Path | None,
+    by: Literal["q", "misfit"],
+    output_format: str,
+    limit: int | None,
+    **flags: Any,
+) -> None:
+    """Fit the model to all the snapshots in some files, and list the pairs by their scores.
+
+    \b
+    dynacd fit transfers.dat -k 8 --save fit.npz
+    dynacd fit dumps/*.csv --by misfit --format csv
+    """
+    from dynacd_stream.estimator import DynACD
+
+    fitting = {name: flags.pop(name) for name in _FITTING}
+    settings = options.settings_from(**flags).current
+    if save and not save.parent.is_dir():
+        raise InputError(f"{save}: cannot be written: there is no such folder")
+    model = DynACD(
+        settings.n_communities,
+        affinity=settings.affinity,
+        directed=settings.directed,
+        random_state=settings.seed,
+        **fitting,
+    )
+    series = series_of(options.read_snapshots(files, settings.reading), settings.reading)
+    with progress("Fitting") as tick:
+        model.fit(series, on_iteration=tick)
+    _summarise(model)
+    if save:
+        model.save(save)
+    rows = model.pairs(by)
+    print_rows(rows, _COLUMNS, output_format, total=len(rows), limit=limit)
+
+
+def series_of(snapshots: Iterable["Snapshot"], reading: ReadOptions) -> "Series":
+    from dynacd_stream.estimator.inputs import graphs_of
+    from dynacd_stream.estimator.series import Series
+
+    ordered = sorted(snapshots, key=lambda snapshot: order_key(snapshot.label))
+    return Series.of(graphs_of(ordered, reading), reading.directed)
+
+
+def _summarise(model: "DynACD") -> None:
+    ending = "Converged" if model.converged_ else "Stopped by --max-iter"
+    say(
+        f"{counted(len(model.nodes_), 'node')}, {counted(len(model.snapshots_), 'snapshot')}, "
+        f"{'directed' if model.directed_ else 'undirected'}, K = {model.n_communities_}. {ending} "
+        f"after {counted(model.n_iter_, 'iteration')}; log-likelihood {model.log_likelihood_:,.1f}."
+    )
+    names = ["beta", "mu", "pi", "phi", "ell"] if model.mu_ else ["beta"]
+    say(", ".join(f"{name} {getattr(model, f'{name}_'):.4g}" for name in names))

@@ -1,0 +1,140 @@
+"""A fit in one .npz file: plain arrays and a JSON header, so that loading runs no code."""
+
+import json
+import os
+import zlib
+from collections.abc import Hashable
+from pathlib import Path
+from typing import Any, NamedTuple
+from zipfile import BadZipFile, is_zipfile
+
+import numpy as np
+
+from dynacd_stream.errors import InputError
+from dynacd_stream.estimator.series import Series
+from dynacd_stream.estimator.settings import Settings, checked
+from dynacd_stream.model.arrays import Ints, pair_ends
+from dynacd_stream.model.em import Fit
+from dynacd_stream.model.parameters import Parameters
+
+_FORMAT, VERSION = "dynacd-stream fit", 1
+_DAMAGE = (
+    *(BadZipFile, zlib.error, EOFError, OSError, RuntimeError),
+    *(LookupError, TypeError, ValueError, MemoryError),
+)
+
+
+class Saved(NamedTuple):
+    settings: Settings
+    series: Series
+    fit: Fit
+
+
+def write(path: str | os.PathLike[str], saved: Saved) -> None:
+    """Replace the file in one step, so that a failure leaves an earlier fit as it was."""
+    settings, series, fit = saved
+    header = {
+        "format": _FORMAT,
+        "version": VERSION,
+        "settings": settings.model_dump(),
+        "names": list(map(_encode, series.names)),
+        "labels": list(series.labels),
+        "directed": series.directed,
+        "log_likelihood": fit.log_likelihood,
+        "iterations": fit.iterations,
+        "converged": fit.converged,
+    }
+    arrays: dict[str, Any] = {
+        "header": np.frombuffer(json.dumps(header).encode(), np.uint8),
+        "edges": np.concatenate(series.edges),
+        "sizes": [len(edges) for edges in series.edges],
+        "trace": fit.trace,
+        **fit.parameters._asdict(),
+    }
+    draft = Path(f"{os.fspath(path)}.{os.getpid()}.part")
+    try:
+        with draft.open("wb") as file:
+            try:
+                np.savez_compressed(file, **arrays)
+                file.flush()
+                draft.replace(path)
+            finally:
+                draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from error
+
+
+def read(path: str | os.PathLike[str]) -> Saved:
+    try:
+        file = Path(path).open("rb")  # noqa: SIM115 - so that only this OSError means "unreadable"
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from error
+    try:
+        with file:
+            if not is_zipfile(file):
+                raise ValueError("no whole .npz file")
+            file.seek(0)
+            arrays = np.load(file, allow_pickle=False)
+            header = json.loads(arrays["header"].tobytes())
+            if header["format"] != _FORMAT:
+                raise ValueError("another format")
+            if header["version"] <= VERSION:
+                return _unpack(header, arrays)
+    except _DAMAGE as error:
+        raise InputError(f"{path}: is damaged, or is not a saved DynACD fit") from error
+    raise InputError(
+        f"{path}: has format version {header['version']}, and this release reads up to "
+        f"{VERSION}: upgrade dynacd-stream"
+    )
+
+
+def _unpack(header: dict[str, Any], arrays: Any) -> Saved:
+    """The kernels check no bounds, so every shape and node number is checked here."""
+    names, labels = list(map(_decode, header["names"])), list(map(str, header["labels"]))
+    edges = np.split(arrays["edges"], np.cumsum(arrays["sizes"])[:-1])
+    series = Series(names, labels, edges, bool(header["directed"]))
+    u, v, b = (np.ascontiguousarray(arrays[name], np.float64) for name in "uvb")
+    rates = [float(arrays[name].item()) for name in Parameters._fields[3:]]
+    parameters = Parameters(u, v if series.directed else u, b, *rates)
+    size, k = u.shape
+    if not (
+        size == len(names) == len(set(names))
+        and k > 0
+        and v.shape == u.shape
+        and len(edges) == len(labels)
+        and b.shape in [(len(labels), k), (len(labels), k, k)]
+        and all(np.all(np.isfinite(each) & np.greater_equal(each, 0)) for each in parameters)
+        and all(_are_edges(keys, series) for keys in edges)
+    ):
+        raise ValueError("the arrays do not agree")
+    outcome = float(header["log_likelihood"]), int(header["iterations"]), bool(header["converged"])
+    fit = Fit(parameters, arrays["trace"].tolist(), *outcome)
+    return Saved(checked(Settings, dict(header["settings"])), series, fit)
+
+
+def _are_edges(keys: Ints, series: Series) -> bool:
+    low, high = pair_ends(keys >> 1)
+    return bool(
+        keys.dtype == np.int64
+        and keys.ndim == 1
+        and (np.diff(keys) > 0).all()
+        and ((low >= 0) & (low < high) & (high < len(series.names))).all()
+        and (series.directed or not (keys & 1).any())
+    )
+
+
+def _encode(name: Hashable) -> Any:
+    if isinstance(name, np.number):
+        return name.item()
+    if isinstance(name, tuple):
+        return list(map(_encode, name))
+    if name is None or isinstance(name, str | int | float):
+        return name
+    raise InputError(
+        f"the node name {name!r:.60} cannot be saved without pickle: "
+        "use text, numbers, or tuples of those"
+    )
+
+
+def _decode(name: Any) -> Any:
+    return tuple(map(_decode, name)) if isinstance(name, list) else name

@@ -1,0 +1,235 @@
+"""DynACD in scikit-learn's manner."""
+
+import inspect
+import os
+import secrets
+from collections.abc import Callable, Hashable, Iterable
+from importlib import import_module
+from typing import TYPE_CHECKING, Any, Literal, Self
+
+import numpy as np
+
+from dynacd_stream.engine.explanation import Explanation, explain
+from dynacd_stream.engine.fitted import FittedNetwork
+from dynacd_stream.errors import DynacdError, InputError
+from dynacd_stream.estimator import archive
+from dynacd_stream.estimator.inputs import ends_of, graphs_of
+from dynacd_stream.estimator.series import Series
+from dynacd_stream.estimator.settings import Settings, checked
+from dynacd_stream.model.arrays import Floats, Ints, pair_ends, pair_keys
+from dynacd_stream.model.em import Fit, Method
+from dynacd_stream.model.history import History
+from dynacd_stream.model.parameters import NO_PRIORS, Fixed, Priors
+from dynacd_stream.model.prediction import forecast
+from dynacd_stream.model.reference import fit_reference
+from dynacd_stream.model.scores import Scorer
+from dynacd_stream.model.selection import best_trial, cross_validate
+from dynacd_stream.model.starts import fit_cold
+from dynacd_stream.read_options import ReadOptions
+
+Pairs = Iterable[tuple[Hashable, Hashable]]
+
+
+class NotFittedError(DynacdError, ValueError, AttributeError):
+    """An AttributeError, as scikit-learn's is, so that `hasattr(model, "u_")` works."""
+
+
+class DynACD:
+    """Communities and anomalous pairs in a series of snapshots (Safdari and De Bacco, 2024).
+
+    Args:
+        n_communities: K, or "auto" to choose among 2, 4, 8 and 16 by cross-validation.
+        affinity: "full" lets one community link to another, as buyers do to sellers.
+        directed: None takes it from the first snapshot that has edges.
+        mu, pi, phi, ell: Hold that anomaly parameter fixed. `mu=0` is the paper's DynCD.
+        paper: Fit by the paper's own updates, without priors.
+        n_init: Starts to try; the one with the highest objective is kept.
+        max_iter, tolerance: A start ends after so many iterations, or once one of them improves
+            the objective by less than this share of it.
+        random_state: The seed; None draws a new one for each fit.
+
+    Attributes:
+        nodes_, snapshots_: The names of the rows of `u_` and `v_`, and the labels of those of `w_`.
+        u_, v_, w_, beta_, mu_, pi_, phi_, ell_: The paper's parameters.
+        trace_: The objective, priors included, at each iteration with the anomaly class.
+        n_communities_, directed_, log_likelihood_, n_iter_, converged_: How the fit turned out.
+        network_: The fit as explanations and reports use it.
+
+    >>> weeks = [[("ann", "bob"), ("bob", "cy")], [("ann", "bob"), ("cy", "ann")]]
+    >>> DynACD(n_communities=1).fit(weeks).nodes_
+    ['ann', 'bob', 'cy']
+    """
+
+    def __init__(
+        self,
+        n_communities: int | Literal["auto"] = "auto",
+        *,
+        affinity: Literal["diagonal", "full"] = "diagonal",
+        directed: bool | None = None,
+        mu: float | None = None,
+        pi: float | None = None,
+        phi: float | None = None,
+        ell: float | None = None,
+        paper: bool = False,
+        n_init: int = 1,
+        max_iter: int = 500,
+        tolerance: float = 1e-6,
+        random_state: int | None = 0,
+    ) -> None:
+        self.n_communities = n_communities
+        self.affinity = affinity
+        self.directed = directed
+        self.mu = mu
+        self.pi = pi
+        self.phi = phi
+        self.ell = ell
+        self.paper = paper
+        self.n_init = n_init
+        self.max_iter = max_iter
+        self.tolerance = tolerance
+        self.random_state = random_state
+
+    def fit(
+        self,
+        snapshots: Any,
+        y: None = None,
+        *,
+        on_iteration: Callable[[], None] | None = None,
+        **read_options: Any,
+    ) -> Self:
+        """Fit one table, one path, or a list of snapshots or paths. `y` is ignored.
+
+        A snapshot is an edge list, a table, an adjacency matrix, a NetworkX graph or a Snapshot;
+        a dict gives each its label. Keywords such as `period="1w"` say how to read tables and
+        files, as the fields of ReadOptions do. `on_iteration` is called as the work advances.
+        """
+        settings = checked(Settings, self.get_params())
+        if not isinstance(snapshots, Series):
+            options = checked(ReadOptions, {"directed": settings.directed} | read_options)
+            snapshots = Series.of(graphs_of(snapshots, options), options.directed)
+        history = snapshots.history()
+        self._adopt(settings, snapshots, history, _fit(history, settings, on_iteration))
+        return self
+
+    def q(self, pairs: Pairs) -> Floats:
+        """The posterior chance that each pair is anomalous, whether or not it was ever linked."""
+        return self.network_.scorer.score(pair_keys(*self._numbers(pairs))).q
+
+    def misfit(self, pairs: Pairs) -> Floats:
+        """How badly the rest of the network explains each pair's links; 0 if it has none."""
+        return self.network_.scorer.score(pair_keys(*self._numbers(pairs))).misfit
+
+    def predict_links(self, edges: Pairs) -> Floats:
+        """The chance that each (source, target) edge is present in the next snapshot."""
+        scorer, (source, target) = self.network_.scorer, self._numbers(edges)
+        q = scorer.score(pair_keys(source, target)).q
+        return forecast(scorer.history, scorer.parameters, q, source, target)
+
+    def pairs(self, by: Literal["q", "misfit"] = "q") -> list[dict[str, Any]]:
+        """A row for each pair ever linked, highest score first. `source` linked first."""
+        if by not in ("misfit", "q"):
+            raise InputError(f"pairs are ordered by 'misfit' or 'q', not {by!r}")
+        names, labels, scorer = self.nodes_, self.snapshots_, self.network_.scorer
+        history = scorer.history
+        scores, ends = scorer.score(history.pairs), pair_ends(history.pairs)
+        ends_in_order = np.where(history.backward[history.offsets[:-1]], ends[::-1], ends)
+        order = np.lexsort((-scores.q, -scores.misfit, -getattr(scores, by)))
+        columns = (*ends_in_order, scores.q, scores.misfit, *history.first_and_last())
+        return [
+            {
+                "source": names[source],
+                "target": names[target],
+                "q": q,
+                "misfit": misfit,
+                "first_seen": labels[first],
+                "last_seen": labels[last],
+            }
+            for source, target, q, misfit, first, last in zip(
+                *(column[order].tolist() for column in columns), strict=True
+            )
+        ]
+
+    def explain(self, a: Hashable, b: Hashable) -> Explanation:
+        """A pair's timeline, its nodes' communities, and each term of its two scores."""
+        return explain(self.network_, a, b)
+
+    def communities(self) -> list[list[Hashable]]:
+        """For each community, the nodes that belong mainly to it, leading ones first."""
+        return [[self.nodes_[n] for n in members] for members in self.network_.communities.members]
+
+    def membership(self, node: Hashable) -> Floats:
+        """How a node's links divide among the communities. Unlike u and v, this has a scale."""
+        return self.network_.communities.shares(self.network_.number(node))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fit and its snapshots to an .npz file, under exactly this name."""
+        history = self.network_.scorer.history
+        edges = [history.edges_at(t) for t in range(history.n_snapshots)]
+        series = Series(self.nodes_, self.snapshots_, edges, history.directed)
+        archive.write(path, archive.Saved(self._settings, series, self._fit))
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Self:
+        settings, series, fit = archive.read(path)
+        model = cls(**settings.model_dump())
+        model._adopt(settings, series, series.history(), fit)
+        return model
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in Settings.model_fields}
+
+    def set_params(self, **params: Any) -> Self:
+        if unknown := sorted(params.keys() - Settings.model_fields.keys()):
+            raise InputError(f"DynACD has no parameter {unknown[0]!r}")
+        vars(self).update(params)
+        return self
+
+    def __repr__(self) -> str:
+        defaults = inspect.signature(DynACD).parameters
+        changed = (f"{k}={v!r}" for k, v in self.get_params().items() if v != defaults[k].default)
+        return f"{type(self).__name__}({', '.join(changed)})"
+
+    def __sklearn_tags__(self) -> Any:
+        """Only scikit-learn calls this, so it is installed whenever this runs."""
+        utils = import_module("sklearn.utils")
+        return utils.Tags(estimator_type=None, target_tags=utils.TargetTags(required=False))
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            if name.endswith("_") and not name.startswith("_") and "network_" not in vars(self):
+                raise NotFittedError("this DynACD is not fitted yet: call fit or load first")
+            return object.__getattribute__(self, name)
+
+    def _adopt(self, settings: Settings, series: Series, history: History, fit: Fit) -> None:
+        fitted = fit.parameters
+        scorer = Scorer(history, fitted, fit_reference(history, fitted))
+        self._settings, self._fit = settings, fit
+        self.nodes_, self.snapshots_ = list(series.names), list(series.labels)
+        self.network_ = FittedNetwork(scorer, series.names, series.labels)
+        self.n_communities_, self.directed_ = fitted.n_communities, history.directed
+        self.u_, self.v_, self.w_ = fitted.u.copy(), fitted.v.copy(), fitted.w
+        self.beta_, self.mu_, self.pi_ = fitted.beta, fitted.mu, fitted.pi
+        self.phi_, self.ell_ = fitted.phi, fitted.ell
+        self.trace_, self.log_likelihood_ = np.array(fit.trace), fit.log_likelihood
+        self.n_iter_, self.converged_ = fit.iterations, fit.converged
+
+    def _numbers(self, pairs: Pairs) -> tuple[Ints, Ints]:
+        number = self.network_.number
+        numbers = [number(name) for pair in pairs for name in ends_of(pair, "the list of pairs")]
+        source, target = np.array(numbers, np.int64).reshape(-1, 2).T
+        if (source == target).any():
+            raise InputError("a pair needs two different nodes")
+        return source, target
+
+
+def _fit(history: History, settings: Settings, on_iteration: Callable[[], None] | None) -> Fit:
+    k, full = settings.n_communities, settings.affinity == "full"
+    seed = secrets.randbits(64) if settings.random_state is None else settings.random_state
+    if k == "auto":
+        trials = cross_validate(history, full=full, seed=seed, on_fit=on_iteration)
+        k = best_trial(trials).n_communities
+    priors = NO_PRIORS if settings.paper else Priors()
+    fixed = Fixed(settings.mu, settings.pi, settings.phi, settings.ell)
+    method = Method(settings.max_iter, settings.tolerance, priors, fixed, on_iteration)
+    return fit_cold(history, k, method, full=full, seed=seed, restarts=settings.n_init)

@@ -1,0 +1,180 @@
+"""From whatever holds a user's network to its snapshots, in order."""
+
+import logging
+import os
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from dynacd_stream.errors import InputError
+from dynacd_stream.labels import in_order, order_key
+from dynacd_stream.model.arrays import Indices
+from dynacd_stream.read_options import ReadOptions
+from dynacd_stream.snapshot import Snapshot
+
+_log = logging.getLogger(__name__)
+
+
+class Graph(NamedTuple):
+    """A snapshot whose names need not be text.
+
+    Attributes:
+        keeps_isolated: Every name is a node even without a link, as the rows of a matrix are.
+        period: Set when it was cut from a log, so that another log may hold more of it.
+    """
+
+    label: str
+    names: Sequence[Hashable]
+    source: Indices
+    target: Indices
+    directed: bool | None = None
+    keeps_isolated: bool = False
+    period: str | None = None
+
+
+def graphs_of(data: Any, options: ReadOptions) -> list[Graph]:
+    """Files are put in the order of their labels; anything else keeps the order given."""
+    if _is_path(data) or _is_table(data) or isinstance(data, Snapshot):
+        data = [data]
+    if _is_networkx(data) or sparse.issparse(data) or not isinstance(data, Iterable):
+        raise InputError(
+            f"expected a list of snapshots, a table or a path, not one {type(data).__name__}"
+        )
+    if isinstance(data, Mapping):
+        return [_only(str(label), item, options) for label, item in data.items()]
+    items = list(data)
+    if all(map(_is_path, items)):
+        paths = in_order(map(os.fspath, items), options.date_order)
+        graphs = [graph for path in paths for graph in _from_file(path, options)]
+        return sorted(graphs, key=lambda graph: order_key(graph.label))
+    graphs = []
+    for item in items:
+        graphs += _convert(str(len(graphs)), item, options)
+    return graphs
+
+
+def _only(label: str, item: Any, options: ReadOptions) -> Graph:
+    graphs = _convert(label, item, options)
+    if len(graphs) != 1:
+        raise InputError(f"snapshot {label!r} holds {len(graphs)} snapshots, not one")
+    return graphs[0]._replace(label=label)
+
+
+def _convert(label: str, item: Any, options: ReadOptions) -> list[Graph]:
+    if isinstance(item, Snapshot):
+        return [_from_snapshot(item)]
+    if _is_path(item):
+        return _from_file(item, options)
+    if _is_table(item):
+        return _from_table(label, item, options)
+    if _is_networkx(item):
+        graph = _from_edges(label, item.edges(), nodes=item.nodes)
+        return [graph._replace(directed=item.is_directed(), keeps_isolated=True)]
+    if isinstance(item, np.ndarray) and item.shape[1:] == (2,):
+        # Two columns list edges, so a dense matrix needs more than two nodes.
+        return [_from_edges(label, item.tolist())]
+    if sparse.issparse(item) or (isinstance(item, np.ndarray) and item.ndim == 2):
+        return [_from_matrix(label, item)]
+    if not isinstance(item, Iterable):
+        raise InputError(f"snapshot {label} is {type(item).__name__}, which holds no edges")
+    return [_from_edges(label, item)]
+
+
+def _from_snapshot(snapshot: Snapshot) -> Graph:
+    label, names, period = snapshot.label, snapshot.names, snapshot.period
+    return Graph(label, names, snapshot.source, snapshot.target, snapshot.directed, period=period)
+
+
+def _from_file(path: str | os.PathLike[str], options: ReadOptions) -> list[Graph]:
+    from dynacd_stream.readers import read
+
+    reading = read(os.fspath(path), options)
+    for note in reading.notes:
+        _log.info("%s: %s", path, note)
+    return list(map(_from_snapshot, reading.snapshots))
+
+
+def _from_table(label: str, table: Any, options: ReadOptions) -> list[Graph]:
+    from dynacd_stream.readers import read_table
+
+    reading = read_table(table, options)
+    for note in reading.notes:
+        _log.info("the data frame: %s", note)
+    graphs, facts = list(map(_from_snapshot, reading.snapshots)), reading.describe()
+    if {facts.get("source"), facts.get("target")} <= _integer_columns(table):
+        graphs = [graph._replace(names=[int(str(n)) for n in graph.names]) for graph in graphs]
+    if len(graphs) == 1 and graphs[0].label.startswith("table-"):
+        return [graphs[0]._replace(label=label)]
+    return graphs
+
+
+def _integer_columns(table: Any) -> set[str]:
+    """As the readers title them. They turn names into text, which callers would not expect."""
+    from dynacd_stream.readers.reading import quoted
+
+    if hasattr(table, "collect_schema"):
+        columns = [(name, kind.is_integer()) for name, kind in table.collect_schema().items()]
+    else:
+        columns = [(name, kind.kind in "iu") for name, kind in table.dtypes.items()]
+    return {
+        f"column {title}"
+        for number, (name, is_integer) in enumerate(columns, 1)
+        for title in (number, quoted(name))
+        if is_integer
+    }
+
+
+def _from_matrix(label: str, matrix: Any) -> Graph:
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or matrix.dtype.kind not in "biuf":
+        raise InputError(
+            f"snapshot {label} is an array of {matrix.dtype} with shape {matrix.shape}: "
+            "give a square matrix of numbers, or two columns of names"
+        )
+    entries = sparse.coo_array(matrix)
+    if not (entries.data >= 0).all():
+        raise InputError(f"snapshot {label} has a negative or missing weight")
+    source, target = (end[entries.data > 0] for end in (entries.row, entries.col))
+    return Graph(label, range(matrix.shape[0]), source, target, keeps_isolated=True)
+
+
+def _from_edges(label: str, edges: Iterable[Any], nodes: Iterable[Hashable] = ()) -> Graph:
+    positions = {node: position for position, node in enumerate(nodes)}
+    ends = []
+    for edge in edges:
+        for name in ends_of(edge, f"snapshot {label}"):
+            ends.append(positions.setdefault(name, len(positions)))
+    source, target = np.array(ends, np.int64).reshape(-1, 2).T
+    return Graph(label, list(positions), source, target)
+
+
+def ends_of(edge: Any, where: str) -> tuple[Hashable, Hashable]:
+    try:
+        # Text of two letters would unpack too.
+        ends: Any = () if isinstance(edge, str | bytes | Mapping) else edge
+        source, target = ends
+        hash((source, target))
+    except (TypeError, ValueError):
+        raise InputError(
+            f"{where} holds {edge!r:.60} where a (source, target) pair belongs"
+        ) from None
+    if any(name is None or name != name for name in (source, target)):
+        raise InputError(f"{where} holds {edge!r:.60}, which lacks a name")
+    return _plain(source), _plain(target)
+
+
+def _plain(name: Hashable) -> Hashable:
+    return name.item() if isinstance(name, np.number | np.str_) else name
+
+
+def _is_path(item: Any) -> bool:
+    return isinstance(item, str | os.PathLike)
+
+
+def _is_table(item: Any) -> bool:
+    return hasattr(item, "collect_schema") or (hasattr(item, "iloc") and hasattr(item, "columns"))
+
+
+def _is_networkx(item: Any) -> bool:
+    return hasattr(item, "is_directed") and hasattr(item, "edges")

@@ -1,0 +1,59 @@
+"""A whole series of snapshots in memory, over one numbering of the nodes."""
+
+from collections.abc import Hashable, Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from dynacd_stream.engine.intake import settle_direction
+from dynacd_stream.errors import InputError
+from dynacd_stream.estimator.inputs import Graph
+from dynacd_stream.model.arrays import Ints, distinct, edge_keys
+from dynacd_stream.model.history import History, count_history
+
+
+@dataclass(frozen=True)
+class Series:
+    """`edges` holds each snapshot's sorted edge keys, in positions of `names`."""
+
+    names: Sequence[Hashable]
+    labels: Sequence[str]
+    edges: Sequence[Ints]
+    directed: bool
+
+    @classmethod
+    def of(cls, graphs: Sequence[Graph], directed: bool | None = None) -> Self:
+        """Names are sorted where they can be, so that the order of rows does not change a fit."""
+        first = next((graph for graph in graphs if (graph.source != graph.target).any()), None)
+        if first is None:
+            raise InputError("there are no edges to fit")
+        declared = first.directed if directed is None else directed
+        directed = settle_direction(declared, first.source, first.target)
+        names: list[Any] = list(dict.fromkeys(name for graph in graphs for name in _nodes(graph)))
+        with suppress(TypeError):
+            names = sorted(names)
+        numbers = {name: number for number, name in enumerate(names)}
+
+        edges: dict[str, Ints] = {}
+        for graph in graphs:
+            own = np.array([numbers.get(name, 0) for name in graph.names], np.int64)
+            keys = edge_keys(own[graph.source], own[graph.target], directed)
+            if graph.label in edges:
+                if graph.period is None:
+                    raise InputError(f"two snapshots have the label {graph.label!r}")
+                keys = distinct(np.concatenate([edges[graph.label], keys]))
+            edges[graph.label] = keys
+        return cls(names, list(edges), list(edges.values()), directed)
+
+    def history(self) -> History:
+        return count_history(self.edges, len(self.names), self.directed)
+
+
+def _nodes(graph: Graph) -> Iterable[Hashable]:
+    if graph.keeps_isolated:
+        return graph.names
+    proper = graph.source != graph.target
+    linked = distinct(np.concatenate([graph.source[proper], graph.target[proper]], dtype=np.int64))
+    return (graph.names[position] for position in linked.tolist())
