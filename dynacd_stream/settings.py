@@ -124,7 +124,7 @@ def validated(
     place: object = None,
     origins: Mapping[str, str] | None = None,
 ) -> Model:
-    """Refusals name the setting and where it came from, but never its value, which may be secret."""
+    """Refusals name the setting and where it came from, but never its maybe secret value."""
     try:
         return model.model_validate(values)
     except ValidationError as error:

@@ -1,0 +1,33 @@
+"""`dynacd pairs`."""
+
+import click
+
+from dynacd_stream.cli import options
+from dynacd_stream.cli.output import format_flag, limit_flag, print_rows, row_limit
+from dynacd_stream.store import pairs as stored
+
+
+@click.command()
+@click.option(
+    "--by",
+    type=click.Choice(["q", "misfit"]),
+    default="q",
+    help="The score to sort by. [default: q]",
+)
+@click.option("--node", help="Only this node's pairs.")
+@format_flag
+@limit_flag
+def pairs(by: stored.Order, node: str | None, output_format: str, limit: int | None) -> None:
+    """List every pair that was ever linked, with its scores as of the snapshot in scored_at.
+
+    \b
+    dynacd pairs --by misfit
+    dynacd pairs --format csv > pairs.csv
+    """
+    with options.open_monitor().reading() as (connection, network):
+        total = stored.count(connection, network.id, node) if output_format == "table" else 0
+        rows = stored.listing(connection, network.id, by, node, row_limit(output_format, limit))
+        columns = stored.COLUMNS
+        print_rows(
+            rows, columns, output_format, total=total, limit=limit, table_columns=columns[:7]
+        )

@@ -1,0 +1,85 @@
+"""`dynacd status`."""
+
+from typing import Any
+
+import click
+
+from dynacd_stream.cli import options
+from dynacd_stream.cli.output import cell, format_flag, print_facts, print_rows, to_json
+from dynacd_stream.text import counted
+
+_MOST_LISTED = 5
+
+
+@click.command()
+@format_flag
+def status(output_format: str) -> None:
+    """Show the state of the feed, the model and the alerts.
+
+    \b
+    dynacd --network mail status --format json
+    """
+    report = options.open_monitor().status()
+    if output_format == "json":
+        click.echo(to_json(report, indent=2))
+        return
+    facts = _feed_facts(report) | _model_facts(report) | _alert_facts(report)
+    if output_format == "csv":
+        print_rows([facts], list(facts), "csv", total=1)
+    else:
+        print_facts(facts)
+
+
+def _feed_facts(report: dict[str, Any]) -> dict[str, object]:
+    facts = {
+        "network": report["network"],
+        "direction": report["direction"] or "not settled yet",
+        "snapshots": f"{report['snapshots']:,} applied, {len(report['held']):,} held",
+    }
+    if report["newest"]:
+        facts["newest"] = f"{report['newest']}, received {cell(report['received_at'])}"
+    if report["quiet"]:
+        facts["feed"] = "quiet: the next dump is overdue"
+    if report["open"]:
+        facts["open"] = f"{report['open']}: its alerts wait for the rest of the period"
+    if report["held"]:
+        facts["held"] = _last_few(report["held"])
+    if gaps := report["gaps"]:
+        facts["gaps"] = _last_few(
+            [f"{gap['missing']} missing after {gap['after']}" for gap in gaps]
+        )
+    return facts
+
+
+def _model_facts(report: dict[str, Any]) -> dict[str, object]:
+    model, settings = report["model"], report["settings"]
+    if not model:
+        return {}
+    sizes = [(model["window"], "snapshot"), (model["nodes"], "node"), (model["pairs"], "pair")]
+    flagged = f"flags {model['q_share']:.1%} of the linked pairs"
+    facts: dict[str, object] = {
+        "window": ", ".join(counted(*size) for size in sizes),
+        "communities": model["communities"],
+        "last fit": f"{model['fit']}, {counted(model['iterations'], 'iteration')}, "
+        f"log-likelihood {model['log_likelihood']:,.1f}",
+        "rates": ", ".join(f"{n} {model[n]:.3g}" for n in ("beta", "mu", "pi", "phi", "ell")),
+        "threshold": f"{settings['threshold']:g}",
+        "Q": f"{flagged}: that is this network's routine, so only misfit raises alerts"
+        if model["routine"]
+        else flagged,
+    }
+    if not model["warmed_up"]:
+        facts["warm-up"] = f"no alerts until {counted(settings['warmup'], 'snapshot')} are in"
+    if suspects := model["suspect_nodes"]:
+        named = ", ".join(f"{each['node']} ({each['anomalous_pairs']})" for each in suspects)
+        facts["suspect nodes"] = f"{named}: many anomalous pairs can mean a mislabelled node"
+    return facts
+
+
+def _alert_facts(report: dict[str, Any]) -> dict[str, object]:
+    return {"alerts": [f"{n:,} {state}" for state, n in report["alerts"].items()] or "none"}
+
+
+def _last_few(items: list[str]) -> str:
+    earlier = len(items) - _MOST_LISTED
+    return ", ".join(items[-_MOST_LISTED:]) + (f" and {earlier:,} earlier" if earlier > 0 else "")

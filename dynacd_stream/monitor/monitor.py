@@ -1,0 +1,232 @@
+"""One network in one store. What needs NumPy is imported late, so that listings start quickly."""
+
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from os import PathLike
+from typing import TYPE_CHECKING, Any, Self
+
+import sqlalchemy as sa
+
+from dynacd_stream.alert import Alert
+from dynacd_stream.errors import InputError
+from dynacd_stream.monitor import alerting, health
+from dynacd_stream.monitor.outcome import Outcome
+from dynacd_stream.settings import DEFAULT_DB, NetworkSettings, validated
+from dynacd_stream.store import alerts, networks, pairs, snapshots
+from dynacd_stream.store.database import Database
+
+if TYPE_CHECKING:
+    from dynacd_stream.engine.explanation import Explanation
+    from dynacd_stream.engine.fitted import FittedNetwork
+    from dynacd_stream.monitor.checkpoint import Checkpoint
+    from dynacd_stream.monitor.sources import Source
+    from dynacd_stream.monitor.writer import Writer
+    from dynacd_stream.store.locks import NetworkLocks
+
+
+class Monitor:
+    """Stores snapshots, keeps the model fitted to them, and raises alerts. Safe across threads.
+
+    Settings are given by name, as in the TOML file: `Monitor(url, threshold=0.8, period="1d")`.
+
+    Attributes:
+        on_stage: Called with each stage's name, and at each EM iteration. If it raises, the change
+            in hand is abandoned whole.
+    """
+
+    def __init__(
+        self,
+        url: str | PathLike[str] = DEFAULT_DB,
+        network: str = "default",
+        settings: NetworkSettings | None = None,
+        **options: Any,
+    ) -> None:
+        networks.check_name(network)
+        self.network = network
+        given = (
+            {name: getattr(settings, name) for name in settings.model_fields_set}
+            if settings
+            else {}
+        )
+        self.settings = validated(NetworkSettings, given | options)
+        self.database = Database(str(url))
+        self.on_stage: Callable[[str], None] = lambda stage: None
+        self._checkpoint: Checkpoint | None = None
+        self._preview: tuple[int, FittedNetwork] | None = None
+        self._locks: NetworkLocks | None = None
+        self._writing, self._loading = threading.RLock(), threading.RLock()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self.disown()
+        self.database.close()
+
+    def ingest(
+        self,
+        source: "Source",
+        *,
+        label: str | None = None,
+        replace: bool = False,
+        backfill: bool = False,
+    ) -> list[Outcome]:
+        """Store and apply snapshots, each in its own transaction. Creates the store if need be.
+
+        `source` is a path, a data frame, a `Snapshot`, a list of those, or a list of (source,
+        target) pairs. With `backfill`, all are loaded at once, and nobody is notified.
+        """
+        from dynacd_stream.monitor.sources import snapshots_in
+
+        incoming = snapshots_in(source, self.settings.reading, label)
+        if backfill:
+            with self._writer() as writer:
+                return writer.backfill(incoming, replace=replace)
+        outcomes = []
+        for snapshot in incoming:
+            with self._writer() as writer:
+                outcomes.append(writer.ingest(snapshot, replace=replace))
+        return outcomes
+
+    def accept(self, label: str) -> Outcome:
+        """Apply a held or retracted snapshot, or close an open period."""
+        with self._writer(amending=True) as writer:
+            return writer.accept(label)
+
+    def retract(self, label: str) -> Outcome:
+        """Take a snapshot out of the history. It stays stored, and `accept` brings it back."""
+        with self._writer(amending=True) as writer:
+            return writer.retract(label)
+
+    def refit(self, *, cold: bool = False, rescore: bool = False) -> None:
+        with self._writer(amending=True) as writer:
+            writer.refit(cold=cold, rescore=rescore)
+
+    def prune(self, keep: int = 0) -> dict[str, int]:
+        """Delete what is older than both the window and the newest `keep` snapshots."""
+        from dynacd_stream.monitor.upkeep import prune
+
+        with self._locked(create=False) as locks, locks.transaction() as connection:
+            return prune(connection, networks.get(connection, self.network), keep)
+
+    def check(self) -> list[str]:
+        """Recount from the snapshots and compare. Returns what is wrong, if anything."""
+        from dynacd_stream.monitor.upkeep import check
+
+        with self.reading() as (connection, network):
+            return check(connection, network)
+
+    def check_quiet(self) -> list[Alert]:
+        """Raise a feed alert, once, if dumps have stopped coming."""
+        with self.reading() as (connection, network):
+            entries = snapshots.entries(connection, network.id)
+        alert = health.quiet_alert(network, entries, self.settings, datetime.now(UTC))
+        if alert is None:
+            return []
+        with self._locked(create=False) as locks, locks.transaction() as connection:
+            if networks.get(connection, self.network).revision != network.revision:
+                return []
+            return alerting.publish(connection, network, self.settings, [(alert, None)])
+
+    def status(self) -> dict[str, Any]:
+        with self.reading() as (connection, network):
+            return health.status(connection, network, self.settings, datetime.now(UTC))
+
+    def snapshots(self, *, retracted: bool = False) -> list[dict[str, Any]]:
+        with self.reading() as (connection, network):
+            return health.snapshot_rows(connection, network, retracted=retracted)
+
+    def pairs(
+        self, by: pairs.Order = "q", *, node: str | None = None, limit: int | None = None
+    ) -> list[dict[str, Any]]:
+        """The stored scores, highest first."""
+        with self.reading() as (connection, network):
+            return list(pairs.listing(connection, network.id, by, node, limit))
+
+    def alerts(self, *, limit: int | None = None, **filters: str | None) -> list[Alert]:
+        """Newest first. Filter by `state`, `kind`, `node` or `snapshot`."""
+        with self.reading() as (connection, network):
+            return list(alerts.listing(connection, network, alerts.Filter(**filters), limit))
+
+    def explain(self, first: str, second: str) -> "Explanation":
+        """Score one pair afresh, and say why."""
+        from dynacd_stream.engine.explanation import explain
+
+        return explain(self.fitted(), first, second)
+
+    def fitted(self) -> "FittedNetwork":
+        """The current fit, an open period included."""
+        from dynacd_stream.monitor.replay import preview
+
+        with self._loading:
+            current = self.checkpoint()
+            if current.catalogue.open:
+                if self._preview is None or self._preview[0] != current.network.revision:
+                    self._preview = current.network.revision, preview(self.database, current)
+                return self._preview[1]
+        if current.state.model is None:
+            raise InputError(f"network {self.network!r} has no applied snapshot yet")
+        return current.fitted
+
+    def checkpoint(self) -> "Checkpoint":
+        """The stored state, loaded again only if another process has changed it."""
+        from dynacd_stream.monitor.checkpoint import load
+
+        with self._loading, self.reading() as (connection, network):
+            if self._checkpoint is None or self._checkpoint.network.revision != network.revision:
+                self._checkpoint = None
+                self._checkpoint = load(connection, self.network)
+            return self._checkpoint
+
+    @contextmanager
+    def reading(self) -> Iterator[tuple[sa.Connection, networks.Network]]:
+        """One consistent view of the store, for the queries in `dynacd_stream.store`."""
+        with self.database.reading() as connection:
+            yield connection, networks.get(connection, self.network)
+
+    def own(self) -> bool:
+        """Become the network's daemon, or confirm it. False while another process is."""
+        with self._writing:
+            return self._network_locks(create=True).own()
+
+    def disown(self) -> None:
+        with self._writing:
+            if self._locks is not None:
+                self._locks.disown()
+            self._checkpoint = self._preview = None
+
+    @contextmanager
+    def _writer(self, *, amending: bool = False) -> Iterator["Writer"]:
+        from dynacd_stream.monitor.writer import Writer
+
+        with self._locked(create=not amending) as locks:
+            current, settings = self.checkpoint(), self.settings
+            if amending:
+                # An operator mending a daemon's network should not have to repeat its flags.
+                last_used = current.tuning.model_dump(exclude=settings.model_fields_set)
+                settings = settings.model_copy(update=last_used)
+            writer = Writer(self.database, locks, current, settings, self.on_stage)
+            yield writer
+            self._checkpoint = writer.checkpoint
+
+    @contextmanager
+    def _locked(self, *, create: bool) -> Iterator["NetworkLocks"]:
+        with self._writing:
+            locks = self._network_locks(create=create)
+            with locks.writer(lambda: self.on_stage("wait")):
+                yield locks
+
+    def _network_locks(self, *, create: bool) -> "NetworkLocks":
+        from dynacd_stream.store.locks import NetworkLocks
+
+        if self._locks is None:
+            self.database.verify(create=create)
+            with self.database.writing() as connection:
+                find = networks.get_or_create if create else networks.get
+                self._locks = NetworkLocks(self.database, find(connection, self.network).id)
+        return self._locks

@@ -1,0 +1,175 @@
+"""Write a draft and its replay to the store: everything, or nothing."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import sqlalchemy as sa
+
+from dynacd_stream.alert import Alert
+from dynacd_stream.engine.state import State
+from dynacd_stream.model.arrays import among, pair_ends
+from dynacd_stream.monitor import alerting, checkpoint
+from dynacd_stream.monitor.checkpoint import Checkpoint
+from dynacd_stream.monitor.draft import Draft
+from dynacd_stream.monitor.findings import pair_alerts
+from dynacd_stream.monitor.replay import Move, Replay
+from dynacd_stream.settings import NetworkSettings
+from dynacd_stream.store import alerts, networks, nodes, pair_rows, parameters, snapshots
+from dynacd_stream.store.locks import NetworkLocks
+
+_FEWEST_PAIRS_TO_NAME_A_NODE = 3
+_NODES_NAMED = 5
+
+
+class Recording:
+    """Prepares outside the transaction whatever can be, so that it stays short."""
+
+    def __init__(self, draft: Draft, replay: Replay, settings: NetworkSettings) -> None:
+        self._draft, self._replay, self._settings = draft, replay, settings
+        base = draft.base
+        self._names = draft.names(replay.state.window.nodes)
+        self._findings, summary = [], base.network.summary if replay.state.model else {}
+        for move in replay.moves:
+            state = move.step.state
+            names = self._names if state is replay.state else draft.names(state.window.nodes)
+            self._findings.append(
+                [] if move.provisional else pair_alerts(base.network.name, move, names, draft.now)
+            )
+            summary = _summary(state, names, replay.state)
+        self._network = base.network._replace(
+            directed=draft.directed,
+            next_node_id=base.network.next_node_id + len(draft.new_nodes),
+            engine=checkpoint.scalars(replay.state, settings.tuning),
+            summary=summary,
+        )
+
+    def commit(
+        self, locks: NetworkLocks, on_stage: Callable[[str], None], *, notify: bool
+    ) -> tuple[Checkpoint, list[Alert]]:
+        draft, replay, settings = self._draft, self._replay, self._settings
+        with locks.transaction() as connection:
+            network = networks.save(connection, self._network)
+            self._save_snapshots(connection)
+            raised = alerting.publish(connection, network, settings, self._held(), notify=notify)
+            for move, findings in zip(replay.moves, self._findings, strict=True):
+                on_stage("store")
+                _save_pairs(connection, network.id, move)
+                if not move.provisional:
+                    self._resolve_pairs(connection, move)
+                    raised += alerting.publish(
+                        connection, network, settings, findings, notify=notify
+                    )
+            if replay.recounted and replay.state.model is None:
+                self._retire_all(connection)
+            self._resolve_feed(connection)
+            on_stage("store")
+            changed = checkpoint.changed_arrays(draft.base.state, replay.state)
+            parameters.save(connection, network.id, changed)
+        return Checkpoint(network, draft.catalogue, replay.state, self._names), raised
+
+    def _save_snapshots(self, connection: sa.Connection) -> None:
+        draft, network_id = self._draft, self._network.id
+        before = {entry.id: entry for entry in draft.base.catalogue.entries}
+        changed = [e for e in draft.catalogue.entries if before.get(e.id) is not e]
+        nodes.add(connection, network_id, draft.new_nodes)
+        snapshots.save(connection, network_id, changed)
+        snapshots.save_edges(connection, network_id, draft.blobs)
+        if self._replay.recounted:
+            window = self._replay.moves[0].entries if self._replay.moves else []
+            start = window[0].position if window else 0
+            stale = [
+                e for e in draft.catalogue.entries if e.position >= start or e.state != "applied"
+            ]
+            pair_rows.clear(connection, network_id, [entry.id for entry in stale])
+
+    def _held(self) -> list[tuple[Alert, int | None]]:
+        return [
+            (
+                alerting.feed_alert(
+                    self._network.name,
+                    entry.label,
+                    f"Snapshot {entry.label} is held, as {entry.note}. If it is right, apply it "
+                    "with `dynacd snapshots accept`; if not, ingest a whole one with --replace.",
+                    self._draft.now,
+                    entry.digest,
+                ),
+                None,
+            )
+            for entry in self._draft.suspects
+        ]
+
+    def _resolve_pairs(self, connection: sa.Connection, move: Move) -> None:
+        """An alert is over when its link is gone, or its pair has re-armed."""
+        step = move.step
+        firing = [row for row in alerts.unresolved(connection, self._network) if row[1] is not None]
+        pairs = np.array([pair for _, pair, _ in firing], np.int64)
+        linked = step.pairs[step.history.first_and_last()[1] == step.history.n_snapshots - 1]
+        over = ~among(pairs, linked) | among(pairs, step.rearmed)
+        self._resolve(connection, [firing[row][0] for row in np.flatnonzero(over)])
+        alerts.rearm(connection, self._network, step.rearmed.tolist())
+
+    def _retire_all(self, connection: sa.Connection) -> None:
+        firing = alerts.unresolved(connection, self._network)
+        self._resolve(connection, [seq for seq, pair, _ in firing if pair is not None])
+        alerts.rearm(connection, self._network, self._draft.base.state.latched.tolist())
+
+    def _resolve_feed(self, connection: sa.Connection) -> None:
+        """The feed is well again once nothing at its end is held."""
+        catalogue, still_held = self._draft.catalogue, set()
+        if catalogue is self._draft.base.catalogue:
+            return
+        for entry in reversed(catalogue.entries):
+            if entry.state == "applied":
+                break
+            if entry.state == "held":
+                still_held.add(entry.label)
+        still_held.update(entry.label for entry in self._draft.suspects)
+        firing = alerts.unresolved(connection, self._network)
+        over = [seq for seq, pair, label in firing if pair is None and label not in still_held]
+        self._resolve(connection, over)
+
+    def _resolve(self, connection: sa.Connection, seqs: Sequence[int]) -> None:
+        alerting.resolve(connection, self._network, self._settings, seqs, self._draft.now)
+
+
+def _save_pairs(connection: sa.Connection, network_id: int, move: Move) -> None:
+    step, ids = move.step, np.array([entry.id for entry in move.entries])
+    (low, high), (first, last) = pair_ends(step.pairs), step.history.first_and_last()
+    columns = {
+        "low": low,
+        "high": high,
+        "q": step.scores.q,
+        "misfit": step.scores.misfit,
+        **dict(zip(pair_rows.COUNTS, step.history.counts.T, strict=True)),
+        "first_seen": ids[first],
+        "last_seen": ids[last],
+    }
+    pair_rows.save(connection, network_id, move.entries[-1].id, columns)
+    pair_rows.expire(connection, network_id, step.expired)
+
+
+def _summary(state: State, names: Sequence[str], kept: State) -> dict[str, Any]:
+    """What `status` shows of the model, so that it need not load it."""
+    fitted, history, progress = state.scorer.parameters, state.window.history, state.progress
+    flagged = state.window.from_ids(kept.latched)
+    tally = Counter(np.concatenate(pair_ends(flagged[flagged >= 0])).tolist())
+    return {
+        "window": history.n_snapshots,
+        "nodes": history.n_nodes,
+        "pairs": len(history.pairs),
+        "communities": fitted.n_communities,
+        "warmed_up": kept.progress.warmed_up,
+        "fit": progress.start,
+        "iterations": progress.iterations,
+        "log_likelihood": progress.log_likelihood,
+        **{name: getattr(fitted, name) for name in ("beta", "mu", "pi", "phi", "ell")},
+        "q_share": progress.q_share,
+        "routine": progress.routine,
+        "suspect_nodes": [
+            {"node": names[node], "anomalous_pairs": count}
+            for node, count in tally.most_common(_NODES_NAMED)
+            if count >= _FEWEST_PAIRS_TO_NAME_A_NODE
+        ],
+    }

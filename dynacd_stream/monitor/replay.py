@@ -1,0 +1,128 @@
+"""Run the engine over what a draft changes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from dynacd_stream.engine.engine import Engine, Step
+from dynacd_stream.engine.fitted import FittedNetwork
+from dynacd_stream.engine.state import State, Window
+from dynacd_stream.errors import InputError
+from dynacd_stream.model.arrays import NO_KEYS, distinct
+from dynacd_stream.monitor.checkpoint import Checkpoint
+from dynacd_stream.monitor.draft import Draft
+from dynacd_stream.store.database import Database
+from dynacd_stream.store.snapshots import Entry
+
+
+@dataclass(frozen=True)
+class Move:
+    """A step of the engine, the snapshots in its window, and the label that its alerts carry.
+
+    A provisional move shows an open period. Only its pairs' rows are kept, so that the period can
+    be applied again from the same state when the rest of it comes.
+    """
+
+    step: Step
+    entries: list[Entry]
+    label: str
+    provisional: bool = False
+
+    def fitted(self, names: Sequence[str]) -> FittedNetwork:
+        return FittedNetwork(self.step.state.scorer, names, [entry.label for entry in self.entries])
+
+
+@dataclass(frozen=True)
+class Replay:
+    """`recounted` says that the past has changed, so the moves rewrite every pair in the window."""
+
+    state: State
+    moves: list[Move] = field(default_factory=list)
+    recounted: bool = False
+
+
+def replay(draft: Draft, engine: Engine, *, backfill: bool = False) -> Replay:
+    base, catalogue = draft.base, draft.catalogue
+    state, entries, moves = base.state, base.entries, []
+    if state.model is None:
+        state = State.empty(draft.directed is not False)
+    recounted = backfill or not _only_grows(draft)
+    if recounted:
+        entries = catalogue.newest(engine.tuning.window)
+        moves = [_recount(draft, engine, state, entries, backfill)] if entries else []
+        state = moves[0].step.state if moves else State.empty(state.window.history.directed)
+    coming = [] if recounted else catalogue.closed[len(base.catalogue.closed) :]
+    if catalogue.open and (recounted or coming or catalogue.open != base.catalogue.open):
+        coming = [*coming, catalogue.open]
+    for entry in coming:
+        moves.append(_advance(draft, engine, state, entries, entry))
+        if not entry.is_open:
+            state, entries = moves[-1].step.state, moves[-1].entries
+    return Replay(state, moves, recounted)
+
+
+def refit(draft: Draft, engine: Engine, *, cold: bool, rescore: bool) -> Replay:
+    base = draft.base
+    if base.state.model is None:
+        raise InputError("there is nothing to refit before a snapshot is applied and complete")
+    step = engine.refit(base.state, cold=cold, rescore=rescore)
+    moves = [Move(step, base.entries, base.labels[-1])]
+    if base.catalogue.open:
+        moves.append(_advance(draft, engine, step.state, base.entries, base.catalogue.open))
+    return Replay(step.state, moves, recounted=rescore)
+
+
+def preview(database: Database, base: Checkpoint) -> FittedNetwork:
+    """The fit with the open period in it, which is not stored."""
+    assert base.catalogue.open is not None
+    draft = Draft(database, base)
+    move = _advance(draft, Engine(base.tuning), base.state, base.entries, base.catalogue.open)
+    return move.fitted(draft.names(move.step.state.window.nodes))
+
+
+def _advance(
+    draft: Draft, engine: Engine, state: State, entries: list[Entry], entry: Entry
+) -> Move:
+    step = engine.advance(state, draft.edges(entry))
+    entries = [*entries, entry][-step.state.window.history.n_snapshots :]
+    return Move(step, entries, entry.label, provisional=entry.is_open)
+
+
+def _only_grows(draft: Draft) -> bool:
+    """Whether every stored row can be brought up to date by steps forward."""
+    before, after, was_open = (
+        draft.base.catalogue.closed,
+        draft.catalogue,
+        draft.base.catalogue.open,
+    )
+    if _contents(after.closed[: len(before)]) != _contents(before):
+        return False
+    if was_open is None:
+        return True
+    following = [*after.closed[len(before) :], after.open][0]
+    if following is None or following.id != was_open.id:
+        return False
+    if following.digest == was_open.digest:
+        return True
+    old = Draft(draft.database, draft.base).edges(was_open)
+    return bool(np.isin(old, draft.edges(following)).all())
+
+
+def _contents(entries: Sequence[Entry]) -> list[tuple[int, str]]:
+    return [(entry.id, entry.digest) for entry in entries]
+
+
+def _recount(
+    draft: Draft, engine: Engine, state: State, entries: list[Entry], backfill: bool
+) -> Move:
+    window = Window.count(map(draft.edges, entries), state.window.history.directed)
+    places = {content: place for place, content in enumerate(_contents(draft.base.entries))}
+    origins = np.array([places.get(content, -1) for content in _contents(entries)])
+    # The first snapshot's affinity is of another kind, as all of its edges count as new.
+    origins[(origins == 0) != (np.arange(len(entries)) == 0)] = -1
+    seen = set(_contents(draft.base.catalogue.closed))
+    fresh = [] if backfill else [e for e in entries if (e.id, e.digest) not in seen]
+    news = distinct(np.concatenate([NO_KEYS, *(draft.edges(entry) >> 1 for entry in fresh)]))
+    step = engine.revise(state, window, origins, len(draft.catalogue.closed), news, cold=backfill)
+    return Move(step, entries, (fresh or entries)[-1].label)

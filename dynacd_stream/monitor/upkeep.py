@@ -1,0 +1,80 @@
+"""Check a network against its snapshots, and prune what has left its window."""
+
+import numpy as np
+import sqlalchemy as sa
+
+from dynacd_stream.engine.state import Window
+from dynacd_stream.errors import StoreError
+from dynacd_stream.model.arrays import Ints, distinct, locate, pair_ends
+from dynacd_stream.monitor import checkpoint
+from dynacd_stream.monitor.catalogue import Catalogue
+from dynacd_stream.store import alerts, codec, networks, nodes, pair_rows, snapshots
+from dynacd_stream.store.networks import Network
+from dynacd_stream.text import counted
+
+
+def check(connection: sa.Connection, network: Network) -> list[str]:
+    """What is wrong, if anything."""
+    catalogue = Catalogue(snapshots.entries(connection, network.id))
+    problems = []
+    for entry in catalogue.entries:
+        try:
+            intact = (
+                entry.pruned or codec.digest(_edges(connection, network, entry)) == entry.digest
+            )
+        except StoreError:
+            intact = False
+        if not intact:
+            problems.append(f"the edges of snapshot {entry.label} are missing or damaged")
+    if problems:
+        return problems
+    try:
+        checkpoint.load(connection, network.name)
+    except StoreError as error:
+        return [str(error)]
+
+    size = network.summary.get("window", 0)
+    shown = [*catalogue.newest(size), *filter(None, [catalogue.open])][-size:] if size else []
+    edges = (_edges(connection, network, entry) for entry in shown)
+    window = Window.count(edges, network.directed is not False)
+    keys, counts = pair_rows.stored_counts(connection, network.id)
+    places = locate(keys, window.to_ids(window.history.pairs))
+    found = places >= 0
+    wrong = {
+        "missing": int((~found).sum()),
+        "in no snapshot": len(keys) - int(found.sum()),
+        "wrongly counted": int(
+            (counts[places[found]] != window.history.counts[found]).any(1).sum()
+        ),
+    }
+    return [
+        f"{counted(number, 'pair')} {how}: `dynacd refit --rescore` rewrites them"
+        for how, number in wrong.items()
+        if number
+    ]
+
+
+def prune(connection: sa.Connection, network: Network, keep: int) -> dict[str, int]:
+    """Keep at least the window, and the newest `keep` applied snapshots. Returns what went."""
+    catalogue = Catalogue(snapshots.entries(connection, network.id))
+    kept = catalogue.newest(max(keep, network.engine.get("window", 0)))
+    old = catalogue.entries[: kept[0].position] if kept else []
+    going = [entry for entry in old if not entry.pruned]
+    networks.save(connection, network)
+    snapshots.prune(connection, network.id, going)
+    pairs = pair_rows.prune(connection, network.id, [entry.id for entry in old])
+    used = pair_rows.nodes_in_use(connection, network.id)
+    for entry in catalogue.entries[len(old) :]:
+        if not entry.pruned:
+            ends = pair_ends(_edges(connection, network, entry) >> 1)
+            used.update(distinct(np.concatenate(ends)).tolist())
+    return {
+        "snapshots": len(going),
+        "pairs": pairs,
+        "nodes": nodes.keep_only(connection, network.id, used),
+        "alerts": alerts.prune(connection, network, [entry.label for entry in old]),
+    }
+
+
+def _edges(connection: sa.Connection, network: Network, entry: snapshots.Entry) -> Ints:
+    return codec.decode_edges(snapshots.edges(connection, network.id, entry))

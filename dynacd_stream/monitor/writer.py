@@ -1,0 +1,82 @@
+"""The one path by which a network's history changes: draft, replay, record."""
+
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from dataclasses import replace as changed
+
+from dynacd_stream.alert import Alert
+from dynacd_stream.engine.engine import Engine
+from dynacd_stream.monitor.checkpoint import Checkpoint
+from dynacd_stream.monitor.draft import Draft
+from dynacd_stream.monitor.outcome import Outcome, Verdict
+from dynacd_stream.monitor.recording import Recording
+from dynacd_stream.monitor.replay import Replay, refit, replay
+from dynacd_stream.settings import NetworkSettings
+from dynacd_stream.snapshot import Snapshot
+from dynacd_stream.store.database import Database
+from dynacd_stream.store.locks import NetworkLocks
+from dynacd_stream.store.snapshots import Entry
+
+
+class Writer:
+    """Makes one change while the writer lock is held. `checkpoint` moves on only if it commits."""
+
+    def __init__(
+        self,
+        database: Database,
+        locks: NetworkLocks,
+        checkpoint: Checkpoint,
+        settings: NetworkSettings,
+        on_stage: Callable[[str], None],
+    ) -> None:
+        self.checkpoint = checkpoint
+        self._locks, self._settings, self._on_stage = locks, settings, on_stage
+        self._draft = Draft(database, checkpoint)
+        self._engine = Engine(settings.tuning, self._enter)
+        self._seconds: dict[str, float] = defaultdict(float)
+        self._stage, self._since = "index", time.perf_counter()
+
+    def ingest(self, snapshot: Snapshot, *, replace: bool) -> Outcome:
+        return self._apply(*self._draft.add(snapshot, replace=replace))
+
+    def accept(self, label: str) -> Outcome:
+        return self._apply(*self._draft.accept(label))
+
+    def retract(self, label: str) -> Outcome:
+        return self._apply(*self._draft.retract(label))
+
+    def backfill(self, snapshots: Iterable[Snapshot], *, replace: bool) -> list[Outcome]:
+        """One cold fit and one transaction for them all."""
+        outcomes = [_outcome(*self._draft.add(each, replace=replace)) for each in snapshots]
+        if any(outcome.state != "unchanged" for outcome in outcomes):
+            self._record(replay(self._draft, self._engine, backfill=True), notify=False)
+        return outcomes
+
+    def refit(self, *, cold: bool, rescore: bool) -> None:
+        self._record(refit(self._draft, self._engine, cold=cold, rescore=rescore))
+
+    def _apply(self, verdict: Verdict, entry: Entry) -> Outcome:
+        outcome = _outcome(verdict, entry)
+        if verdict == "unchanged":
+            return outcome
+        alerts = self._record(replay(self._draft, self._engine))
+        return changed(outcome, alerts=alerts, seconds=dict(self._seconds))
+
+    def _record(self, result: Replay, *, notify: bool = True) -> list[Alert]:
+        self._enter("explain")
+        recording = Recording(self._draft, result, self._settings)
+        self._enter("store")
+        self.checkpoint, alerts = recording.commit(self._locks, self._enter, notify=notify)
+        self._seconds["store"] += time.perf_counter() - self._since
+        return alerts
+
+    def _enter(self, stage: str) -> None:
+        now = time.perf_counter()
+        self._seconds[self._stage] += now - self._since
+        self._stage, self._since = stage, now
+        self._on_stage(stage)
+
+
+def _outcome(verdict: Verdict, entry: Entry) -> Outcome:
+    return Outcome(entry.label, verdict, entry.n_edges, entry.n_nodes, entry.note)

@@ -1,0 +1,135 @@
+"""Stored alerts."""
+
+from collections.abc import Iterator, Sequence
+from datetime import datetime
+from typing import Any, NamedTuple
+
+import sqlalchemy as sa
+
+from dynacd_stream.alert import Alert
+from dynacd_stream.errors import InputError
+from dynacd_stream.store.networks import Network
+from dynacd_stream.store.schema import alerts
+from dynacd_stream.store.sql import batches
+
+
+class Filter(NamedTuple):
+    """Which alerts to list. The baseline is left out unless `state` asks for it."""
+
+    state: str | None = None
+    kind: str | None = None
+    node: str | None = None
+    snapshot: str | None = None
+
+    def clause(self, network: Network) -> sa.ColumnElement[bool]:
+        state = alerts.c.state == self.state if self.state else alerts.c.state != "baseline"
+        clauses = [alerts.c.network_id == network.id, state]
+        if self.kind is not None:
+            clauses.append(alerts.c.kind == self.kind)
+        if self.node is not None:
+            clauses.append((alerts.c.source == self.node) | (alerts.c.target == self.node))
+        if self.snapshot is not None:
+            clauses.append(alerts.c.snapshot == self.snapshot)
+        return sa.and_(*clauses)
+
+
+def select(network: Network) -> sa.Select[Any]:
+    """Selects the fields of an `Alert`."""
+    name = sa.literal(network.name)
+    return sa.select(*(name if f == "network" else alerts.c[f] for f in Alert._fields)).where(
+        alerts.c.network_id == network.id
+    )
+
+
+def listing(
+    connection: sa.Connection,
+    network: Network,
+    which: Filter,
+    limit: int | None = None,
+    offset: int = 0,
+) -> Iterator[Alert]:
+    """Newest first and, within a snapshot, highest score first."""
+    query = select(network).where(which.clause(network)).order_by(alerts.c.seq.desc())
+    query = query.limit(limit).offset(offset).execution_options(yield_per=10_000)
+    return (Alert._make(row) for row in connection.execute(query))
+
+
+def count(connection: sa.Connection, network: Network, which: Filter) -> int:
+    return connection.scalar(sa.select(sa.func.count()).where(which.clause(network))) or 0
+
+
+def tally(connection: sa.Connection, network: Network) -> list[tuple[str, str, int]]:
+    """How many alerts there are, by snapshot and state."""
+    groups = alerts.c.snapshot, alerts.c.state
+    query = sa.select(*groups, sa.func.count()).where(alerts.c.network_id == network.id)
+    return [(label, state, n) for label, state, n in connection.execute(query.group_by(*groups))]
+
+
+def get(connection: sa.Connection, network: Network, alert_id: str) -> Alert:
+    """By its id, or by enough of the id's beginning."""
+    begins = alerts.c.id.startswith(alert_id, autoescape=True)
+    for match in (alerts.c.id == alert_id, begins) if alert_id.isalnum() else ():
+        rows = connection.execute(select(network).where(match).limit(2)).all()
+        if len(rows) > 1:
+            raise InputError(f"several alerts have an id that begins with {alert_id!r}")
+        if rows:
+            return Alert._make(rows[0])
+    raise InputError(f"network {network.name!r} has no alert {alert_id!r}")
+
+
+def add(
+    connection: sa.Connection, network: Network, raised: Sequence[tuple[Alert, int | None]]
+) -> list[Alert]:
+    """Store alerts with their pair keys. Returns those that were not raised before."""
+    known: set[str] = set()
+    for batch in batches([alert.id for alert, _ in raised]):
+        known.update(connection.scalars(sa.select(alerts.c.id).where(alerts.c.id.in_(batch))))
+    for alert, pair in raised:
+        if alert.id in known and pair is not None:
+            again = sa.update(alerts).where(alerts.c.id == alert.id)
+            connection.execute(again.values(latched=True, pair=pair))
+    fresh = [(alert, pair) for alert, pair in raised if alert.id not in known]
+    rows = [
+        alert._asdict() | {"network_id": network.id, "pair": pair, "latched": pair is not None}
+        for alert, pair in sorted(fresh, key=lambda each: each[0].score or 0)
+    ]
+    if rows:
+        connection.execute(sa.insert(alerts), rows)
+    return [alert for alert, _ in fresh]
+
+
+def latched_pairs(connection: sa.Connection, network: Network) -> list[int]:
+    query = sa.select(alerts.c.pair).where(alerts.c.network_id == network.id)
+    return sorted(set(connection.scalars(query.where(alerts.c.latched == sa.true()))))
+
+
+def rearm(connection: sa.Connection, network: Network, pairs: Sequence[int]) -> None:
+    own = sa.update(alerts).where(alerts.c.network_id == network.id)
+    for batch in batches(pairs):
+        connection.execute(own.where(alerts.c.pair.in_(batch)).values(latched=False))
+
+
+def unresolved(connection: sa.Connection, network: Network) -> list[tuple[int, int | None, str]]:
+    """Each one's sequence number, pair key and snapshot."""
+    query = sa.select(alerts.c.seq, alerts.c.pair, alerts.c.snapshot)
+    query = query.where(alerts.c.network_id == network.id, alerts.c.resolved_at.is_(None))
+    return [(seq, pair, label) for seq, pair, label in connection.execute(query)]
+
+
+def resolve(connection: sa.Connection, seqs: Sequence[int], now: datetime) -> None:
+    """What an operator did with an alert stays its state."""
+    state = sa.case((alerts.c.state == "firing", "resolved"), else_=alerts.c.state)
+    for batch in batches(seqs):
+        chosen = sa.update(alerts).where(alerts.c.seq.in_(batch))
+        connection.execute(chosen.values(resolved_at=now, state=state))
+
+
+def prune(connection: sa.Connection, network: Network, labels: Sequence[str]) -> int:
+    """Delete these snapshots' alerts, once they are over and their pairs have re-armed."""
+    over = sa.delete(alerts).where(
+        alerts.c.network_id == network.id, ~alerts.c.latched, alerts.c.resolved_at.is_not(None)
+    )
+    return sum(
+        connection.execute(over.where(alerts.c.snapshot.in_(batch))).rowcount
+        for batch in batches(labels)
+    )

@@ -1,0 +1,167 @@
+"""The tables. Any change here needs a migration, and a test shows that the two agree."""
+
+from datetime import UTC, datetime
+
+from sqlalchemy import (
+    JSON,
+    BigInteger,
+    Boolean,
+    Column,
+    DateTime,
+    Dialect,
+    Double,
+    ForeignKey,
+    Index,
+    Integer,
+    LargeBinary,
+    MetaData,
+    Table,
+    Text,
+    TypeDecorator,
+    UniqueConstraint,
+)
+
+metadata = MetaData(
+    naming_convention={
+        "pk": "pk_%(table_name)s",
+        "fk": "fk_%(table_name)s_%(column_0_name)s",
+        "uq": "uq_%(table_name)s_%(column_0_N_name)s",
+    }
+)
+
+# SQLite numbers rows by itself only in a column declared as plain INTEGER.
+Serial = BigInteger().with_variant(Integer, "sqlite")
+
+
+class Moment(TypeDecorator[datetime]):
+    """A time in UTC. SQLite would otherwise drop the zone."""
+
+    impl = DateTime(timezone=True)
+    cache_ok = True
+
+    def process_bind_param(self, value: datetime | None, dialect: Dialect) -> datetime | None:
+        return value and value.astimezone(UTC)
+
+    def process_result_value(self, value: datetime | None, dialect: Dialect) -> datetime | None:
+        return value and (value.astimezone(UTC) if value.tzinfo else value.replace(tzinfo=UTC))
+
+
+def _network_id(*, primary_key: bool = False) -> Column[int]:
+    return Column(
+        "network_id", Integer, ForeignKey("networks.id"), primary_key=primary_key, nullable=False
+    )
+
+
+networks = Table(
+    "networks",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("name", Text, nullable=False, unique=True),
+    Column("directed", Boolean),
+    # Rises with every write to the history, so that a stale writer cannot commit.
+    Column("revision", BigInteger, nullable=False),
+    Column("next_node_id", Integer, nullable=False),
+    # The engine's counters and scalar parameters, and the figures that `status` shows.
+    Column("engine", JSON, nullable=False),
+    Column("summary", JSON, nullable=False),
+)
+
+nodes = Table(
+    "nodes",
+    metadata,
+    _network_id(primary_key=True),
+    Column("id", Integer, primary_key=True, autoincrement=False),
+    Column("name", Text, nullable=False),
+    UniqueConstraint("network_id", "name"),
+    sqlite_with_rowid=False,
+)
+
+snapshots = Table(
+    "snapshots",
+    metadata,
+    _network_id(primary_key=True),
+    Column("id", Integer, primary_key=True, autoincrement=False),
+    Column("position", Integer, nullable=False),
+    Column("label", Text, nullable=False),
+    Column("state", Text, nullable=False),
+    Column("note", Text),
+    Column("period", Text),
+    Column("is_open", Boolean, nullable=False),
+    Column("pruned", Boolean, nullable=False),
+    Column("n_edges", BigInteger, nullable=False),
+    Column("n_nodes", Integer, nullable=False),
+    Column("digest", Text, nullable=False),
+    Column("received_at", Moment, nullable=False),
+    UniqueConstraint("network_id", "label"),
+)
+
+snapshot_edges = Table(
+    "snapshot_edges",
+    metadata,
+    _network_id(primary_key=True),
+    Column("snapshot_id", Integer, primary_key=True, autoincrement=False),
+    Column("edges", LargeBinary, nullable=False),
+)
+
+# Written in bulk, so it has no index but its key and no foreign keys. low < high are node ids;
+# first_seen, last_seen and scored_at are snapshot ids.
+pairs = Table(
+    "pairs",
+    metadata,
+    *(
+        Column(name, Integer, primary_key=True, autoincrement=False)
+        for name in ("network_id", "low", "high")
+    ),
+    Column("q", Double, nullable=False),
+    Column("misfit", Double, nullable=False),
+    *(
+        Column(name, Integer, nullable=False)
+        for name in ("a0", "n01", "n10", "n11", "first_seen", "last_seen", "scored_at")
+    ),
+    sqlite_with_rowid=False,
+)
+
+parameters = Table(
+    "parameters",
+    metadata,
+    _network_id(primary_key=True),
+    Column("name", Text, primary_key=True),
+    Column("array", LargeBinary, nullable=False),
+)
+
+alerts = Table(
+    "alerts",
+    metadata,
+    Column("seq", Serial, primary_key=True),
+    _network_id(),
+    Column("id", Text, nullable=False, unique=True),
+    Column("kind", Text, nullable=False),
+    Column("source", Text),
+    Column("target", Text),
+    Column("pair", BigInteger),
+    Column("snapshot", Text, nullable=False),
+    Column("score", Double),
+    Column("q", Double),
+    Column("misfit", Double),
+    Column("state", Text, nullable=False),
+    Column("reason", Text, nullable=False),
+    # The pair has not re-armed since.
+    Column("latched", Boolean, nullable=False),
+    Column("raised_at", Moment, nullable=False),
+    Column("resolved_at", Moment),
+    Index("ix_alerts_newest", "network_id", "seq"),
+    Index("ix_alerts_pair", "network_id", "pair"),
+    Index("ix_alerts_snapshot", "network_id", "snapshot", "state"),
+    Index("ix_alerts_unresolved", "network_id", "resolved_at"),
+    Index("ix_alerts_latched", "network_id", "latched", "pair"),
+)
+
+silences = Table(
+    "silences",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    _network_id(),
+    Column("node", Text, nullable=False),
+    Column("other_node", Text),
+    Column("until", Moment),
+)

@@ -1,0 +1,68 @@
+"""The catalogue of snapshots, and their edges, which are the truth that all else derives from."""
+
+from collections.abc import Mapping, Sequence
+from datetime import datetime
+from typing import Literal, NamedTuple
+
+import sqlalchemy as sa
+
+from dynacd_stream.errors import StoreError
+from dynacd_stream.store.schema import snapshot_edges, snapshots
+from dynacd_stream.store.sql import batches, upsert
+
+SnapshotState = Literal["applied", "held", "retracted"]
+
+
+class Entry(NamedTuple):
+    """One snapshot, less its edges.
+
+    Attributes:
+        note: Why it is, or was, held.
+        is_open: Its log stopped before the period did, so more edges may come.
+        pruned: Its edges are deleted. The entry stays, so that the dump is still recognised.
+    """
+
+    id: int
+    position: int
+    label: str
+    state: SnapshotState
+    note: str | None
+    period: str | None
+    is_open: bool
+    pruned: bool
+    n_edges: int
+    n_nodes: int
+    digest: str
+    received_at: datetime
+
+
+def entries(connection: sa.Connection, network_id: int) -> list[Entry]:
+    query = sa.select(*(snapshots.c[name] for name in Entry._fields))
+    query = query.where(snapshots.c.network_id == network_id).order_by(snapshots.c.position)
+    return [Entry(*row) for row in connection.execute(query)]
+
+
+def save(connection: sa.Connection, network_id: int, changed: Sequence[Entry]) -> None:
+    upsert(connection, snapshots, [{"network_id": network_id, **e._asdict()} for e in changed])
+
+
+def save_edges(connection: sa.Connection, network_id: int, blobs: Mapping[int, bytes]) -> None:
+    rows = [{"network_id": network_id, "snapshot_id": i, "edges": b} for i, b in blobs.items()]
+    upsert(connection, snapshot_edges, rows)
+
+
+def edges(connection: sa.Connection, network_id: int, entry: Entry) -> bytes:
+    columns = snapshot_edges.c
+    which = (columns.network_id == network_id) & (columns.snapshot_id == entry.id)
+    blob: bytes | None = connection.scalar(sa.select(columns.edges).where(which))
+    if blob is None:
+        raise StoreError(f"the edges of snapshot {entry.label!r} are missing from the store")
+    return blob
+
+
+def prune(connection: sa.Connection, network_id: int, old: Sequence[Entry]) -> None:
+    save(connection, network_id, [entry._replace(pruned=True) for entry in old])
+    columns = snapshot_edges.c
+    for batch in batches([entry.id for entry in old]):
+        which = (columns.network_id == network_id) & columns.snapshot_id.in_(batch)
+        connection.execute(sa.delete(snapshot_edges).where(which))

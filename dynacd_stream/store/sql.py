@@ -1,0 +1,41 @@
+"""The little that differs between the two dialects, and a limit that they share."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, TypeVar
+
+import sqlalchemy as sa
+
+T = TypeVar("T")
+
+_MOST_PARAMETERS = 10_000
+
+
+def insert(connection: sa.Connection, table: sa.Table) -> Any:
+    """An INSERT that knows ON CONFLICT."""
+    if connection.dialect.name == "sqlite":
+        from sqlalchemy.dialects import sqlite
+
+        return sqlite.insert(table)
+    from sqlalchemy.dialects import postgresql
+
+    return postgresql.insert(table)
+
+
+def upsert(connection: sa.Connection, table: sa.Table, rows: Sequence[dict[str, Any]]) -> None:
+    if rows:
+        statement = insert(connection, table)
+        changes = {c.name: statement.excluded[c.name] for c in table.c if not c.primary_key}
+        connection.execute(
+            statement.on_conflict_do_update(index_elements=table.primary_key, set_=changes), rows
+        )
+
+
+def batches(values: Sequence[T]) -> Iterator[Sequence[T]]:
+    """Pieces short enough for an IN list."""
+    for first in range(0, len(values), _MOST_PARAMETERS):
+        yield values[first : first + _MOST_PARAMETERS]
+
+
+def driver(connection: sa.Connection) -> Any:
+    """The DB-API connection beneath, in the same transaction, for bulk loads."""
+    return connection.connection.driver_connection

@@ -1,0 +1,195 @@
+import numpy as np
+import pytest
+import sqlalchemy as sa
+
+from dynacd_stream import InputError, Monitor, Snapshot
+from dynacd_stream.engine import fitting
+from dynacd_stream.errors import StoreError
+from tests.monitor.contents import contents
+from tests.networks import PLANTED, day, edge_lists, snapshots
+
+
+def test_planted_links_alert_once_with_a_reason(db_url):
+    with Monitor(db_url) as monitor:
+        outcomes = monitor.ingest(snapshots())
+        alerts = monitor.alerts()
+    assert {(a.source, a.target): a.snapshot for a in alerts} == {
+        pair: day(start) for pair, start in PLANTED.items()
+    }
+    assert sorted(a.id for o in outcomes for a in o.alerts) == sorted(a.id for a in alerts)
+    assert all("across communities" in a.reason and a.state == "firing" for a in alerts)
+
+
+def test_both_databases_give_the_same_results(sqlite_url, postgres_url):
+    with Monitor(sqlite_url, window=5) as first, Monitor(postgres_url, window=5) as second:
+        first.ingest(snapshots())
+        second.ingest(snapshots())
+        assert contents(first) == contents(second)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {},
+        {"window": 4, "refit_every": 3},
+        {"directed": False, "affinity": "full", "n_communities": 4},
+    ],
+    ids=["defaults", "sliding and frozen", "undirected and full"],
+)
+def test_a_restart_changes_nothing(db_url, tmp_path, settings):
+    lists = [[*edges, (f"new{n}", "n3")] for n, edges in enumerate(edge_lists())]
+    with Monitor(tmp_path / "unbroken.db", **settings) as unbroken:
+        for number, edges in enumerate(lists):
+            unbroken.ingest(edges, label=day(number))
+            with Monitor(db_url, **settings) as restarted:
+                restarted.ingest(edges, label=day(number))
+                assert contents(restarted) == contents(unbroken)
+        assert unbroken.alerts()
+
+
+def test_the_same_dump_twice_changes_nothing(db_url):
+    with Monitor(db_url) as monitor:
+        monitor.ingest(snapshots())
+        before = contents(monitor), monitor.checkpoint().network.revision
+        shuffled = Snapshot.from_edges(day(5), [*edge_lists()[5][::-1], ("n1", "n1")])
+        assert {o.state for o in monitor.ingest([*snapshots(), shuffled])} == {"unchanged"}
+        assert (contents(monitor), monitor.checkpoint().network.revision) == before
+
+
+def test_only_touched_pairs_are_written(sqlite_url):
+    with Monitor(sqlite_url) as monitor:
+        monitor.ingest(snapshots()[:-1])
+        with monitor.database.writing() as connection:
+            connection.exec_driver_sql("CREATE TABLE written (low, high)")
+            for event in ("INSERT", "UPDATE"):
+                connection.exec_driver_sql(
+                    f"CREATE TRIGGER on_{event} AFTER {event} ON pairs "
+                    "BEGIN INSERT INTO written VALUES (new.low, new.high); END"
+                )
+        monitor.ingest(snapshots()[-1])
+        with monitor.database.reading() as connection:
+            names = dict(connection.exec_driver_sql("SELECT id, name FROM nodes").all())
+            rows = connection.exec_driver_sql("SELECT * FROM written").all()
+        touched = {frozenset(edge) for edges in edge_lists()[-2:] for edge in edges}
+        assert {frozenset(names[end] for end in row) for row in rows} == touched
+        assert len(rows) == len(touched) < len(monitor.pairs())
+
+
+def test_a_warm_start_resumes_from_the_stored_parameters(db_url, monkeypatch):
+    with Monitor(db_url) as monitor:
+        monitor.ingest(snapshots()[:6])
+        stored = monitor.checkpoint().state.model.parameters
+    starts, run_em = [], fitting.run_em
+    monkeypatch.setattr(fitting, "run_em", lambda h, p, m: starts.append(p) or run_em(h, p, m))
+    with Monitor(db_url) as monitor:
+        monitor.ingest(snapshots()[6])
+    [start] = starts
+    assert np.array_equal(start.u, stored.u)
+    assert np.array_equal(start.v, stored.v)
+    assert np.array_equal(start.b[:-1], stored.b)
+    assert start[3:] == stored[3:]
+
+
+def test_links_from_the_warm_up_are_the_baseline(sqlite_url):
+    with Monitor(sqlite_url, warmup=6) as monitor:
+        outcomes = monitor.ingest(snapshots())
+        assert not any(outcome.alerts for outcome in outcomes[:6])
+        assert {(a.source, a.target) for a in monitor.alerts(state="baseline")} == {
+            ("n0", "n1"),
+            ("n6", "n7"),
+        }
+        assert [(a.source, a.target) for a in monitor.alerts()] == [("n13", "n14")]
+
+
+def test_an_alert_resolves_with_its_link_and_returns_only_after_rearming(sqlite_url):
+    odd, plain = ("n20", "n21"), edge_lists(14)
+    with Monitor(sqlite_url, window=6) as monitor:
+        seen = {}
+        for number, edges in enumerate(plain):
+            monitor.ingest([*edges, *([odd] if number in (3, 5, 13) else [])], label=day(number))
+            seen[number] = [(a.snapshot, a.state) for a in monitor.alerts(node="n20")]
+        assert seen[3] == [(day(3), "firing")]
+        assert seen[4] == seen[5] == seen[12] == [(day(3), "resolved")]
+        assert seen[13] == [(day(13), "firing"), (day(3), "resolved")]
+
+
+def test_a_failed_write_leaves_store_and_memory_as_they_were(db_url, tmp_path):
+    def fail_late(_connection, _cursor, statement, *_):
+        if statement.startswith("INSERT INTO parameters"):
+            raise sa.exc.OperationalError(statement, None, Exception("disk is full"))
+
+    with Monitor(db_url) as monitor, Monitor(tmp_path / "clean.db") as clean:
+        monitor.ingest(snapshots()[:4])
+        before = contents(monitor)
+        sa.event.listen(monitor.database.engine, "before_cursor_execute", fail_late)
+        with pytest.raises(StoreError, match="disk is full"):
+            monitor.ingest(snapshots()[4])
+        sa.event.remove(monitor.database.engine, "before_cursor_execute", fail_late)
+        assert contents(monitor) == before
+        monitor.ingest(snapshots()[4:])
+        clean.ingest(snapshots())
+        assert contents(monitor) == contents(clean)
+
+
+def test_networks_in_one_store_stay_apart(db_url):
+    with Monitor(db_url, "mail") as mail, Monitor(db_url, "calls") as calls:
+        mail.ingest(snapshots())
+        before = contents(mail)
+        calls.ingest(snapshots(seed=1))
+        calls.retract(day(4))
+        assert contents(mail) == before
+        assert mail.check() == calls.check() == []
+
+
+def test_names_stay_text(db_url):
+    names = ["007", "7", "NA", "Nîmes", "x'); DROP TABLE pairs; --", "a\tb\\n", "%s", ":name", "😀"]
+    with Monitor(db_url) as monitor:
+        monitor.ingest([("hub", name) for name in names], label="one")
+        assert {row[end] for row in monitor.pairs() for end in ("source", "target")} == {
+            "hub",
+            *names,
+        }
+        assert len(monitor.pairs(node=names[4])) == 1
+        with pytest.raises(InputError, match="NUL"):
+            monitor.ingest([("a\0", "b")], label="two")
+
+
+def test_direction_is_settled_by_the_first_snapshot(sqlite_url):
+    edges = edge_lists()[0]
+    with Monitor(sqlite_url) as monitor:
+        [outcome] = monitor.ingest(edges + [edge[::-1] for edge in edges], label="1")
+        assert monitor.status()["direction"] == "undirected"
+        assert outcome.edges == len(set(map(frozenset, edges)))
+        with pytest.raises(InputError, match="--undirected"):
+            monitor.ingest(Snapshot.from_edges("2", edges, directed=True))
+
+
+@pytest.mark.parametrize("k", ["auto", 16])
+@pytest.mark.parametrize(
+    "edges", [[], [("a", "b")], [("a", "b"), ("b", "c"), ("c", "a")]], ids=["empty", "one", "loop"]
+)
+def test_degenerate_networks_give_finite_scores_and_no_pair_alerts(sqlite_url, edges, k):
+    with Monitor(sqlite_url, n_communities=k, window=4) as monitor:
+        for number in range(7):
+            monitor.ingest(edges, label=day(number))
+            monitor.accept(day(number))
+        assert monitor.status()["snapshots"] == 7
+        assert len(monitor.pairs()) == len(edges)
+        assert all(0 <= row[score] <= 1 for row in monitor.pairs() for score in ("q", "misfit"))
+        assert all(alert.kind == "feed" for alert in monitor.alerts())
+        assert monitor.check() == []
+
+
+def test_five_hundred_snapshots_through_the_default_window(sqlite_url):
+    random = np.random.default_rng(0)
+    with Monitor(sqlite_url, n_communities=2) as monitor:
+        for number in range(500):
+            monitor.ingest(
+                (random.integers(12, size=(25, 2)) + number // 50).tolist(), label=number
+            )
+        model = monitor.status()["model"]
+        assert model["window"] == 200
+        assert model["nodes"] == 15
+        assert np.isfinite(model["log_likelihood"])
+        assert all(0 <= row[score] <= 1 for row in monitor.pairs() for score in ("q", "misfit"))
+        assert monitor.check() == []
