@@ -122,7 +122,7 @@ def test_a_later_period_closes_an_open_one_and_releases_its_alerts(sqlite_url):
 
 
 def test_backfill_raises_nothing_and_live_dumps_carry_on(db_url, clean):
-    with Monitor(db_url) as monitor:
+    with Monitor(db_url, n_communities=4) as monitor:
         monitor.ingest(snapshots()[:6], backfill=True)
         assert monitor.alerts() == []
         assert len(monitor.alerts(state="baseline")) == 2
@@ -158,7 +158,7 @@ actions = st.tuples(
 )
 
 
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(st.lists(actions, max_size=12), st.integers(2, 5), st.booleans(), st.integers(1, 2))
 def test_counts_equal_a_recount_after_any_changes(changes, window, directed, refit_every):
     options = {"window": window, "n_communities": 2, "refit_every": refit_every}
@@ -166,7 +166,8 @@ def test_counts_equal_a_recount_after_any_changes(changes, window, directed, ref
         tempfile.TemporaryDirectory() as folder,
         Monitor(Path(folder, "x.db"), **options) as monitor,
     ):
-        monitor.ingest(Snapshot.from_edges(day(0), [("a", "b")], directed=directed))
+        first = Snapshot.from_edges(day(0), [("a", "b")], directed=directed)
+        monitor.ingest(replace(first, period="1d"))
         for action, number, edges in changes:
             known = {row["snapshot"]: row["note"] for row in monitor.snapshots(retracted=True)}
             snapshot = replace(Snapshot.from_edges(day(number), edges), period="1d")

@@ -91,7 +91,7 @@ def test_a_warm_start_resumes_from_the_stored_parameters(db_url, monkeypatch):
 
 
 def test_links_from_the_warm_up_are_the_baseline(sqlite_url):
-    with Monitor(sqlite_url, warmup=6) as monitor:
+    with Monitor(sqlite_url, warmup=6, n_communities=4) as monitor:
         outcomes = monitor.ingest(snapshots())
         assert not any(outcome.alerts for outcome in outcomes[:6])
         assert {(a.source, a.target) for a in monitor.alerts(state="baseline")} == {

@@ -1,0 +1,28 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test check install
+
+demo: $(BIN)/dynacd
+	$(BIN)/dynacd demo
+
+test: .venv/dev-installed
+	$(BIN)/pytest --numprocesses 2 --quiet
+
+check: .venv/dev-installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy --strict dynacd_stream
+
+install: $(BIN)/dynacd
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+$(BIN)/dynacd: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+.venv/dev-installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	touch $@
