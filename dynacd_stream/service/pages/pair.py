@@ -1,0 +1,97 @@
+"""The pair view: an explanation, laid out for drawing."""
+
+import math
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from dynacd_stream.alert import Alert
+from dynacd_stream.engine.explanation import Direction, Explanation, explain
+from dynacd_stream.engine.fitted import FittedNetwork
+from dynacd_stream.model.parameters import TINY
+from dynacd_stream.monitor import Monitor
+from dynacd_stream.service.pages import charts
+from dynacd_stream.service.pages.neighbourhood import Neighbourhood, neighbourhood
+from dynacd_stream.store import alerts
+
+_DECADES = ("100%", "10%", "1%", "0.1%", "0.01%", "0.001%", "0.0001%")
+_LEADERS_NAMED = 3
+
+
+class Column(NamedTuple):
+    """One snapshot, or several: then any link in them counts, and their lowest chance."""
+
+    label: str
+    linked: bool
+    appeared: bool
+    chance: float
+    y: float
+
+
+class Lane(NamedTuple):
+    """One direction over time. `surprise` is the snapshot and chance of its least likely link."""
+
+    source: Hashable
+    target: Hashable
+    columns: list[Column]
+    line: str
+    linked: int
+    surprise: tuple[str, float] | None
+
+
+@dataclass(frozen=True)
+class PairView:
+    """The lanes share a log axis, whose labels are `ticks`. `leaders` is by community."""
+
+    account: Explanation
+    lanes: list[Lane]
+    ticks: list[str]
+    leaders: dict[int, list[Hashable]]
+    neighbourhood: Neighbourhood
+
+
+def pair_view(network: FittedNetwork, first: Hashable, second: Hashable) -> PairView:
+    account = explain(network, first, second)
+    lowest = max(min(min(way.expected) for way in account.directions), TINY)
+    decades = min(2 * max(math.ceil(-math.log10(lowest) / 2), 1), len(_DECADES) - 1)
+    leaders = {
+        k: [network.names[node] for node in network.communities.members[k][:_LEADERS_NAMED]]
+        for membership in account.communities
+        for k in membership.shares
+    }
+    return PairView(
+        account,
+        [_lane(way, account.snapshots, decades) for way in account.directions],
+        [_DECADES[0], _DECADES[decades // 2], _DECADES[decades]],
+        leaders,
+        neighbourhood(network, network.number(account.source), network.number(account.target)),
+    )
+
+
+def pair_alerts(monitor: Monitor, first: str, second: str) -> list[Alert]:
+    """A pair's stored alerts, newest first. They outlast its place in the window."""
+    with monitor.reading() as (connection, network):
+        usual, baseline = (
+            alerts.Filter(state, node=first).clause(network)
+            & alerts.Filter(state, node=second).clause(network)
+            for state in (None, "baseline")
+        )
+        rows = connection.execute(alerts.select(network).where(usual | baseline))
+        return sorted(map(Alert._make, rows), key=lambda alert: alert.raised_at, reverse=True)
+
+
+def _lane(way: Direction, labels: Sequence[str], decades: int) -> Lane:
+    observed, expected = np.array(way.observed), np.array(way.expected)
+    starts = charts.column_starts(len(labels))
+    chances = np.minimum.reduceat(expected, starts)
+    heights = 1 + np.log10(np.maximum(chances, 10.0**-decades)) / decades
+    linked = np.logical_or.reduceat(observed, starts)
+    appeared = np.logical_or.reduceat(np.diff(observed.astype(int), prepend=0) == 1, starts)
+    values = (each.tolist() for each in (linked, appeared, chances, np.round(100 - 100 * heights)))
+    columns = list(map(Column, charts.column_labels(labels), *values))
+    rarest = int(np.where(observed, expected, np.inf).argmin())
+    surprise = (labels[rarest], way.expected[rarest]) if observed.any() else None
+    line = charts.steps(heights)
+    return Lane(way.source, way.target, columns, line, int(observed.sum()), surprise)

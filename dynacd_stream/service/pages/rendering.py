@@ -1,0 +1,81 @@
+"""Templates, the filters that they share, and the policy that lets a page load nothing."""
+
+import base64
+import hashlib
+from datetime import UTC, datetime
+from functools import cache
+from importlib.resources import files
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
+
+from dynacd_stream import __version__
+from dynacd_stream.text import counted, printable
+
+_STYLE = files(__package__).joinpath("templates/style.css").read_text(encoding="utf-8")
+_STYLE_HASH = base64.b64encode(hashlib.sha256(_STYLE.encode()).digest()).decode()
+# The hash admits the style sheet and no style attribute, so sizes are given as SVG attributes.
+POLICY = (
+    f"default-src 'none'; style-src 'sha256-{_STYLE_HASH}'; img-src data:; "
+    "base-uri 'none'; form-action 'self'"
+)
+
+
+def render(template: str, **values: Any) -> str:
+    return _environment().get_template(template).render(values)
+
+
+def clip(value: object, length: int = 80) -> str:
+    """Long names tend to differ at their ends, so the middle goes."""
+    text = str(value)
+    if len(text) <= length:
+        return text
+    return f"{text[: length - length // 3 - 1]}…{text[-(length // 3) :]}"
+
+
+def figure(value: float) -> str:
+    """Two significant digits, or all of a whole number's."""
+    if value >= 10 or value == 0:
+        return f"{value:,.0f}"
+    return f"{value:.2g}" if value >= 0.0001 else "under 0.0001"
+
+
+def chance(value: float) -> str:
+    if value >= 0.1:
+        return f"{value:.0%}"
+    return f"1 in {float(f'{1 / value:.2g}'):,.0f}" if value >= 1e-9 else "under 1 in a billion"
+
+
+def _moment(time: datetime) -> str:
+    return f"{time.astimezone(UTC):%Y-%m-%d %H:%M} UTC"
+
+
+def _shown(value: object) -> object:
+    """Escaping stops markup; this also stops a name from reordering the text around it."""
+    return printable(value) if isinstance(value, str) and not isinstance(value, Markup) else value
+
+
+@cache
+def _environment() -> Environment:
+    environment = Environment(
+        loader=PackageLoader(__package__),
+        autoescape=True,
+        undefined=StrictUndefined,
+        finalize=_shown,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        auto_reload=False,
+    )
+    environment.filters.update(
+        clip=clip,
+        figure=figure,
+        chance=chance,
+        counted=counted,
+        moment=_moment,
+        number="{:,}".format,
+        percent="{:.0%}".format,
+        score="{:.2f}".format,
+    )
+    environment.globals.update(style=Markup(_STYLE), policy=POLICY, version=__version__)
+    return environment
