@@ -1,13 +1,13 @@
 """What happens to alerts inside a snapshot's transaction."""
 
 from collections.abc import Sequence
-from datetime import datetime
+from datetime import UTC, datetime
 
 import sqlalchemy as sa
 
 from dynacd_stream.alert import Alert, alert_id
 from dynacd_stream.settings import NetworkSettings
-from dynacd_stream.store import alerts
+from dynacd_stream.store import alerts, deliveries, silences
 from dynacd_stream.store.networks import Network
 
 
@@ -27,8 +27,19 @@ def publish(
     notify: bool = True,
 ) -> list[Alert]:
     """Store alerts with their pair keys. Returns those that are news, highest score first."""
-    stored = alerts.add(connection, network, raised)
-    news = [alert for alert in stored if alert.state == "firing"]
+    if not raised:
+        return []
+    now = datetime.now(UTC)
+    covers = silences.covering(connection, network.id, now)
+    raised = [
+        (alert._replace(state="silenced"), pair)
+        if alert.state == "firing" and covers(alert.source, alert.target)
+        else (alert, pair)
+        for alert, pair in raised
+    ]
+    news = [alert for alert in alerts.add(connection, network, raised) if alert.state == "firing"]
+    if notify:
+        deliveries.enqueue(connection, network.id, settings.hooks, [a.id for a in news], now)
     return sorted(news, key=lambda alert: -(alert.score or 1))
 
 
@@ -39,5 +50,6 @@ def resolve(
     seqs: Sequence[int],
     now: datetime,
 ) -> None:
-    """These alerts are over."""
+    """These alerts are over. Those that go on, and have outlasted their silence, fire."""
     alerts.resolve(connection, seqs, now)
+    silences.release(connection, network.id, settings.hooks, now)

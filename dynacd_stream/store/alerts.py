@@ -8,6 +8,7 @@ import sqlalchemy as sa
 
 from dynacd_stream.alert import Alert
 from dynacd_stream.errors import InputError
+from dynacd_stream.store import deliveries
 from dynacd_stream.store.networks import Network
 from dynacd_stream.store.schema import alerts
 from dynacd_stream.store.sql import batches
@@ -124,10 +125,26 @@ def resolve(connection: sa.Connection, seqs: Sequence[int], now: datetime) -> No
         connection.execute(chosen.values(resolved_at=now, state=state))
 
 
+def acknowledge(connection: sa.Connection, network: Network, ids: Sequence[str] | None) -> int:
+    """These alerts, or with None all that are firing. Returns how many changed."""
+    update = sa.update(alerts).where(alerts.c.network_id == network.id).values(state="acknowledged")
+    if ids is None:
+        return connection.execute(update.where(alerts.c.state == "firing")).rowcount
+    chosen = [get(connection, network, given) for given in ids]
+    for alert in chosen:
+        if alert.state == "baseline":
+            raise InputError(f"alert {alert.id} belongs to the baseline, and never fired")
+    update = update.where(alerts.c.state != "acknowledged")
+    return sum(connection.execute(update.where(alerts.c.id == a.id)).rowcount for a in chosen)
+
+
 def prune(connection: sa.Connection, network: Network, labels: Sequence[str]) -> int:
-    """Delete these snapshots' alerts, once they are over and their pairs have re-armed."""
+    """Delete these snapshots' alerts, once they are over, delivered, and their pairs re-armed."""
     over = sa.delete(alerts).where(
-        alerts.c.network_id == network.id, ~alerts.c.latched, alerts.c.resolved_at.is_not(None)
+        alerts.c.network_id == network.id,
+        ~alerts.c.latched,
+        alerts.c.resolved_at.is_not(None),
+        ~deliveries.owed(),
     )
     return sum(
         connection.execute(over.where(alerts.c.snapshot.in_(batch))).rowcount

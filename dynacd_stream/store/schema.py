@@ -164,4 +164,41 @@ silences = Table(
     Column("node", Text, nullable=False),
     Column("other_node", Text),
     Column("until", Moment),
+    Column("comment", Text),
+)
+
+# The hooks of the network's daemon, so that a command run without its settings queues for them too.
+daemon_hooks = Table(
+    "daemon_hooks",
+    metadata,
+    _network_id(primary_key=True),
+    Column("hook", Text, primary_key=True),
+)
+
+# The outbox: one row for each hook and alert, and one for each summary.
+deliveries = Table(
+    "deliveries",
+    metadata,
+    _network_id(primary_key=True),
+    Column("hook", Text, primary_key=True),
+    Column("id", Text, primary_key=True),
+    Column("alert_id", Text, ForeignKey("alerts.id", ondelete="CASCADE")),
+    Column("summary", JSON(none_as_null=True)),
+    Column("state", Text, nullable=False),
+    # The id of the summary that stands in for this alert.
+    Column("covered_by", Text),
+    # An operator asked for this very alert, so no summary may stand in for it.
+    Column("alone", Boolean, nullable=False),
+    # The receiver holds it as firing, and has to be told when it is over.
+    Column("standing", Boolean, nullable=False),
+    Column("attempts", Integer, nullable=False),
+    Column("error", Text),
+    Column("failing_since", Moment),
+    # From the receiver's Retry-After. It pauses the whole hook.
+    Column("not_before", Moment),
+    Column("changed_at", Moment, nullable=False),
+    Index("ix_deliveries_alert", "alert_id"),
+    Index("ix_deliveries_state", "network_id", "hook", "state"),
+    Index("ix_deliveries_covered", "network_id", "hook", "covered_by"),
+    Index("ix_deliveries_standing", "network_id", "hook", "standing"),
 )

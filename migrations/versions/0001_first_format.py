@@ -26,6 +26,7 @@ def network_id(*, primary_key: bool = False) -> sa.Column:
 def upgrade() -> None:
     create_history()
     create_alerts()
+    create_outbox()
     if op.get_bind().dialect.name == "postgresql":
         # These blobs do not compress, and trying is slow.
         op.execute('ALTER TABLE parameters ALTER "array" SET STORAGE EXTERNAL')
@@ -121,4 +122,29 @@ def create_alerts() -> None:
         required("node", sa.Text),
         sa.Column("other_node", sa.Text),
         sa.Column("until", MOMENT),
+        sa.Column("comment", sa.Text),
     )
+
+
+def create_outbox() -> None:
+    op.create_table(
+        "daemon_hooks", network_id(primary_key=True), sa.Column("hook", sa.Text, primary_key=True)
+    )
+    op.create_table(
+        "deliveries",
+        network_id(primary_key=True),
+        *(sa.Column(name, sa.Text, primary_key=True) for name in ["hook", "id"]),
+        sa.Column("alert_id", sa.Text, sa.ForeignKey("alerts.id", ondelete="CASCADE")),
+        sa.Column("summary", sa.JSON),
+        required("state", sa.Text),
+        sa.Column("covered_by", sa.Text),
+        *(required(name, sa.Boolean) for name in ["alone", "standing"]),
+        required("attempts", sa.Integer),
+        sa.Column("error", sa.Text),
+        *(sa.Column(name, MOMENT) for name in ["failing_since", "not_before"]),
+        required("changed_at", MOMENT),
+    )
+    op.create_index("ix_deliveries_alert", "deliveries", ["alert_id"])
+    op.create_index("ix_deliveries_state", "deliveries", ["network_id", "hook", "state"])
+    op.create_index("ix_deliveries_covered", "deliveries", ["network_id", "hook", "covered_by"])
+    op.create_index("ix_deliveries_standing", "deliveries", ["network_id", "hook", "standing"])

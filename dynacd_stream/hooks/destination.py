@@ -1,0 +1,106 @@
+"""What every kind of hook has in common."""
+
+import threading
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from concurrent.futures import Future, wait
+from dataclasses import dataclass
+from importlib import import_module
+from typing import Any
+
+from dynacd_stream.errors import DynacdError
+from dynacd_stream.hooks.settings import HookSettings
+
+Message = dict[str, Any]
+GLANCE_SECONDS = 0.05
+
+
+class DeliveryError(DynacdError):
+    """A message did not arrive. The text is logged and stored, so it must hold no secret.
+
+    Attributes:
+        final: Sending the same message again will not help.
+        retry_after: The seconds for which the receiver asked to be left alone.
+        detail: Another program's words, which may hold secrets. Only `hooks test` shows them.
+    """
+
+    def __init__(
+        self, cause: str, *, final: bool = False, retry_after: float = 0, detail: str = ""
+    ) -> None:
+        super().__init__(cause)
+        self.final, self.retry_after, self.detail = final, retry_after, detail
+
+
+@dataclass
+class Deadline:
+    """A moment on the monotonic clock, which another thread may bring forward."""
+
+    at: float = float("inf")
+    outer: "Deadline | None" = None
+
+    @classmethod
+    def after(cls, seconds: float, outer: "Deadline | None" = None) -> "Deadline":
+        return cls(time.monotonic() + seconds, outer)
+
+    @property
+    def passed(self) -> bool:
+        return time.monotonic() >= self.at or (self.outer is not None and self.outer.passed)
+
+    def check(self) -> None:
+        if self.passed:
+            raise DeliveryError("timed out")
+
+
+class Destination(ABC):
+    def __init__(self, settings: HookSettings) -> None:
+        self.settings = settings
+
+    @abstractmethod
+    def send(self, message: Message, deadline: Deadline) -> None:
+        """Return once the message is safely there, or raise `DeliveryError` by the deadline."""
+
+
+class BlockingDestination(Destination):
+    """For a call that cannot be interrupted: it is left behind, and none starts until it ends."""
+
+    _call: Future[None] | None = None
+
+    @abstractmethod
+    def write(self, message: Message) -> None: ...
+
+    def send(self, message: Message, deadline: Deadline) -> None:
+        if self._call is not None and not self._call.done():
+            raise DeliveryError("timed out: an earlier call has still not returned")
+        self._call = call = _in_background(lambda: self.write(message))
+        while not wait([call], GLANCE_SECONDS).done:
+            deadline.check()
+        call.result()
+
+
+def destination_for(settings: HookSettings) -> Destination:
+    """Each kind lives in the module of its name, which is imported only when it is used."""
+    module = import_module(f"{__package__}.{settings.kind}")
+    destination: Destination = getattr(module, f"{settings.kind.title()}Hook")(settings)
+    return destination
+
+
+def unforeseen(error: BaseException) -> DeliveryError:
+    """Only the type is safe to keep: the text of an exception often quotes a URL."""
+    return DeliveryError(f"raised {type(error).__name__}", detail=str(error))
+
+
+def _in_background(work: Callable[[], None]) -> Future[None]:
+    """Not an executor, whose threads would keep the process from exiting."""
+    future: Future[None] = Future()
+
+    def run() -> None:
+        try:
+            work()
+        except BaseException as error:
+            future.set_exception(error if isinstance(error, DeliveryError) else unforeseen(error))
+        else:
+            future.set_result(None)
+
+    threading.Thread(target=run, name="hook-call", daemon=True).start()
+    return future

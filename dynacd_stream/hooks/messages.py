@@ -1,0 +1,71 @@
+"""What hooks are sent: alerts, summaries and trials, all with an alert's keys."""
+
+import secrets
+from collections import Counter
+from collections.abc import Sequence
+from datetime import UTC, datetime
+from urllib.parse import quote, urlencode
+
+from dynacd_stream.alert import Alert, alert_id
+from dynacd_stream.hooks.destination import Message
+from dynacd_stream.text import counted, printable
+
+_MOST_IDS = 1000
+_NODES_NAMED = 3
+
+
+def linked(message: Message, base_url: str | None) -> Message:
+    if not base_url:
+        return message | {"url": None}
+    page, query = "", {"network": message["network"]}
+    if message["source"] is not None:
+        page, query = "pair", query | {"a": message["source"], "b": message["target"]}
+    return message | {"url": f"{base_url.rstrip('/')}/{page}?{urlencode(query, quote_via=quote)}"}
+
+
+def summary(covered: Sequence[Alert], now: datetime) -> Message:
+    """For alerts given oldest first. Its id follows from theirs, so a wider summary is news."""
+    network, first, last = covered[0].network, covered[0].snapshot, covered[-1].snapshot
+    ranked = sorted(covered, key=lambda alert: -(alert.score or 0))
+    span = f"snapshot {last}" if first == last else f"snapshots {first} to {last}"
+    sentences = [f"{counted(len(covered), 'more alert')} from {span}, not sent one by one."]
+    if feed := sum(alert.kind == "feed" for alert in covered):
+        sentences.append(f"About the feed: {feed:,}.")
+    ends = Counter(node for a in covered for node in (a.source, a.target) if node is not None)
+    if busy := [f"{node} ({n:,})" for node, n in ends.most_common(_NODES_NAMED) if n > 1]:
+        sentences.append(f"Most involved: {', '.join(busy)}.")
+    sentences.append("See `dynacd alerts list`.")
+    identifier = alert_id("summary", *sorted(alert.id for alert in covered))
+    return _notice(identifier, network, "summary", " ".join(sentences), now) | {
+        "snapshot": last,
+        "score": ranked[0].score,
+        "count": len(covered),
+        "first_snapshot": first,
+        "alert_ids": [alert.id for alert in ranked[:_MOST_IDS]],
+    }
+
+
+def trial(network: str) -> Message:
+    reason = "This is a test, sent by `dynacd hooks test`. Nothing is wrong."
+    return _notice(secrets.token_hex(8), network, "test", reason, datetime.now(UTC))
+
+
+def headline(message: Message) -> str:
+    """One line, which is safe as the subject of an e-mail."""
+    match message["kind"]:
+        case "summary":
+            subject = counted(message["count"], "more alert")
+        case "feed":
+            subject = "trouble with the feed"
+        case "test":
+            subject = "test"
+        case kind:
+            subject = f"{message['source']} → {message['target']}, {kind} {message['score']:.2f}"
+    state = "" if message["state"] == "firing" else f" ({message['state']})"
+    return printable(f"dynacd {message['network']}: {subject}{state}")
+
+
+def _notice(identifier: str, network: str, kind: str, reason: str, now: datetime) -> Message:
+    known = {"id": identifier, "network": network, "kind": kind, "state": "firing"}
+    raised_at = now.isoformat(timespec="seconds")
+    return dict.fromkeys(Alert._fields) | known | {"reason": reason, "raised_at": raised_at}

@@ -1,0 +1,195 @@
+"""One hook's part of the outbox. Only the holder of its claim sends from it."""
+
+import zlib
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any, NamedTuple
+
+import sqlalchemy as sa
+from filelock import FileLock, Timeout
+
+from dynacd_stream.alert import Alert
+from dynacd_stream.errors import StoreError
+from dynacd_stream.store import alerts as stored_alerts
+from dynacd_stream.store.database import Database
+from dynacd_stream.store.deliveries import covers, new_row, of_hook
+from dynacd_stream.store.networks import Network
+from dynacd_stream.store.schema import alerts, deliveries
+from dynacd_stream.store.sql import batches, insert
+
+_PENDING = deliveries.c.state == "pending"
+_STANDING = (deliveries.c.standing == sa.true()) & (deliveries.c.state == "delivered")
+_IS_FEED = sa.func.coalesce(alerts.c.kind, "") == "feed"
+_WITH_ALERTS = deliveries.outerjoin(alerts, alerts.c.id == deliveries.c.alert_id)
+
+
+class Item(NamedTuple):
+    """An alert or a summary as JSON. A summary fires while any alert that it covers does."""
+
+    content: dict[str, Any]
+    firing: bool
+
+
+class Backlog(NamedTuple):
+    pending: int
+    paused_until: datetime | None
+
+
+@dataclass(frozen=True)
+class HookQueue:
+    network: Network
+    hook: str
+
+    @contextmanager
+    def claim(self, database: Database) -> Iterator[bool]:
+        """Whether this thread may send. Never waits; the claim ends with the process at once."""
+        key = zlib.crc32(self.hook.encode())
+        if database.is_sqlite:
+            with _file_claim(f"{database.path.resolve()}.{self.network.id}.{key:08x}.lock") as held:
+                yield held
+            return
+        with database.writing() as connection:
+            connection.exec_driver_sql(
+                "SET LOCAL idle_in_transaction_session_timeout = 0;"
+                "SET LOCAL tcp_keepalives_idle = 10; SET LOCAL tcp_keepalives_interval = 5;"
+                "SET LOCAL tcp_keepalives_count = 3"
+            )
+            lock = sa.cast(self.network.id << 32 | key, sa.BigInteger)
+            yield bool(connection.scalar(sa.select(sa.func.pg_try_advisory_xact_lock(lock))))
+
+    def backlog(self, connection: sa.Connection, *, feed_only: bool = False) -> Backlog:
+        figures = sa.func.count(), sa.func.max(deliveries.c.not_before)
+        return Backlog(*connection.execute(self._pending(feed_only, *figures)).one())
+
+    def due(self, connection: sa.Connection, *, feed_only: bool) -> list[Item]:
+        """What has failed goes last, so that one bad message cannot block the others."""
+        query = self._pending(feed_only).order_by(
+            deliveries.c.attempts,
+            deliveries.c.alert_id.is_(None),
+            ~_IS_FEED,
+            alerts.c.score.desc(),
+            alerts.c.seq,
+        )
+        return self._items(connection, query)
+
+    def beyond(self, connection: sa.Connection, cap: int, *, feed: bool) -> list[str]:
+        """The pending feed or pair alerts that are not among the top `cap`."""
+        query = self._pending(False, alerts.c.id).where(
+            alerts.c.kind == "feed" if feed else alerts.c.kind != "feed", ~deliveries.c.alone
+        )
+        order = alerts.c.state != "firing", alerts.c.score.desc(), alerts.c.seq.desc()
+        return list(connection.scalars(query.order_by(*order).offset(cap)))
+
+    def awaiting_summary(self, connection: sa.Connection, ids: Sequence[str]) -> list[Alert]:
+        """These alerts, and those that a pending summary covers, oldest first."""
+        covered = sa.select(deliveries.c.alert_id).where(self._in_pending_summary())
+        query = stored_alerts.select(self.network).add_columns(alerts.c.seq)
+        found = {
+            row.seq: Alert._make(row[:-1])
+            for chosen in (covered, *batches(ids))
+            for row in connection.execute(query.where(alerts.c.id.in_(chosen)))
+        }
+        return [found[seq] for seq in sorted(found)]
+
+    def summarise(
+        self, connection: sa.Connection, ids: Sequence[str], summary: dict[str, Any], now: datetime
+    ) -> None:
+        """Let one summary stand in for these alerts, and for any summary that is still pending."""
+        cover = sa.update(deliveries).values(state="summarised", covered_by=summary["id"])
+        connection.execute(cover.where(self._in_pending_summary()))
+        for batch in batches(ids):
+            chosen = self._own, deliveries.c.id.in_(batch), ~deliveries.c.alone
+            connection.execute(cover.where(*chosen).values(changed_at=now))
+        replaced = self._own, _PENDING, deliveries.c.alert_id.is_(None)
+        connection.execute(sa.delete(deliveries).where(*replaced))
+        row = new_row(self.network.id, self.hook, summary["id"], now) | {"summary": summary}
+        connection.execute(insert(connection, deliveries).values(row).on_conflict_do_nothing())
+
+    def delivered(self, connection: sa.Connection, id: str, now: datetime, standing: bool) -> None:
+        attempt = self._attempt(id, now)
+        connection.execute(attempt.values(state="delivered", error=None, standing=standing))
+
+    def refused(self, connection: sa.Connection, id: str, now: datetime, error: str) -> None:
+        connection.execute(self._attempt(id, now).values(state="failed", error=error))
+
+    def missed(
+        self, connection: sa.Connection, id: str, now: datetime, error: str, pause: datetime | None
+    ) -> None:
+        """An attempt that may yet succeed. All that waits has been failing since now, at least."""
+        connection.execute(self._attempt(id, now).values(error=error, not_before=pause))
+        waiting = self._own, _PENDING, deliveries.c.failing_since.is_(None)
+        connection.execute(
+            sa.update(deliveries).where(*waiting).values(failing_since=now, error=error)
+        )
+
+    def give_up(self, connection: sa.Connection, failing_since: datetime) -> int:
+        hopeless = self._own, _PENDING, deliveries.c.failing_since <= failing_since
+        update = sa.update(deliveries).where(*hopeless).values(state="failed")
+        return connection.execute(update).rowcount
+
+    def standing(self, connection: sa.Connection) -> list[Item]:
+        """What the receiver holds as firing."""
+        query = sa.select().select_from(_WITH_ALERTS).where(self._own, _STANDING)
+        return self._items(connection, query)
+
+    def any_standing(self, connection: sa.Connection, *, over_only: bool) -> bool:
+        query = sa.select(deliveries.c.id).select_from(_WITH_ALERTS).where(self._own, _STANDING)
+        query = query.where(~_firing()) if over_only else query
+        return connection.scalar(query.limit(1)) is not None
+
+    def ended(self, connection: sa.Connection, ids: Sequence[str]) -> None:
+        for batch in batches(ids):
+            told = sa.update(deliveries).where(self._own, deliveries.c.id.in_(batch))
+            connection.execute(told.values(standing=False))
+
+    @property
+    def _own(self) -> sa.ColumnElement[bool]:
+        return of_hook(self.network.id, self.hook)
+
+    def _pending(self, feed_only: bool, *columns: Any) -> sa.Select[*tuple[Any, ...]]:
+        query = sa.select(*columns).select_from(_WITH_ALERTS).where(self._own, _PENDING)
+        return query.where(_IS_FEED | deliveries.c.alone) if feed_only else query
+
+    def _in_pending_summary(self) -> sa.ColumnElement[bool]:
+        summary = deliveries.alias()
+        pending = sa.select(summary.c.id).where(
+            summary.c.network_id == self.network.id,
+            summary.c.hook == self.hook,
+            summary.c.state == "pending",
+            summary.c.alert_id.is_(None),
+        )
+        return self._own & deliveries.c.covered_by.in_(pending)
+
+    def _attempt(self, id: str, now: datetime) -> sa.Update:
+        update = sa.update(deliveries).where(self._own, deliveries.c.id == id, _PENDING)
+        return update.values(attempts=deliveries.c.attempts + 1, changed_at=now)
+
+    def _items(self, connection: sa.Connection, query: sa.Select[*tuple[Any, ...]]) -> list[Item]:
+        fields = stored_alerts.select(self.network).selected_columns
+        rows = connection.execute(query.add_columns(deliveries.c.summary, _firing(), *fields))
+        return [Item(row[0] or Alert._make(row[2:]).to_dict(), bool(row[1])) for row in rows]
+
+
+def _firing() -> sa.ColumnElement[bool]:
+    covered, alert = deliveries.alias(), alerts.alias()
+    any_covered = sa.exists().where(
+        covers(deliveries, covered), alert.c.id == covered.c.alert_id, alert.c.state == "firing"
+    )
+    return sa.case((deliveries.c.alert_id.is_(None), any_covered), else_=alerts.c.state == "firing")
+
+
+@contextmanager
+def _file_claim(path: str) -> Iterator[bool]:
+    lock = FileLock(path)
+    try:
+        lock.acquire(blocking=False)
+    except Timeout:
+        pass
+    except OSError as error:
+        raise StoreError(f"{path}: {error.strerror}") from error
+    try:
+        yield lock.is_locked
+    finally:
+        lock.release()
