@@ -1,0 +1,60 @@
+"""`dynacd run`."""
+
+import os
+import signal
+from typing import Any
+
+import click
+
+from dynacd_stream.cli import options
+from dynacd_stream.read_options import ReadOptions
+from dynacd_stream.settings import NetworkSettings, Settings, load_settings
+
+
+@click.command()
+@options.setting_flags("inbox", "listen", "settle", "quiet_after", "log_format")
+@click.option("--once", is_flag=True, help="Empty the inbox, deliver the alerts, and exit.")
+@options.setting_flags(*(name for name in ReadOptions.model_fields if name != "label"))
+@options.tuning_flags
+def run(once: bool, **flags: Any) -> None:
+    """Take dumps in order as they arrive, and write alerts to stdout as JSON lines.
+
+    Serves every network in the config file, unless --inbox or --network names one.
+
+    \b
+    dynacd run --inbox dumps/
+    dynacd --config dynacd.toml run --listen 8464
+    """
+    # First of all, so that a stop during the slow imports is a clean one too.
+    signals: list[int] = []
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, lambda number, frame: signals.append(number))
+
+    settings = options.settings_from(**flags)
+    networks = _served(settings, flags)
+    if once and flags["listen"]:
+        raise click.UsageError("--once serves no HTTP, so it cannot go with --listen")
+    listens = settings.service.listen and not once
+    if not (listens or any(network.inbox for network in networks.values())):
+        raise click.UsageError("give --inbox DIR" + ("" if once else ", or --listen to take posts"))
+
+    from dynacd_stream.service.daemon import Daemon
+
+    daemon = Daemon(settings.service, networks, once=once)
+    status = 0 if daemon.run(lambda: bool(signals)) else 1
+    if daemon.is_busy:
+        # Python would wait for that thread. What it has not committed is safe to drop.
+        os._exit(status)
+    raise SystemExit(status)
+
+
+def _served(settings: Settings, flags: dict[str, Any]) -> dict[str, NetworkSettings]:
+    root, current = click.get_current_context().find_root().params, settings.service.network
+    others = {name: each for name, each in settings.networks.items() if name != current}
+    choices = [flags["inbox"], root["network"], *map(os.getenv, ["DYNACD_INBOX", "DYNACD_NETWORK"])]
+    if any(choices) or not others:
+        return {current: settings.current}
+    # The current network is in the settings even if the file says nothing of it.
+    has_section = current in load_settings(root["config"], network=next(iter(others))).networks
+    has_inbox = settings.current.inbox not in [None, *(each.inbox for each in others.values())]
+    return settings.networks if has_section or has_inbox else others

@@ -1,0 +1,1 @@
+"""The daemon: inboxes, HTTP, metrics and pages around one monitor for each network."""

@@ -1,0 +1,158 @@
+"""The JSON API."""
+
+import asyncio
+import io
+from collections.abc import Mapping
+from typing import Annotated, Any, BinaryIO
+
+from fastapi import APIRouter, Depends, HTTPException, Query, Request, Response
+from fastapi.concurrency import run_in_threadpool
+from fastapi.responses import JSONResponse
+from fastapi.security import HTTPBearer
+from starlette.requests import ClientDisconnect
+
+from dynacd_stream.errors import InputError, StoreError
+from dynacd_stream.read_options import ReadOptions
+from dynacd_stream.readers import read
+from dynacd_stream.service import shapes
+from dynacd_stream.service.logs import Log
+from dynacd_stream.service.metrics import Metrics
+from dynacd_stream.service.worker import Worker
+from dynacd_stream.store import alerts, pairs
+
+SILENT_CLIENT_SECONDS = 60
+
+_TOTAL = "X-Total-Count"
+_PROBLEMS: dict[int | str, dict[str, Any]] = {
+    status: {"model": shapes.Problem, "description": text}
+    for status, text in {
+        401: "The token is missing or wrong.",
+        404: "The daemon has no such network.",
+        422: "The request was refused. Trying again will not help.",
+        503: "The store is failing. Try again.",
+    }.items()
+}
+_FILE_AS_BODY = {
+    "requestBody": {
+        "required": True,
+        "content": {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}},
+    }
+}
+
+
+def router(
+    workers: Mapping[str, Worker], default: str, metrics: Metrics, max_body_mb: int
+) -> APIRouter:
+    # The guard checks the token; this only describes it.
+    bearer = Depends(HTTPBearer(auto_error=False))
+    routes = APIRouter(prefix="/api/v1", tags=["api"], responses=_PROBLEMS, dependencies=[bearer])
+    # Posts to a network wait their turn unread, which bounds the memory that they take.
+    turns = {name: asyncio.Lock() for name in workers}
+
+    def chosen(choice: shapes.Choice) -> Worker:
+        name = default if choice.network is None else choice.network
+        if name not in workers:
+            raise HTTPException(404, f"this daemon has no network named {name!r}")
+        return workers[name]
+
+    @routes.get("/networks", response_model=list[shapes.NetworkRow])
+    async def list_networks() -> Any:
+        """The networks in this daemon's settings, and what it is doing about each."""
+        return [{"network": name, "state": worker.state} for name, worker in workers.items()]
+
+    @routes.get("/status", response_model=shapes.Status)
+    def status(query: Annotated[shapes.Choice, Query()]) -> Any:
+        """The state of the feed, the model and the alerts."""
+        return chosen(query).monitor.status()
+
+    @routes.get("/pairs", response_model=list[shapes.PairRow])
+    def list_pairs(query: Annotated[shapes.PairQuery, Query()], response: Response) -> Any:
+        """The stored scores, highest first."""
+        with chosen(query).monitor.reading() as (connection, network):
+            response.headers[_TOTAL] = str(pairs.count(connection, network.id, query.node))
+            page = query.limit, query.offset
+            return list(pairs.listing(connection, network.id, query.by, query.node, *page))
+
+    @routes.get("/alerts", response_model=list[shapes.AlertRow])
+    def list_alerts(query: Annotated[shapes.AlertQuery, Query()], response: Response) -> Any:
+        """Newest first."""
+        which = alerts.Filter(query.state, query.kind, query.node, query.snapshot)
+        with chosen(query).monitor.reading() as (connection, network):
+            response.headers[_TOTAL] = str(alerts.count(connection, network, which))
+            found = alerts.listing(connection, network, which, query.limit, query.offset)
+            return [alert.to_dict() for alert in found]
+
+    @routes.get("/snapshots", response_model=list[shapes.SnapshotRow])
+    def list_snapshots(query: Annotated[shapes.Page, Query()], response: Response) -> Any:
+        """Newest first."""
+        rows = chosen(query).monitor.snapshots()[::-1]
+        response.headers[_TOTAL] = str(len(rows))
+        return rows[query.offset :][: query.limit]
+
+    @routes.post(
+        "/snapshots",
+        response_model=shapes.Posted,
+        responses={413: {"model": shapes.Problem, "description": "The body is too large."}},
+        openapi_extra=_FILE_AS_BODY,
+    )
+    async def post_snapshots(query: Annotated[shapes.Upload, Query()], request: Request) -> Any:
+        """Ingest the body, which is a dump in any format. The answer comes after the commit."""
+        worker = chosen(query)
+        network = worker.monitor.network
+        _check_headers(request, max_body_mb)
+        try:
+            async with turns[network]:
+                body = await _receive(request, max_body_mb)
+                posted, refusal = await run_in_threadpool(_ingest, worker, body, query)
+        except StoreError as error:
+            metrics.count("errors", network, "store")
+            Log(network=network).error("store_failed", str(error))
+            raise
+        if not refusal:
+            return posted
+        metrics.count("refused_dumps", network, "http")
+        Log(network=network).warning("post_refused", refusal)
+        return JSONResponse({"detail": refusal, **posted}, 422)
+
+    return routes
+
+
+def _check_headers(request: Request, max_body_mb: int) -> None:
+    if request.headers.get("content-type", "").lower().startswith("multipart/"):
+        raise HTTPException(415, "send the file itself as the body, as curl --data-binary does")
+    _check_size(int(request.headers.get("content-length", 0)), max_body_mb)
+
+
+def _check_size(size: int, max_body_mb: int) -> None:
+    if size > max_body_mb * 2**20:
+        raise HTTPException(413, f"the body is over max_body_mb, {max_body_mb}: compress it")
+
+
+async def _receive(request: Request, max_body_mb: int) -> BinaryIO:
+    body, chunks = io.BytesIO(), request.stream()
+    try:
+        while chunk := await asyncio.wait_for(anext(chunks, b""), SILENT_CLIENT_SECONDS):
+            _check_size(body.tell() + len(chunk), max_body_mb)
+            body.write(chunk)
+    except (TimeoutError, ClientDisconnect):
+        raise HTTPException(408, "the body stopped short, so nothing was stored") from None
+    body.seek(0)
+    return body
+
+
+def _ingest(worker: Worker, body: BinaryIO, query: shapes.Upload) -> tuple[dict[str, Any], str]:
+    """What was stored, and why anything was refused."""
+    given = query.model_dump(include=set(ReadOptions.model_fields), exclude_none=True)
+    options = worker.monitor.settings.reading.model_copy(update=given)
+    try:
+        with body:
+            reading = read(body, options, name=query.name)
+    except InputError as error:
+        return {"snapshots": [], "notes": []}, str(error)
+    receipt = worker.intake.take(reading, query.name or "the input", replace=query.replace)
+    rows = [
+        {name: getattr(outcome, name) for name in shapes.OutcomeRow.model_fields}
+        | {"alerts": [alert.to_dict() for alert in outcome.alerts]}
+        for outcome in receipt.outcomes
+    ]
+    return {"snapshots": rows, "notes": reading.notes}, "\n".join(receipt.refusals)

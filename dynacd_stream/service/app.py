@@ -1,0 +1,81 @@
+"""Everything that is served over HTTP, behind one guard."""
+
+from collections.abc import Mapping
+from urllib.parse import urlsplit
+
+from fastapi import APIRouter, FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import JSONResponse
+from prometheus_client.exposition import choose_encoder
+from starlette.types import ASGIApp
+
+from dynacd_stream import __version__
+from dynacd_stream.errors import DynacdError, InputError
+from dynacd_stream.service import api, pages
+from dynacd_stream.service.access import Address, Guard
+from dynacd_stream.service.metrics import Metrics
+from dynacd_stream.service.worker import Worker
+from dynacd_stream.settings import ServiceSettings
+
+
+def make_app(
+    workers: Mapping[str, Worker],
+    metrics: Metrics,
+    service: ServiceSettings,
+    address: Address,
+    token: str | None,
+) -> ASGIApp:
+    default = service.network if service.network in workers else next(iter(workers))
+    # FastAPI's own documentation pages load their scripts from elsewhere.
+    app = FastAPI(title="dynacd-stream", version=__version__, docs_url=None, redoc_url=None)
+    app.include_router(_health(workers, metrics))
+    app.include_router(api.router(workers, default, metrics, service.max_body_mb))
+    monitors = {name: worker.monitor for name, worker in workers.items()}
+    app.include_router(pages.router(monitors, default), include_in_schema=False)
+
+    @app.exception_handler(DynacdError)
+    async def refuse(_: Request, error: DynacdError) -> Response:
+        if isinstance(error, InputError):
+            return JSONResponse({"detail": str(error)}, 422)
+        return JSONResponse({"detail": str(error)}, 503, {"Retry-After": "5"})
+
+    @app.exception_handler(RequestValidationError)
+    async def refuse_parameter(_: Request, error: RequestValidationError) -> Response:
+        problem = error.errors()[0]
+        unknown = problem["type"] == "extra_forbidden"
+        cause = "unknown parameter" if unknown else problem["msg"].removeprefix("Value error, ")
+        return JSONResponse({"detail": f"{problem['loc'][-1]}: {cause}"}, 422)
+
+    return Guard(app, token, address.is_loopback, urlsplit(service.public_url or "").hostname)
+
+
+def _health(workers: Mapping[str, Worker], metrics: Metrics) -> APIRouter:
+    """These need no thread and no store, so they answer however busy the daemon is."""
+    router = APIRouter(tags=["operation"])
+
+    @router.head("/healthz", include_in_schema=False)
+    @router.get("/healthz", responses={503: {"description": "A loop has stalled."}})
+    async def health() -> JSONResponse:
+        """Whether every network's loop is making progress."""
+        if any(worker.is_stalled for worker in workers.values()):
+            return JSONResponse({"status": "stalled"}, 503)
+        return JSONResponse({"status": "ok"})
+
+    @router.head("/readyz", include_in_schema=False)
+    @router.get("/readyz", responses={503: {"description": "Starting, or failing."}})
+    async def readiness() -> JSONResponse:
+        """Whether the state is loaded, and at least one network can be used."""
+        states = {worker.state for worker in workers.values()}
+        if "starting" in states:
+            return JSONResponse({"status": "starting"}, 503)
+        if states == {"failing"}:
+            return JSONResponse({"status": "failing"}, 503)
+        return JSONResponse({"status": "degraded" if "failing" in states else "ok"})
+
+    @router.get("/metrics", response_class=Response)
+    async def prometheus_metrics(request: Request) -> Response:
+        """In Prometheus's text format."""
+        encode, content_type = choose_encoder(request.headers.get("accept", ""))
+        return Response(encode(metrics.registry), media_type=content_type)
+
+    return router

@@ -1,0 +1,63 @@
+"""Notice a file that kills the process, as one can by exhausting memory."""
+
+import json
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+
+from dynacd_stream.service.inbox import Dump, write_anew
+
+MARKER = ".dynacd-attempts"
+# A kill from outside looks the same, so only a long run of deaths is blamed on the file.
+FEWEST_DEATHS = 5
+LEAST_SECONDS = 600
+
+# Suspects run one at a time, so that another network's file does not share the blame.
+_ALONE = threading.Lock()
+
+
+def why_give_up(dump: Dump) -> str | None:
+    deaths, since = _recorded(dump)
+    if deaths < FEWEST_DEATHS or time.time() - since < LEAST_SECONDS:
+        return None
+    return (
+        f"{dump.path}: the daemon died {deaths} times in a row while it was working on this file. "
+        "It may have run out of memory"
+    )
+
+
+@contextmanager
+def attempt(dump: Dump, on_wait: Callable[[], None]) -> Iterator[None]:
+    """Leaves a marker in the inbox, which only a death fails to remove."""
+    deaths, since = _recorded(dump)
+    marker = dump.path.with_name(MARKER)
+    while deaths and not _ALONE.acquire(timeout=0.2):
+        on_wait()
+    try:
+        with suppress(OSError):
+            write_anew(marker, json.dumps([_identity(dump), deaths + 1, since]))
+        yield
+    finally:
+        forget(dump)
+        if deaths:
+            _ALONE.release()
+
+
+def forget(dump: Dump) -> None:
+    with suppress(OSError):
+        dump.path.with_name(MARKER).unlink()
+
+
+def _recorded(dump: Dump) -> tuple[int, float]:
+    marker = dump.path.with_name(MARKER)
+    with suppress(OSError, ValueError, TypeError):
+        if marker.is_file():
+            identity, deaths, since = json.loads(marker.read_bytes())
+            if identity == _identity(dump):
+                return int(deaths), float(since)
+    return 0, time.time()
+
+
+def _identity(dump: Dump) -> list[object]:
+    return [dump.path.name, dump.version.size, dump.version.modified]

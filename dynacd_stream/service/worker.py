@@ -1,0 +1,209 @@
+"""One network's loop, in a thread of its own, so that its trouble stays its own."""
+
+import threading
+import time
+from typing import Literal
+
+from dynacd_stream.errors import DynacdError
+from dynacd_stream.hooks.courier import Courier
+from dynacd_stream.monitor import Monitor
+from dynacd_stream.service.inbox import Inbox
+from dynacd_stream.service.intake import Intake
+from dynacd_stream.service.logs import Log
+from dynacd_stream.service.metrics import Metrics
+from dynacd_stream.service.watcher import StoppingError, Watcher
+from dynacd_stream.store import deliveries
+
+State = Literal["starting", "serving", "standby", "failing"]
+
+# Longer than reading the largest dump, compiling the kernels, or waiting for SQLite.
+STALL_SECONDS = 300
+_POLL_SECONDS = 0.25
+_SURVEY_SECONDS = 15
+_FIRST_PAUSE_SECONDS, _LONGEST_PAUSE_SECONDS = 0.5, 15
+_DRAIN_SECONDS = 30
+
+
+class Worker:
+    """With `once`, it ends when the inbox is empty or the store fails.
+
+    Attributes:
+        wanted: Whether it should serve the network, or leave it to another daemon.
+        owns: Whether it held the network's owner lock, when it last asked.
+    """
+
+    def __init__(
+        self, monitor: Monitor, metrics: Metrics, base_url: str | None, *, once: bool
+    ) -> None:
+        self.monitor, self.wanted, self.owns = monitor, True, False
+        self.state: State = "starting"
+        self.intake = Intake(monitor, metrics, self._on_change)
+        self.thread = threading.Thread(target=self._run, name=monitor.network, daemon=True)
+        self._metrics, self._base_url, self._once = metrics, base_url, once
+        self._log, self._stopping = Log(network=monitor.network), threading.Event()
+        self._courier: Courier | None = None
+        self._watcher: Watcher | None = None
+        settings = monitor.settings
+        if settings.inbox is not None:
+            settle = settings.settle.total_seconds()
+            inbox = Inbox(settings.inbox, settle, settings.date_order, self._log)
+            self._watcher = Watcher(inbox, monitor, self.intake, metrics, self._beat)
+        self._loaded = self._changed = False
+        self._survey_at, self._last_beat = 0.0, time.monotonic()
+        monitor.on_stage = lambda stage: self._beat()
+
+    @property
+    def is_stalled(self) -> bool:
+        return time.monotonic() - self._last_beat > STALL_SECONDS
+
+    @property
+    def had_trouble(self) -> bool:
+        return self.state == "failing" or bool(self._watcher and self._watcher.refused)
+
+    def stop(self) -> None:
+        self._stopping.set()
+
+    def _run(self) -> None:
+        pause, failures = _FIRST_PAUSE_SECONDS, 0
+        while not self._stopping.is_set():
+            try:
+                self._beat()
+                is_busy = self._step()
+            except StoppingError:
+                break
+            except Exception as error:
+                self._report(error, pause)
+                failures += 1
+                if self._once and (isinstance(error, DynacdError | OSError) or failures > 3):
+                    break
+                self._stopping.wait(pause)
+                pause = min(2 * pause, _LONGEST_PAUSE_SECONDS)
+                continue
+            pause, failures = _FIRST_PAUSE_SECONDS, 0
+            if self._once and not is_busy and not self._is_awaiting_files():
+                break
+            self._stopping.wait(0 if is_busy else _POLL_SECONDS)
+        self._finish()
+
+    def _step(self) -> bool:
+        """Whether there was a file to take."""
+        if not (self.wanted and self.monitor.own()):
+            if self.owns or self.state != "standby":
+                self._release()
+                self._enter("standby", "another daemon serves this network")
+            return False
+        if not self._loaded:
+            self._take_over()
+        watcher = self._watcher
+        dump = watcher.inbox.next_dump() if watcher else None
+        if self.state != "failing":
+            self._enter_serving()
+        if watcher:
+            waiting, unmovable = watcher.inbox.waiting, watcher.inbox.unmovable
+            self._set(inbox_waiting_files=waiting, inbox_unmovable_files=unmovable)
+        if watcher and dump:
+            if watcher.inbox.waiting > 1:
+                self._catch_up(True)
+            watcher.take(dump)
+        else:
+            self._catch_up(False)
+        if time.monotonic() >= self._survey_at or (self._changed and dump is None):
+            self._survey()
+        self._enter_serving()
+        return dump is not None
+
+    def _take_over(self) -> None:
+        self.owns = True
+        self._set(owner=1)
+        monitor = self.monitor
+        if self._courier is None:
+            hooks = monitor.settings.hooks
+            courier = Courier(monitor.database, monitor.network, hooks, self._base_url)
+            if not self._once:
+                courier.start()
+            self._courier = courier
+        monitor.checkpoint()
+        self._loaded, self._survey_at = True, 0.0
+
+    def _release(self) -> None:
+        courier, self._courier = self._courier, None
+        if courier is not None:
+            courier.stop()
+        self.monitor.disown()
+        self.owns = self._loaded = False
+        self._set(owner=0, inbox_waiting_files=0, inbox_unmovable_files=0)
+        self._metrics.hide_store(self.monitor.network)
+
+    def _finish(self) -> None:
+        if self._once and self._courier is not None and not self._stopping.is_set():
+            try:
+                if self.state == "serving":
+                    self.intake.check_quiet()
+                self._catch_up(False)
+                self._courier.drain(_DRAIN_SECONDS)
+            except DynacdError as error:
+                self._report(error, 0)
+        self._release()
+
+    def _survey(self) -> None:
+        """Look at the store: has the feed gone quiet, and what should the metrics show?"""
+        if not self._is_awaiting_files():
+            self.intake.check_quiet()
+        self._changed, self._survey_at = False, time.monotonic() + self._survey_seconds()
+        with self.monitor.reading() as (connection, network):
+            tally = deliveries.tally(connection, network.id)
+        idle = {hook: dict.fromkeys(deliveries.STATES, 0) for hook in self.monitor.settings.hooks}
+        self._metrics.show_store(self.monitor.status(), idle | tally)
+
+    def _survey_seconds(self) -> float:
+        quiet_after = self.monitor.settings.quiet_after
+        if isinstance(quiet_after, str):
+            return _SURVEY_SECONDS
+        return min(_SURVEY_SECONDS, quiet_after.total_seconds() / 4)
+
+    def _is_awaiting_files(self) -> bool:
+        return self.owns and self._watcher is not None and self._watcher.inbox.waiting > 0
+
+    def _catch_up(self, active: bool) -> None:
+        if self._courier is not None:
+            self._courier.catching_up(active)
+
+    def _on_change(self) -> None:
+        self._changed = True
+        if courier := self._courier:
+            courier.wake()
+
+    def _beat(self) -> None:
+        if self._stopping.is_set():
+            raise StoppingError("the daemon is stopping, and this snapshot was not stored")
+        self._last_beat = time.monotonic()
+        self._set(last_progress_timestamp_seconds=time.time())
+
+    def _enter_serving(self) -> None:
+        inbox = self.monitor.settings.inbox
+        self._enter("serving", f"watching {inbox}" if inbox else "serving, with no inbox")
+
+    def _enter(self, state: State, message: str) -> None:
+        if state != self.state:
+            self.state = state
+            self._set(failing=0)
+            self._log.info(f"network_{state}", message)
+
+    def _report(self, error: Exception, pause: float) -> None:
+        self.state = "failing"
+        self._set(failing=1)
+        self._catch_up(False)
+        again = "" if self._once else f"; trying again in {pause:g} s"
+        if isinstance(error, DynacdError):
+            cause = "store"
+            self._log.error("store_failed", f"{error}{again}")
+        elif isinstance(error, OSError) and error.filename:
+            cause = "inbox"
+            self._log.error("inbox_failed", f"{error.filename}: {error.strerror}{again}")
+        else:
+            cause = "unexpected"
+            self._log.bug(error)
+        self._metrics.count("errors", self.monitor.network, cause)
+
+    def _set(self, **gauges: float) -> None:
+        self._metrics.set(self.monitor.network, **gauges)
