@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from dynacd_stream.cli import options
+from dynacd_stream.cli.delivering import delivering
 from dynacd_stream.cli.output import print_facts, print_rows, progress, say
 from dynacd_stream.errors import InputError
 from dynacd_stream.read_options import ReadOptions
@@ -56,7 +57,7 @@ def ingest(
         raise SystemExit(1 if refused else 0)
 
     monitor, outcomes = options.open_monitor(settings), []
-    with progress("Ingesting", len(paths)) as tick:
+    with delivering(monitor, settings), progress("Ingesting", len(paths)) as tick:
         monitor.on_stage = lambda stage: tick(0, stage)
 
         def everything() -> Iterator["Snapshot"]:

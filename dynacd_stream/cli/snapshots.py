@@ -3,6 +3,7 @@
 import click
 
 from dynacd_stream.cli import options
+from dynacd_stream.cli.delivering import delivering
 from dynacd_stream.cli.output import format_flag, limit_flag, print_rows, row_limit, say
 from dynacd_stream.monitor.health import SNAPSHOT_COLUMNS
 
@@ -37,9 +38,10 @@ def accept(labels: tuple[str, ...]) -> None:
     \b
     dynacd snapshots accept 2024-03-04
     """
-    monitor = options.open_monitor()
-    for label in labels:
-        say(str(monitor.accept(label)))
+    settings = options.settings_from()
+    with delivering(monitor := options.open_monitor(settings), settings):
+        for label in labels:
+            say(str(monitor.accept(label)))
 
 
 @snapshots.command()
@@ -50,6 +52,7 @@ def retract(labels: tuple[str, ...]) -> None:
     \b
     dynacd snapshots retract 2024-03-04
     """
-    monitor = options.open_monitor()
-    for label in labels:
-        say(str(monitor.retract(label)))
+    settings = options.settings_from()
+    with delivering(monitor := options.open_monitor(settings), settings):
+        for label in labels:
+            say(str(monitor.retract(label)))

@@ -37,7 +37,9 @@ class AppriseHook(Destination):
 def _notify(url: str, title: str, body: str) -> int:
     import apprise
 
-    sender = apprise.Apprise()
+    asset = apprise.AppriseAsset()
+    asset.http_redirects = False
+    sender = apprise.Apprise(asset=asset)
     if not sender.add(url):
         return _UNKNOWN_URL
     kind, text = apprise.NotifyType.WARNING, apprise.NotifyFormat.TEXT

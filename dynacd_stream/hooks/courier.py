@@ -76,7 +76,8 @@ class Courier:
         network = self._find_network() if self._hooks else None
         if network is None:
             return 0
-        self._upkeep(network, tidy=True)
+        # On a thread, because SQLite makes it wait for whoever else is writing.
+        _join(_started([partial(self._tidy_once, network)]), time.monotonic() + timeout / 4)
         threads = _started(partial(self._empty, route, network, end) for route in self._routes)
         try:
             _join(threads, end.at + _WIND_DOWN)
@@ -141,6 +142,12 @@ class Courier:
                 self._complain(error)
                 failures += 1
             stopping.wait(backoff(failures) if failures else POLL)
+
+    def _tidy_once(self, network: Network) -> None:
+        try:
+            self._upkeep(network, tidy=True)
+        except DynacdError as error:
+            self._complain(error)
 
     def _upkeep(self, network: Network, *, tidy: bool) -> None:
         now = datetime.now(UTC)

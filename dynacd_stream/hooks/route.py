@@ -22,6 +22,7 @@ from dynacd_stream.store.networks import Network
 from dynacd_stream.text import counted, printable
 
 log = logging.getLogger("dynacd_stream.hooks")
+log.addHandler(logging.NullHandler())
 
 # "busy" is another process's claim, and "paused" is the receiver's Retry-After.
 Result = Literal["done", "failed", "busy", "paused"]

@@ -30,7 +30,7 @@ class HookSettings(BaseModel):
 
     kind: Literal["webhook", "alertmanager", "apprise", "command", "file", "python"]
     max_alerts: int = Field(default=10, ge=0, description="Past this many, a summary is sent.")
-    timeout: timedelta = Field(default=timedelta(seconds=10), description="For one whole attempt.")
+    timeout: timedelta = Field(default=timedelta(seconds=15), description="For one whole attempt.")
     give_up_after: timedelta = Field(default=timedelta(days=3), description="Of failed attempts.")
     url: SecretStr = SecretStr("")
     secret: SecretStr | None = None

@@ -1,4 +1,4 @@
-"""What happens to alerts inside a snapshot's transaction."""
+"""What happens to alerts, inside the transaction of a snapshot or of an operator."""
 
 from collections.abc import Sequence
 from datetime import UTC, datetime
@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 import sqlalchemy as sa
 
 from dynacd_stream.alert import Alert, alert_id
+from dynacd_stream.errors import InputError
 from dynacd_stream.settings import NetworkSettings
 from dynacd_stream.store import alerts, deliveries, silences
 from dynacd_stream.store.networks import Network
@@ -53,3 +54,28 @@ def resolve(
     """These alerts are over. Those that go on, and have outlasted their silence, fire."""
     alerts.resolve(connection, seqs, now)
     silences.release(connection, network.id, settings.hooks, now)
+
+
+def redeliver(
+    connection: sa.Connection,
+    network: Network,
+    settings: NetworkSettings,
+    ids: Sequence[str] = (),
+    hook: str | None = None,
+) -> int:
+    """Queue these alerts again, or with no ids all that failed. Returns how many deliveries."""
+    hooks, now = deliveries.recipients(connection, network.id, settings.hooks), datetime.now(UTC)
+    if not hooks:
+        raise InputError("no hook is configured: give --config a file with a [hooks.NAME] table")
+    if hook is not None and hook not in hooks:
+        raise InputError(f"there is no hook named {hook!r}; there are: {', '.join(hooks)}")
+    hooks = hooks if hook is None else [hook]
+    if not ids:
+        return sum(deliveries.retry_failed(connection, network.id, name, now) for name in hooks)
+    chosen = {alerts.get(connection, network, given) for given in ids}
+    for alert in chosen:
+        if alert.state == "baseline":
+            raise InputError(f"alert {alert.id} belongs to the baseline, which is never delivered")
+        for name in hooks:
+            deliveries.send_again(connection, network.id, name, alert.id, now)
+    return len(chosen) * len(hooks)

@@ -118,7 +118,8 @@ def last_error(connection: sa.Connection, network_id: int, hook: str) -> str | N
         deliveries.c.state.in_(_UNFINISHED),
         deliveries.c.error.is_not(None),
     )
-    return connection.scalar(query.order_by(deliveries.c.changed_at.desc()).limit(1))
+    error: str | None = connection.scalar(query.order_by(deliveries.c.changed_at.desc()).limit(1))
+    return error
 
 
 def of_alert(connection: sa.Connection, alert_id: str) -> list[dict[str, Any]]:

@@ -86,10 +86,11 @@ class HookQueue:
         """These alerts, and those that a pending summary covers, oldest first."""
         covered = sa.select(deliveries.c.alert_id).where(self._in_pending_summary())
         query = stored_alerts.select(self.network).add_columns(alerts.c.seq)
+        matches = [alerts.c.id.in_(covered), *map(alerts.c.id.in_, batches(ids))]
         found = {
             row.seq: Alert._make(row[:-1])
-            for chosen in (covered, *batches(ids))
-            for row in connection.execute(query.where(alerts.c.id.in_(chosen)))
+            for match in matches
+            for row in connection.execute(query.where(match))
         }
         return [found[seq] for seq in sorted(found)]
 
