@@ -17,8 +17,6 @@ from sklearn.metrics import roc_auc_score
 
 from dynacd_stream import DynACDDetector
 
-REPEATS = 3
-
 
 class TreesOnCounts:
     """HalfSpaceTrees, with river's defaults, on the logs of degrees and counts so far."""
@@ -93,7 +91,7 @@ def replay(detector, events, *, learn=True):
     return len(events) / wall, len(events) / cpu, scores, detector
 
 
-def report(folder):
+def report(folder, repeats):
     events, planted, start = load(folder)
     subsets = [
         [n for n in positions if events[n]["time"] >= start]
@@ -105,7 +103,7 @@ def report(folder):
         "DynACDDetector": DynACDDetector,
     }
     for name, make in contenders.items():
-        runs = [replay(make(), events) for _ in range(REPEATS)]
+        runs = [replay(make(), events) for _ in range(repeats)]
         wall, cpu, scores, detector = max(runs, key=lambda run: run[0])
         every, new = (
             roc_auc_score([pair(events[n]) in planted for n in subset], [scores[n] for n in subset])
@@ -113,19 +111,18 @@ def report(folder):
         )
         print(f"{folder.name:14}{name:16}{every:9.3f}{new:9.3f}{wall:11,.0f}{cpu:11,.0f}")
     # By now every node is known, so none of these calls takes the short way to a 0.
-    wall, cpu = max(replay(detector, events, learn=False)[:2] for _ in range(REPEATS))
+    wall, cpu = max(replay(detector, events, learn=False)[:2] for _ in range(repeats))
     print(f"{folder.name:14}{'score_one alone':34}{wall:11,.0f}{cpu:11,.0f}", flush=True)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folders", nargs="+", type=Path, metavar="FOLDER")
-    folders = parser.parse_args().folders
-    print(
-        f"{'':30}{'AUC all':>9}{'AUC new':>9}{'a second':>11}{'a CPU s':>11}  (best of {REPEATS})"
-    )
-    for folder in folders:
-        report(folder)
+    parser.add_argument("--repeats", type=int, default=3, help="the fastest run is reported")
+    arguments = parser.parse_args()
+    print(f"{'':30}{'AUC all':>9}{'AUC new':>9}{'a second':>11}{'a CPU s':>11}")
+    for folder in arguments.folders:
+        report(folder, arguments.repeats)
 
 
 if __name__ == "__main__":
