@@ -46,17 +46,16 @@ def enqueue(
         connection.execute(insert(connection, deliveries).on_conflict_do_nothing(), rows)
 
 
-def revive(connection: sa.Connection, network_id: int, ids: Sequence[str]) -> None:
+def revive(connection: sa.Connection, ids: Sequence[str]) -> None:
     """These alerts fire again, so a receiver that was told of their end must hear of it."""
-    sent = sa.update(deliveries).where(
-        deliveries.c.network_id == network_id, deliveries.c.state == "delivered"
-    )
-    own = deliveries.alias()
+    carrier = sa.func.coalesce(deliveries.c.covered_by, deliveries.c.id)
     for batch in batches(ids):
-        carriers = sa.select(own.c.hook, sa.func.coalesce(own.c.covered_by, own.c.id))
-        key = sa.tuple_(deliveries.c.hook, deliveries.c.id)
-        chosen = key.in_(carriers.where(own.c.alert_id.in_(batch)))
-        connection.execute(sent.where(chosen).values(standing=True))
+        query = sa.select(carrier).where(deliveries.c.id.in_(batch)).distinct()
+        sent = (
+            deliveries.c.id.in_(connection.scalars(query).all()),
+            deliveries.c.state == "delivered",
+        )
+        connection.execute(sa.update(deliveries).where(*sent).values(standing=True))
 
 
 def send_again(
@@ -126,7 +125,6 @@ def of_alert(connection: sa.Connection, alert_id: str) -> list[dict[str, Any]]:
     """For each hook, what became of the alert, or of the summary that stands in for it."""
     carrier, own = deliveries.alias(), deliveries.c
     carries = sa.and_(
-        carrier.c.network_id == own.network_id,
         carrier.c.hook == own.hook,
         carrier.c.id == sa.func.coalesce(own.covered_by, own.id),
     )
@@ -147,11 +145,7 @@ def of_hook(network_id: int, hook: str) -> sa.ColumnElement[bool]:
 
 
 def covers(summary: sa.FromClause, covered: sa.FromClause) -> sa.ColumnElement[bool]:
-    return sa.and_(
-        summary.c.network_id == covered.c.network_id,
-        summary.c.hook == covered.c.hook,
-        summary.c.id == covered.c.covered_by,
-    )
+    return (summary.c.id == covered.c.covered_by) & (summary.c.hook == covered.c.hook)
 
 
 def _summary_unfinished() -> sa.ColumnElement[bool]:

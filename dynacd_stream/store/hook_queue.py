@@ -84,13 +84,12 @@ class HookQueue:
 
     def awaiting_summary(self, connection: sa.Connection, ids: Sequence[str]) -> list[Alert]:
         """These alerts, and those that a pending summary covers, oldest first."""
-        covered = sa.select(deliveries.c.alert_id).where(self._in_pending_summary())
+        covered = sa.select(deliveries.c.id).where(self._in_pending_summary(connection))
         query = stored_alerts.select(self.network).add_columns(alerts.c.seq)
-        matches = [alerts.c.id.in_(covered), *map(alerts.c.id.in_, batches(ids))]
         found = {
             row.seq: Alert._make(row[:-1])
-            for match in matches
-            for row in connection.execute(query.where(match))
+            for batch in batches([*connection.scalars(covered), *ids])
+            for row in connection.execute(query.where(alerts.c.id.in_(batch)))
         }
         return [found[seq] for seq in sorted(found)]
 
@@ -99,7 +98,7 @@ class HookQueue:
     ) -> None:
         """Let one summary stand in for these alerts, and for any summary that is still pending."""
         cover = sa.update(deliveries).values(state="summarised", covered_by=summary["id"])
-        connection.execute(cover.where(self._in_pending_summary()))
+        connection.execute(cover.where(self._in_pending_summary(connection)))
         for batch in batches(ids):
             chosen = self._own, deliveries.c.id.in_(batch), ~deliveries.c.alone
             connection.execute(cover.where(*chosen).values(changed_at=now))
@@ -153,15 +152,11 @@ class HookQueue:
         query = sa.select(*columns).select_from(_WITH_ALERTS).where(self._own, _PENDING)
         return query.where(_IS_FEED | deliveries.c.alone) if feed_only else query
 
-    def _in_pending_summary(self) -> sa.ColumnElement[bool]:
-        summary = deliveries.alias()
-        pending = sa.select(summary.c.id).where(
-            summary.c.network_id == self.network.id,
-            summary.c.hook == self.hook,
-            summary.c.state == "pending",
-            summary.c.alert_id.is_(None),
+    def _in_pending_summary(self, connection: sa.Connection) -> sa.ColumnElement[bool]:
+        query = sa.select(deliveries.c.id).where(
+            self._own, _PENDING, deliveries.c.alert_id.is_(None)
         )
-        return self._own & deliveries.c.covered_by.in_(pending)
+        return self._own & deliveries.c.covered_by.in_(connection.scalars(query).all())
 
     def _attempt(self, id: str, now: datetime) -> sa.Update:
         update = sa.update(deliveries).where(self._own, deliveries.c.id == id, _PENDING)

@@ -175,13 +175,14 @@ daemon_hooks = Table(
     Column("hook", Text, primary_key=True),
 )
 
-# The outbox: one row for each hook and alert, and one for each summary.
+# The outbox: one row for each hook and alert, and one for each summary. No two indexes begin alike:
+# just after a storm its statistics are stale, and PostgreSQL would pick among them blindly.
 deliveries = Table(
     "deliveries",
     metadata,
-    _network_id(primary_key=True),
-    Column("hook", Text, primary_key=True),
     Column("id", Text, primary_key=True),
+    Column("hook", Text, primary_key=True),
+    _network_id(),
     Column("alert_id", Text, ForeignKey("alerts.id", ondelete="CASCADE")),
     Column("summary", JSON(none_as_null=True)),
     Column("state", Text, nullable=False),
@@ -198,7 +199,7 @@ deliveries = Table(
     Column("not_before", Moment),
     Column("changed_at", Moment, nullable=False),
     Index("ix_deliveries_alert", "alert_id"),
-    Index("ix_deliveries_state", "network_id", "hook", "state"),
-    Index("ix_deliveries_covered", "network_id", "hook", "covered_by"),
-    Index("ix_deliveries_standing", "network_id", "hook", "standing"),
+    Index("ix_deliveries_state", "state", "network_id", "hook"),
+    Index("ix_deliveries_covered", "covered_by"),
+    Index("ix_deliveries_standing", "standing"),
 )

@@ -79,7 +79,7 @@ def release(connection: sa.Connection, network_id: int, hooks: Iterable[str], no
     ids = [id for id, a, b in _going_on(connection, network_id, "silenced") if not covers(a, b)]
     _move(connection, ids, "silenced", "firing")
     deliveries.enqueue(connection, network_id, hooks, ids, now)
-    deliveries.revive(connection, network_id, ids)
+    deliveries.revive(connection, ids)
     return len(ids)
 
 

@@ -132,8 +132,8 @@ def create_outbox() -> None:
     )
     op.create_table(
         "deliveries",
-        network_id(primary_key=True),
-        *(sa.Column(name, sa.Text, primary_key=True) for name in ["hook", "id"]),
+        *(sa.Column(name, sa.Text, primary_key=True) for name in ["id", "hook"]),
+        network_id(),
         sa.Column("alert_id", sa.Text, sa.ForeignKey("alerts.id", ondelete="CASCADE")),
         sa.Column("summary", sa.JSON),
         required("state", sa.Text),
@@ -145,6 +145,6 @@ def create_outbox() -> None:
         required("changed_at", MOMENT),
     )
     op.create_index("ix_deliveries_alert", "deliveries", ["alert_id"])
-    op.create_index("ix_deliveries_state", "deliveries", ["network_id", "hook", "state"])
-    op.create_index("ix_deliveries_covered", "deliveries", ["network_id", "hook", "covered_by"])
-    op.create_index("ix_deliveries_standing", "deliveries", ["network_id", "hook", "standing"])
+    op.create_index("ix_deliveries_state", "deliveries", ["state", "network_id", "hook"])
+    op.create_index("ix_deliveries_covered", "deliveries", ["covered_by"])
+    op.create_index("ix_deliveries_standing", "deliveries", ["standing"])
