@@ -2,6 +2,7 @@
 
 import base64
 import hashlib
+import re
 from datetime import UTC, datetime
 from functools import cache
 from importlib.resources import files
@@ -32,6 +33,11 @@ def clip(value: object, length: int = 80) -> str:
     if len(text) <= length:
         return text
     return f"{text[: length - length // 3 - 1]}…{text[-(length // 3) :]}"
+
+
+def prose(reason: str) -> str:
+    """A reason, with its longest names cut so that they do not drown it."""
+    return clip(re.sub(r"\S{81,}", lambda word: clip(word[0]), reason), 1000)
 
 
 def figure(value: float) -> str:
@@ -69,6 +75,7 @@ def _environment() -> Environment:
     )
     environment.filters.update(
         clip=clip,
+        prose=prose,
         figure=figure,
         chance=chance,
         counted=counted,
