@@ -157,9 +157,10 @@ class DynACDDetector(base.AnomalyDetector):
         i, j = numbers.get(source), numbers.get(target)
         if i is None or j is None or i == j:
             return 0.0
-        q, misfit, _, _, _, _, established = past.what_if.score(i, j, answered)
+        q, misfit, _, _, _, _, surplus, established = past.what_if.score(i, j, answered)
         if self.score == "alert":
-            return max(rule.grounds(q, misfit, established, past.state.progress.routine))
+            is_routine = past.state.progress.routine
+            return max(rule.grounds(q, misfit, surplus, established, is_routine))
         return q if self.score == "q" else misfit
 
     def score_many(self, X: "IntoDataFrame") -> "IntoSeries":

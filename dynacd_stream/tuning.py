@@ -12,7 +12,7 @@ class Tuning(BaseModel):
 
     n_communities: Annotated[int, Field(ge=1, le=256)] | Literal["auto"] = Field(
         default="auto",
-        description="Number of communities, or auto to cross-validate when warm-up ends.",
+        description="Number of communities, or auto to cross-validate.",
     )
     affinity: Literal["diagonal", "full"] = Field(
         default="diagonal",

@@ -1,5 +1,6 @@
 """The `dynacd` command. Each subcommand is imported only when it runs."""
 
+import gc
 import os
 import sys
 from importlib import import_module
@@ -50,6 +51,8 @@ class _Dynacd(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in self.list_commands(ctx):
             return None
+        # Imports make many objects and no garbage; collecting as often as usual slows each start.
+        gc.set_threshold(50_000)
         name = cmd_name.replace("-", "_")
         command: click.Command = getattr(import_module(f"{__name__}.{name}"), name)
         return command

@@ -5,6 +5,7 @@ from typing import Any
 import click
 
 from dynacd_stream.cli import options
+from dynacd_stream.cli.delivering import delivering
 from dynacd_stream.cli.output import progress, say
 from dynacd_stream.text import counted
 
@@ -19,8 +20,9 @@ def refit(cold: bool, rescore: bool, **flags: Any) -> None:
     \b
     dynacd refit --cold --rescore
     """
-    monitor = options.open_monitor(options.settings_from(**flags))
-    with progress("Fitting") as tick:
+    settings = options.settings_from(**flags)
+    monitor = options.open_monitor(settings)
+    with delivering(monitor, settings), progress("Fitting") as tick:
         monitor.on_stage = lambda stage: tick(1, stage)
         monitor.refit(cold=cold, rescore=rescore)
     model = monitor.status()["model"]

@@ -72,12 +72,19 @@ def _model_facts(report: dict[str, Any]) -> dict[str, object]:
         facts["warm-up"] = f"no alerts until {counted(settings['warmup'], 'snapshot')} are in"
     if suspects := model["suspect_nodes"]:
         named = ", ".join(f"{each['node']} ({each['anomalous_pairs']})" for each in suspects)
-        facts["suspect nodes"] = f"{named}: many anomalous pairs can mean a mislabelled node"
+        facts["suspect nodes"] = (
+            f"{named}: many anomalous pairs, as from a mislabelled node or a scan"
+        )
     return facts
 
 
 def _alert_facts(report: dict[str, Any]) -> dict[str, object]:
-    return {"alerts": [f"{n:,} {state}" for state, n in report["alerts"].items()] or "none"}
+    tallies = {"alerts": report["alerts"]}
+    tallies |= {f"hook {name}": counts for name, counts in report["deliveries"].items()}
+    return {
+        title: [f"{number:,} {state}" for state, number in counts.items() if number] or "none"
+        for title, counts in tallies.items()
+    }
 
 
 def _last_few(items: list[str]) -> str:

@@ -163,7 +163,7 @@ class Engine:
         q_share, routine = rule.routine(scores.q[among(pairs, linked)], self.tuning)
 
         latched = among(pairs, state.latched)
-        over = rule.alert_scores(scores, routine) >= self.tuning.threshold
+        over = np.maximum(*rule.grounds_of(scores, routine)) >= self.tuning.threshold
         crossed = over & ~latched & state.progress.warmed_up
         raised = crossed & among(pairs, news)
         baseline = crossed & ~raised & settle

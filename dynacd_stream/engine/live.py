@@ -58,9 +58,13 @@ class Past:
         source, target = map(self.fitted.number, edge)
         scorer = self.what_if.scorer(source, target, answered)
         told = explain(FittedNetwork(scorer, self.names, [*self.labels, label]), *edge)
-        established = self.what_if.score(source, target, answered)[-1]
-        q_alerts, misfit_alerts = rule.grounds(1.0, 1.0, established, self.state.progress.routine)
-        routine = "" if q_alerts else " (cannot alert: Q flags this network's routine)"
+        *_, surplus, established = self.what_if.score(source, target, answered)
+        is_routine = self.state.progress.routine
+        q_alerts, misfit_alerts = rule.grounds(1.0, 1.0, surplus, established, is_routine)
+        why = (
+            "Q flags this network's routine" if is_routine else "more links are expected, not fewer"
+        )
+        routine = "" if q_alerts else f" (cannot alert: {why})"
         newcomer = "" if misfit_alerts else " (cannot alert: this was a node's first link)"
         return "\n\n".join(
             [

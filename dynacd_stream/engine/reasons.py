@@ -8,11 +8,12 @@ import numpy as np
 
 from dynacd_stream.engine.fitted import FittedNetwork
 from dynacd_stream.model.arrays import Mask, locate
-from dynacd_stream.model.prediction import edge_rates
 from dynacd_stream.model.scores import Scores
 from dynacd_stream.text import counted
 
-Case = Literal["never_linked", "fits", "across_communities", "too_often", "quiet_nodes"]
+Case = Literal[
+    "never_linked", "fits", "across_communities", "too_often", "too_seldom", "quiet_nodes"
+]
 
 _WORTH_A_REMARK = 0.2
 _NOTABLE_COURSE_ODDS = 3.0
@@ -33,7 +34,10 @@ class Finding:
     scores: dict[str, float]
     lift: float
     shared_neighbours: int
-    expected_appearances: float
+
+    @property
+    def expected_appearances(self) -> float:
+        return max(self.appearances - self.scores["surplus"], 0.0)
 
     @property
     def appearances(self) -> int:
@@ -41,11 +45,13 @@ class Finding:
 
     @property
     def case(self) -> Case:
-        """The paper's two kinds of anomaly, and a third that only misfit sees."""
+        """The paper's two kinds of anomaly, one that never alerts, and one only misfit sees."""
         if not self.present.any():
             return "never_linked"
         if max(self.scores["q"], self.scores["misfit"]) < _WORTH_A_REMARK:
             return "fits"
+        if self.scores["surplus"] < 0 and self.scores["q"] > self.scores["misfit"]:
+            return "too_seldom"
         if self.lift < 1:
             return "across_communities"
         return "too_often" if self.scores["linked"] > 1 else "quiet_nodes"
@@ -63,54 +69,59 @@ def find(network: FittedNetwork, pair: int, scores: Scores, row: int) -> Finding
     (sends, receives), ways = network.busyness, [(source, target), (target, source)]
     used = [way for way, seen in zip(ways, present, strict=True) if seen.any()] or ways
     busy = math.exp(np.mean([math.log(sends[i] * receives[j]) for i, j in used]))
-    expected = sum(edge_rates(scorer.parameters, *way).sum() for way in ways[: history.directions])
     shared = np.intersect1d(neighbours.of(source), neighbours.of(target), assume_unique=True)
     lift = math.exp(-values["community_surprise"]) / busy
-    return Finding(source, target, present, values, lift, len(shared), float(expected))
+    return Finding(source, target, present, values, lift, len(shared))
 
 
 def reason(network: FittedNetwork, finding: Finding) -> str:
-    source, target = network.names[finding.source], network.names[finding.target]
-    match finding.case:
-        case "never_linked":
-            return f"{source} and {target} were never linked in the modelled history."
-        case "fits":
-            verdict = f"{source} and {target} link about as the rest of the network expects."
-        case "across_communities":
-            verdict = (
-                f"{source} and {target} are linked across communities{_homes(network, finding)}."
-            )
-        case "too_often":
-            verdict = (
-                f"{source} and {target} are linked more often than their communities expect: "
-                f"{counted(finding.appearances, 'appearance')} against "
-                f"{finding.expected_appearances:.2g} expected."
-            )
-        case "quiet_nodes":
-            verdict = (
-                f"{source} and {target} suit each other's communities, but seldom link at all."
-            )
-    return " ".join([verdict, _structure(finding), _course(network, finding)])
+    """A verdict, the evidence of the score that is higher, and the link's course."""
+    both = f"{_name(network, finding.source)} and {_name(network, finding.target)}"
+    if finding.case == "never_linked":
+        return f"{both} were never linked in the modelled history."
+    verdict = {
+        "fits": "link about as the rest of the network expects",
+        "across_communities": _across(network, finding),
+        "too_often": "are linked more often than their communities expect",
+        "too_seldom": "start a link less often than their communities expect",
+        "quiet_nodes": "suit each other's communities, but seldom link with anyone",
+    }[finding.case]
+    by_q = finding.case != "fits" and finding.scores["q"] > finding.scores["misfit"]
+    evidence = _behaviour(network, finding) if by_q else _structure(finding)
+    return f"{both} {verdict}. {evidence} {_course(network, finding)}"
 
 
-def _homes(network: FittedNetwork, finding: Finding) -> str:
+def _across(network: FittedNetwork, finding: Finding) -> str:
     communities, ends = network.communities, (finding.source, finding.target)
     if communities.home[finding.source] == communities.home[finding.target]:
-        return ": little but this link ties them together"
+        return "are linked outside their usual circles, though they share a main community"
     places = []
     for node in ends:
         home = communities.home[node]
-        peers = [str(network.names[n]) for n in communities.members[home][:3] if n != node][:2]
+        peers = [_name(network, n) for n in communities.members[home][:3] if n != node][:2]
         company = f"with {' and '.join(peers)}" if peers else f"to community {home}"
-        places.append(f"{network.names[node]} belongs {company}")
-    return ": " + "; ".join(places)
+        places.append(f"{_name(network, node)} belongs {company}")
+    return "are linked across communities: " + "; ".join(places)
+
+
+def _behaviour(network: FittedNetwork, finding: Finding) -> str:
+    before, after = finding.present[:, :-1], finding.present[:, 1:]
+    appeared = (
+        f"Their link appeared {counted(finding.appearances, 'time')} against "
+        f"{_rounded(finding.expected_appearances)} expected"
+    )
+    if not before.any():
+        return f"{appeared}."
+    return (
+        f"{appeared}, and stayed at {(before & after).sum()} of {counted(before.sum(), 'step')}, "
+        f"where a regular one stays at {1 - network.scorer.parameters.beta:.0%}."
+    )
 
 
 def _structure(finding: Finding) -> str:
     shared, surprise = finding.shared_neighbours, finding.scores["community_surprise"]
     factor = math.exp(abs(surprise))
-    times = f"{factor:,.0f}" if factor >= 10 else f"{factor:.1f}"
-    likelihood = f"{times} times {'less' if surprise > 0 else 'more'} likely than"
+    likelihood = f"{_rounded(factor)} times {'less' if surprise > 0 else 'more'} likely than"
     if factor < 1.5:
         likelihood = "about as likely as"
     return (
@@ -121,15 +132,26 @@ def _structure(finding: Finding) -> str:
 
 def _course(network: FittedNetwork, finding: Finding) -> str:
     linked = np.flatnonzero(finding.present.any(axis=0))
-    first, last = network.labels[linked[0]], network.labels[linked[-1]]
-    over = linked[-1] < len(network.labels) - 1
-    if len(linked) == 1:
-        course = f"Seen only in {first}" if over else f"First seen in {first}"
-    else:
-        course = f"Linked in {len(linked)} snapshots from {first} to {last}"
-    if finding.scores["course_odds"] < _NOTABLE_COURSE_ODDS:
-        return f"{course}."
-    if len(linked) == 1:
-        return f"{course}, where most links last or return."
-    one_way = " one way and" if network.scorer.history.directed else ""
-    return f"{course},{one_way} without a break, which is rare here."
+    first, last = (network.labels[linked[end]] for end in (0, -1))
+    if first.isdecimal():
+        first = f"snapshot {first}"
+    is_rare = finding.scores["course_odds"] >= _NOTABLE_COURSE_ODDS
+    if len(linked) > 1:
+        one_way = " one way and" if network.scorer.history.directed else ""
+        remark = f",{one_way} without a break, which is rare here" if is_rare else ""
+        return f"Linked in {len(linked)} snapshots from {first} to {last}{remark}."
+    if linked[0] == len(network.labels) - 1:
+        return f"First seen in {first}."
+    return f"Seen only in {first}{'; most links here last or return' if is_rare else ''}."
+
+
+def _name(network: FittedNetwork, node: int) -> str:
+    """A bare number would read as a quantity."""
+    name = str(network.names[node])
+    return f"node {name}" if name.isdecimal() else name
+
+
+def _rounded(number: float) -> str:
+    if number < 0.001:
+        return "under 0.001"
+    return f"{number:,.0f}" if number >= 10 else f"{number:.2g}"

@@ -26,13 +26,19 @@ def routine(q_of_linked: Floats, tuning: Tuning) -> tuple[float, bool]:
     return share, share > tuning.routine_share and flagged > _FEWEST_FOR_A_ROUTINE
 
 
-def grounds(q: Value, misfit: Value, established: Value, is_routine: bool) -> tuple[Value, Value]:
-    """Q and misfit, each set to 0 where it may not alert. A newcomer's links cannot misfit."""
-    return q * (not is_routine), misfit * established
+def grounds(
+    q: Value, misfit: Value, surplus: Value, established: Value, is_routine: bool
+) -> tuple[Value, Value]:
+    """Q and misfit, each set to 0 where it may not alert.
+
+    Two hubs are expected to link afresh all the time, so Q flags them for keeping one steady link:
+    too few appearances are no reason to alert. And a newcomer's links cannot misfit.
+    """
+    return q * (surplus > 0) * (not is_routine), misfit * established
 
 
-def alert_scores(scores: Scores, is_routine: bool) -> Floats:
-    return np.maximum(*grounds(scores.q, scores.misfit, scores.established, is_routine))
+def grounds_of(scores: Scores, is_routine: bool) -> tuple[Floats, Floats]:
+    return grounds(scores.q, scores.misfit, scores.surplus, scores.established, is_routine)
 
 
 def calmed(scores: Scores, tuning: Tuning) -> Mask:

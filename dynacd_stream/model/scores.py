@@ -21,11 +21,15 @@ from dynacd_stream.model.rates import (
     summed,
 )
 from dynacd_stream.model.reference import Reference, relative_rate
+from dynacd_stream.model.rows import prefetch
 
 MISFIT_PRIOR_ODDS = 0.05 / 0.95
 _STRAY_SHARE = 0.7
 # What is left of the neighbours' factor when two nodes share none.
 _WITHOUT_NEIGHBOURS = 0.1
+_LOOK_AHEAD = 4
+
+Row = tuple[float, float, float, float, float, float, float, float]
 
 
 class Scores(NamedTuple):
@@ -36,6 +40,7 @@ class Scores(NamedTuple):
         neighbour_surprise: Positive when the two share fewer neighbours than is usual.
         course_odds: See `courses`; 0 for a pair with more than one spell.
         linked: The number of snapshots in which the pair is linked.
+        surplus: Its appearances, less those that its communities expect.
         established: 1 if both nodes had other links before the pair's first, else 0.
     """
 
@@ -45,6 +50,7 @@ class Scores(NamedTuple):
     neighbour_surprise: Floats
     course_odds: Floats
     linked: Floats
+    surplus: Floats
     established: Floats
 
     def take(self, which: Ints | Mask) -> "Scores":
@@ -103,7 +109,11 @@ def _score_pairs(
     end: int,
     out: Floats,
 ) -> None:
+    u, v, _, _, _, reference, _, _ = evidence
     for n in range(first, end):
+        coming = pairs[min(n + _LOOK_AHEAD, end - 1)] & LOW_BITS
+        for table in (u, v, reference.u, reference.v, reference.sent, reference.received):
+            prefetch(table[coming])
         low, high = pairs[n] >> 32, pairs[n] & LOW_BITS
         row = score_pair(evidence, history, positions[n], low, high, shared[n])
         for column in range(len(row)):
@@ -113,7 +123,7 @@ def _score_pairs(
 @inlined
 def score_pair(
     evidence: Evidence, history: History, p: int, low: int, high: int, shared: float
-) -> tuple[float, float, float, float, float, float, float]:
+) -> Row:
     """One row of `Scores`, for the pair at position p of the history, or -1 if it is silent."""
     u, v, b, summed_b, terms, reference, neighbours, courses = evidence
     expected = exposure(u, v, summed_b, low, high, history.directed)
@@ -121,7 +131,7 @@ def score_pair(
     if p < 0:
         community = -math.log(relative_rate(reference, low, high, False))
         q = sigmoid(terms.anomalous - terms.regular + expected)
-        return q, 0.0, community, neighbour, 0.0, 0.0, 0.0
+        return q, 0.0, community, neighbour, 0.0, 0.0, -expected, 0.0
 
     first, end = history.offsets[p], history.offsets[p + 1]
     log_rates = community = 0.0
@@ -143,7 +153,8 @@ def score_pair(
     odds = MISFIT_PRIOR_ODDS * misfit_evidence(community + neighbour, course, linked)
     established = max(neighbours.joined[low], neighbours.joined[high]) < history.start[first]
     q, misfit = sigmoid(anomalous - regular), odds / (1 + odds)
-    return q, misfit, community, neighbour, course, float(linked), 1.0 if established else 0.0
+    surplus = end - first - expected
+    return q, misfit, community, neighbour, course, float(linked), surplus, 1.0 * established
 
 
 @inlined

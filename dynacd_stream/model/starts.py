@@ -85,16 +85,24 @@ def _leading_vectors(
     matrix: sparse.csr_array, count: int, random: np.random.Generator
 ) -> tuple[Floats, Floats]:
     """Singular vectors by subspace iteration, which unlike ARPACK copes with any tiny graph."""
-    size = matrix.shape[0]
-    left, right = np.zeros((size, count)), np.zeros((size, count))
-    if matrix.nnz:
-        basis = random.standard_normal((size, min(count + 8, size)))
-        for _ in range(_POWER_ITERATIONS):
-            basis = np.linalg.qr(matrix @ (matrix.T @ basis)).Q
-        vectors, _, rotation = np.linalg.svd(matrix.T @ basis, full_matrices=False)
-        found = min(count, size)
-        left[:, :found], right[:, :found] = (basis @ rotation.T)[:, :found], vectors[:, :found]
-    return left, right
+    basis = random.standard_normal((matrix.shape[0], count + 8))
+    for _ in range(_POWER_ITERATIONS):
+        basis = matrix @ (matrix.T @ basis)
+        basis = basis @ _whitening(basis)
+    image = matrix.T @ basis
+    whitening = _whitening(image)[:, :count]
+    rotation = whitening / np.maximum(np.linalg.norm(whitening, axis=0), TINY)
+    return basis @ rotation, image @ whitening
+
+
+def _whitening(columns: Floats) -> Floats:
+    """What makes columns orthonormal, strongest direction first, and zero beyond their rank.
+
+    Working on the small Gram matrix is many times faster than a QR of the tall one.
+    """
+    strengths, directions = np.linalg.eigh(columns.T @ columns)
+    real = strengths > 1e-12 * max(strengths[-1], TINY)
+    return np.asarray(directions * real / np.sqrt(np.where(real, strengths, 1.0)))[:, ::-1]
 
 
 def _memberships(

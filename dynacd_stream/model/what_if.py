@@ -11,10 +11,8 @@ from dynacd_stream.model.history import History
 from dynacd_stream.model.neighbours import overlap_of_one
 from dynacd_stream.model.parameters import TINY, Parameters, log_terms
 from dynacd_stream.model.rates import summed, total_rate
-from dynacd_stream.model.scores import Evidence, Scorer, score_pair
+from dynacd_stream.model.scores import Evidence, Row, Scorer, score_pair
 from dynacd_stream.model.window import allocate, append_snapshot, merge_snapshot
-
-Row = tuple[float, float, float, float, float, float, float]
 
 
 class WhatIf:

@@ -17,9 +17,7 @@ def pair_alerts(
     """Each alert, with its pair's key."""
     step, scores = move.step, move.step.scores
     fitted = move.fitted(names)
-    by_q, by_misfit = rule.grounds(
-        scores.q, scores.misfit, scores.established, step.state.progress.routine
-    )
+    by_q, by_misfit = rule.grounds_of(scores, step.state.progress.routine)
     alerts: list[tuple[Alert, int | None]] = []
     for row in np.flatnonzero(step.raised | step.baseline).tolist():
         finding = find(fitted, int(step.history.pairs[row]), scores, row)

@@ -11,7 +11,7 @@ from dynacd_stream.engine import feed
 from dynacd_stream.labels import label_time
 from dynacd_stream.monitor.alerting import feed_alert
 from dynacd_stream.settings import NetworkSettings
-from dynacd_stream.store import alerts, snapshots
+from dynacd_stream.store import alerts, deliveries, snapshots
 from dynacd_stream.store.networks import Network
 from dynacd_stream.store.snapshots import Entry
 
@@ -41,6 +41,7 @@ def status(
         ],
         "quiet": quiet_alert(network, entries, settings, now) is not None,
         "alerts": dict(sorted(by_state.items())),
+        "deliveries": deliveries.tally(connection, network.id),
         "model": network.summary or None,
         "settings": network.engine.get("tuning"),
     }

@@ -93,6 +93,12 @@ class Monitor:
                 outcomes.append(writer.ingest(snapshot, replace=replace))
         return outcomes
 
+    def deliver(self, timeout: float = 30) -> int:
+        """Send the hooks what is queued for them. Returns how many messages are left for later."""
+        from dynacd_stream.hooks.courier import Courier
+
+        return Courier(self.database, self.network, self.settings.hooks).drain(timeout)
+
     def accept(self, label: str) -> Outcome:
         """Apply a held or retracted snapshot, or close an open period."""
         with self._writer(amending=True) as writer:

@@ -8,7 +8,7 @@ import sqlalchemy as sa
 
 from dynacd_stream.alert import Alert
 from dynacd_stream.errors import InputError
-from dynacd_stream.store import deliveries
+from dynacd_stream.store import deliveries, nodes
 from dynacd_stream.store.networks import Network
 from dynacd_stream.store.schema import alerts
 from dynacd_stream.store.sql import batches
@@ -53,6 +53,15 @@ def listing(
     query = select(network).where(which.clause(network)).order_by(alerts.c.seq.desc())
     query = query.limit(limit).offset(offset).execution_options(yield_per=10_000)
     return (Alert._make(row) for row in connection.execute(query))
+
+
+def of_pair(connection: sa.Connection, network: Network, first: str, second: str) -> list[Alert]:
+    """Newest first, the baseline included."""
+    ids = sorted(nodes.ids_of(connection, network.id, [first, second]).values())
+    if len(ids) < 2:
+        return []
+    query = select(network).where(alerts.c.pair == ids[0] << 32 | ids[1])
+    return list(map(Alert._make, connection.execute(query.order_by(alerts.c.seq.desc()))))
 
 
 def count(connection: sa.Connection, network: Network, which: Filter) -> int:

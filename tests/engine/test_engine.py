@@ -97,9 +97,17 @@ def test_q_alerts_only_while_it_is_not_the_routine():
     guarded, unguarded = run(snapshots)[-1], run(snapshots, routine_share=1)[-1]
     assert guarded.state.progress.routine
     assert (guarded.scores.misfit[guarded.raised] >= 0.5).all()
-    over = unguarded.pairs[unguarded.scores.q >= 0.5]
+    over = unguarded.pairs[(unguarded.scores.q >= 0.5) & (unguarded.scores.surplus > 0)]
     assert among(over, unguarded.state.latched).all()
     assert not among(over, guarded.state.latched).all()
+
+
+def test_a_steady_link_between_hubs_has_a_high_q_and_raises_nothing():
+    snapshots = generated(n_nodes=400, degree_tail=1.3)
+    steps = run(snapshots, routine_share=1)
+    too_seldom = (steps[-1].scores.q > 0.9) & (steps[-1].scores.surplus < -5)
+    assert too_seldom.any()
+    assert not among(steps[-1].pairs[too_seldom], steps[-1].state.latched).any()
 
 
 def test_changing_k_starts_over_without_alerting_old_pairs():

@@ -20,6 +20,15 @@ def test_planted_links_alert_once_with_a_reason(db_url):
     assert all("across communities" in a.reason and a.state == "firing" for a in alerts)
 
 
+def test_a_program_delivers_what_it_ingested(db_url, tmp_path):
+    file = tmp_path / "alerts.jsonl"
+    with Monitor(db_url, hooks={"log": {"kind": "file", "path": file}}) as monitor:
+        monitor.ingest(snapshots())
+        assert monitor.status()["deliveries"]["log"]["pending"] == len(PLANTED)
+        assert monitor.deliver() == 0
+    assert len(file.read_text().splitlines()) == len(PLANTED)
+
+
 def test_both_databases_give_the_same_results(sqlite_url, postgres_url):
     with Monitor(sqlite_url, window=5) as first, Monitor(postgres_url, window=5) as second:
         first.ingest(snapshots())

@@ -73,13 +73,7 @@ def pair_view(network: FittedNetwork, first: Hashable, second: Hashable) -> Pair
 def pair_alerts(monitor: Monitor, first: str, second: str) -> list[Alert]:
     """A pair's stored alerts, newest first. They outlast its place in the window."""
     with monitor.reading() as (connection, network):
-        usual, baseline = (
-            alerts.Filter(state, node=first).clause(network)
-            & alerts.Filter(state, node=second).clause(network)
-            for state in (None, "baseline")
-        )
-        rows = connection.execute(alerts.select(network).where(usual | baseline))
-        return sorted(map(Alert._make, rows), key=lambda alert: alert.raised_at, reverse=True)
+        return alerts.of_pair(connection, network, first, second)
 
 
 def _lane(way: Direction, labels: Sequence[str], decades: int) -> Lane:
