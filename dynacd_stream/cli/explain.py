@@ -47,7 +47,7 @@ def explain(first: str, second: str, saved_fit: Path | None, output_format: str)
         if terms:
             click.echo(f"\nWhat each term adds to the log-odds of {score}:")
             totalled = terms | {"total": sum(terms.values())}
-            print_facts({f"  {name}": f"{value:+8.2f}" for name, value in totalled.items()})
+            print_facts({f"  {name}": f"{value:+z8.2f}" for name, value in totalled.items()})
 
 
 def _facts(network: "FittedNetwork", account: "Explanation") -> dict[str, object]:

@@ -50,7 +50,7 @@ class Finding:
             return "never_linked"
         if max(self.scores["q"], self.scores["misfit"]) < _WORTH_A_REMARK:
             return "fits"
-        if self.scores["surplus"] < 0 and self.scores["q"] > self.scores["misfit"]:
+        if self.scores["surplus"] < 0 and self.scores["misfit"] < _WORTH_A_REMARK:
             return "too_seldom"
         if self.lift < 1:
             return "across_communities"
@@ -75,7 +75,7 @@ def find(network: FittedNetwork, pair: int, scores: Scores, row: int) -> Finding
 
 
 def reason(network: FittedNetwork, finding: Finding) -> str:
-    """A verdict, the evidence of the score that is higher, and the link's course."""
+    """A verdict, the evidence for it, and the link's course."""
     both = f"{_name(network, finding.source)} and {_name(network, finding.target)}"
     if finding.case == "never_linked":
         return f"{both} were never linked in the modelled history."
@@ -86,7 +86,7 @@ def reason(network: FittedNetwork, finding: Finding) -> str:
         "too_seldom": "start a link less often than their communities expect",
         "quiet_nodes": "suit each other's communities, but seldom link with anyone",
     }[finding.case]
-    by_q = finding.case != "fits" and finding.scores["q"] > finding.scores["misfit"]
+    by_q = finding.scores["misfit"] < _WORTH_A_REMARK <= finding.scores["q"]
     evidence = _behaviour(network, finding) if by_q else _structure(finding)
     return f"{both} {verdict}. {evidence} {_course(network, finding)}"
 
@@ -133,13 +133,13 @@ def _structure(finding: Finding) -> str:
 def _course(network: FittedNetwork, finding: Finding) -> str:
     linked = np.flatnonzero(finding.present.any(axis=0))
     first, last = (network.labels[linked[end]] for end in (0, -1))
-    if first.isdecimal():
-        first = f"snapshot {first}"
     is_rare = finding.scores["course_odds"] >= _NOTABLE_COURSE_ODDS
     if len(linked) > 1:
         one_way = " one way and" if network.scorer.history.directed else ""
         remark = f",{one_way} without a break, which is rare here" if is_rare else ""
         return f"Linked in {len(linked)} snapshots from {first} to {last}{remark}."
+    if first.isdecimal():
+        first = f"snapshot {first}"
     if linked[0] == len(network.labels) - 1:
         return f"First seen in {first}."
     return f"Seen only in {first}{'; most links here last or return' if is_rare else ''}."

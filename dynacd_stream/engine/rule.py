@@ -10,8 +10,8 @@ from dynacd_stream.tuning import Tuning
 
 Value = TypeVar("Value", float, Floats)
 
-# A handful of pairs is no routine, however small the network.
-_FEWEST_FOR_A_ROUTINE = 5
+# As few pairs as a person can read through are no routine, however small the network.
+_FEWEST_FOR_A_ROUTINE = 20
 _REARM_BELOW = 0.2
 
 

@@ -1,26 +1,21 @@
 """Write a draft and its replay to the store: everything, or nothing."""
 
-from collections import Counter
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 import sqlalchemy as sa
 
 from dynacd_stream.alert import Alert
-from dynacd_stream.engine.state import State
 from dynacd_stream.model.arrays import among, pair_ends
 from dynacd_stream.monitor import alerting, checkpoint
 from dynacd_stream.monitor.checkpoint import Checkpoint
 from dynacd_stream.monitor.draft import Draft
 from dynacd_stream.monitor.findings import pair_alerts
 from dynacd_stream.monitor.replay import Move, Replay
+from dynacd_stream.monitor.summary import summarise
 from dynacd_stream.settings import NetworkSettings
 from dynacd_stream.store import alerts, networks, nodes, pair_rows, parameters, snapshots
 from dynacd_stream.store.locks import NetworkLocks
-
-_FEWEST_PAIRS_TO_NAME_A_NODE = 3
-_NODES_NAMED = 5
 
 
 class Recording:
@@ -37,7 +32,7 @@ class Recording:
             self._findings.append(
                 [] if move.provisional else pair_alerts(base.network.name, move, names, draft.now)
             )
-            summary = _summary(state, names, replay.state)
+            summary = summarise(state, names, replay.state)
         self._network = base.network._replace(
             directed=draft.directed,
             next_node_id=base.network.next_node_id + len(draft.new_nodes),
@@ -148,28 +143,3 @@ def _save_pairs(connection: sa.Connection, network_id: int, move: Move) -> None:
     }
     pair_rows.save(connection, network_id, move.entries[-1].id, columns)
     pair_rows.expire(connection, network_id, step.expired)
-
-
-def _summary(state: State, names: Sequence[str], kept: State) -> dict[str, Any]:
-    """What `status` shows of the model, so that it need not load it."""
-    fitted, history, progress = state.scorer.parameters, state.window.history, state.progress
-    flagged = state.window.from_ids(kept.latched)
-    tally = Counter(np.concatenate(pair_ends(flagged[flagged >= 0])).tolist())
-    return {
-        "window": history.n_snapshots,
-        "nodes": history.n_nodes,
-        "pairs": len(history.pairs),
-        "communities": fitted.n_communities,
-        "warmed_up": kept.progress.warmed_up,
-        "fit": progress.start,
-        "iterations": progress.iterations,
-        "log_likelihood": progress.log_likelihood,
-        **{name: getattr(fitted, name) for name in ("beta", "mu", "pi", "phi", "ell")},
-        "q_share": progress.q_share,
-        "routine": progress.routine,
-        "suspect_nodes": [
-            {"node": names[node], "anomalous_pairs": count}
-            for node, count in tally.most_common(_NODES_NAMED)
-            if count >= _FEWEST_PAIRS_TO_NAME_A_NODE
-        ],
-    }

@@ -202,3 +202,13 @@ def test_five_hundred_snapshots_through_the_default_window(sqlite_url):
         assert np.isfinite(model["log_likelihood"])
         assert all(0 <= row[score] <= 1 for row in monitor.pairs() for score in ("q", "misfit"))
         assert monitor.check() == []
+
+
+def test_two_clubs_under_one_name_raise_q_alerts_and_are_named(sqlite_url, real_data, tmp_path):
+    merged = tmp_path / "merged.dat"
+    transfers = (real_data / "transfermarkt" / "transfers.dat").read_text()
+    merged.write_text(transfers.replace("Inter_Milan", "Milan"))
+    with Monitor(sqlite_url) as monitor:
+        monitor.ingest(merged)
+        assert monitor.alerts(kind="q", node="Milan")
+        assert monitor.status()["model"]["suspect_nodes"][0]["node"] == "Milan"

@@ -1,0 +1,46 @@
+"""What `status` shows of the model. It is stored with each fit, so `status` need not load one."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy.special import pdtrc
+
+from dynacd_stream.engine.state import State
+from dynacd_stream.model.arrays import Ints, pair_ends
+
+_FEWEST_PAIRS_TO_NAME_A_NODE = 3
+_NODES_NAMED = 5
+_CHANCE_OF_NAMING_BY_ACCIDENT = 0.05
+
+
+def summarise(state: State, names: Sequence[str], kept: State) -> dict[str, Any]:
+    """`state` may hold an open period, which `kept` does not."""
+    fitted, history, progress = state.scorer.parameters, state.window.history, state.progress
+    flagged = state.window.from_ids(kept.latched)
+    return {
+        "window": history.n_snapshots,
+        "nodes": history.n_nodes,
+        "pairs": len(history.pairs),
+        "communities": fitted.n_communities,
+        "warmed_up": kept.progress.warmed_up,
+        "fit": progress.start,
+        "iterations": progress.iterations,
+        "log_likelihood": progress.log_likelihood,
+        **{name: getattr(fitted, name) for name in ("beta", "mu", "pi", "phi", "ell")},
+        "q_share": progress.q_share,
+        "routine": progress.routine,
+        "suspect_nodes": _suspects(flagged[flagged >= 0], names),
+    }
+
+
+def _suspects(flagged: Ints, names: Sequence[str]) -> list[dict[str, Any]]:
+    """Nodes with more flagged pairs than any node would get if they were dealt out at random."""
+    ends = np.concatenate(pair_ends(flagged)).tolist()
+    return [
+        {"node": names[node], "anomalous_pairs": count}
+        for node, count in Counter(ends).most_common(_NODES_NAMED)
+        if count >= _FEWEST_PAIRS_TO_NAME_A_NODE
+        and len(names) * pdtrc(count - 1, len(ends) / len(names)) < _CHANCE_OF_NAMING_BY_ACCIDENT
+    ]
