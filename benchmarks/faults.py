@@ -95,7 +95,7 @@ class Trial:
             after = ["snapshot_applied", "ready", "snapshot_applied", None][number % 4]
             if after:
                 daemon.wait_for_log(after)
-            time.sleep(self.random.uniform(0, {None: 3, "ready": 1}.get(after, 0.3)))
+            time.sleep(self.random.uniform(0, {None: 2, "ready": 1}.get(after, 0.2)))
             daemon.kill()
             self.figures["kills"] += 1
             self.figures["kills in mid-file"] += bool(after) and (self.inbox / MARKER).exists()

@@ -41,11 +41,7 @@ class Daemon:
         url = service.db.get_secret_value()
         monitors = [Monitor(url, name, settings) for name, settings in networks.items()]
         self._database = monitors[0].database
-        address = self._database.url
-        passwords = [address.password or "", *address.normalized_query.get("password", ())]
-        logs.configure(
-            service.log_format, [*logs.secrets_in([service, dict(networks)]), *passwords]
-        )
+        logs.configure(service.log_format, self._secrets(networks))
         self._server = None if once else self._bind()
         _prepare_inboxes({name: each.inbox for name, each in networks.items() if each.inbox})
         _check_store(self._database)
@@ -67,6 +63,11 @@ class Daemon:
             return self._supervise(should_stop)
         finally:
             self._stop()
+
+    def _secrets(self, networks: Mapping[str, NetworkSettings]) -> list[str]:
+        url = self._database.url
+        passwords = [url.password or "", *url.normalized_query.get("password", ())]
+        return [self._token or "", *passwords, *logs.secrets_in(dict(networks))]
 
     def _bind(self) -> Server | None:
         if self._service.listen is None:

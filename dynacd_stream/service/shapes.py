@@ -16,7 +16,7 @@ Text = Annotated[str, Field(pattern=r"^[^\x00]*$")]
 class Choice(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 
-    network: str | None = Field(default=None, description="By default, the daemon's first.")
+    network: str | None = Field(default=None, description="Needed only if there are several.")
 
 
 class Page(Choice):

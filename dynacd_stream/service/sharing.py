@@ -94,6 +94,11 @@ class Sharing:
         if self._connection is None:
             self._connection = self._database.engine.connect()
             self._connection.execution_options(isolation_level="AUTOCOMMIT")
+            # Or else a machine that vanishes would seem to serve its networks for hours.
+            self._connection.exec_driver_sql(
+                "SET tcp_keepalives_idle = 30; SET tcp_keepalives_interval = 10;"
+                "SET tcp_keepalives_count = 3"
+            )
         connection = self._connection
         showing = {(_OFFERS, key) for key in self._keys.values()}
         showing |= {(_SERVES, self._keys[name]) for name in owned}

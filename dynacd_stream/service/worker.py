@@ -87,8 +87,8 @@ class Worker:
 
     def _step(self) -> bool:
         """Whether there was a file to take."""
-        if not (self.wanted and self.monitor.own()):
-            if self.owns or self.state != "standby":
+        if not self._own():
+            if self.state != "standby":
                 self._release()
                 self._enter("standby", "another daemon serves this network")
             return False
@@ -112,9 +112,17 @@ class Worker:
         self._enter_serving()
         return dump is not None
 
+    def _own(self) -> bool:
+        """If the store cannot even be asked, the lock is gone, and the other daemons must know."""
+        owns = False
+        try:
+            owns = self.wanted and self.monitor.own()
+        finally:
+            self.owns = owns
+            self._set(owner=owns)
+        return owns
+
     def _take_over(self) -> None:
-        self.owns = True
-        self._set(owner=1)
         monitor = self.monitor
         if self._courier is None:
             hooks = monitor.settings.hooks
@@ -185,9 +193,9 @@ class Worker:
 
     def _enter(self, state: State, message: str) -> None:
         if state != self.state:
-            self.state = state
-            self._set(failing=0)
             self._log.info(f"network_{state}", message)
+            self._set(failing=0)
+            self.state = state
 
     def _report(self, error: Exception, pause: float) -> None:
         self.state = "failing"

@@ -8,11 +8,17 @@ import sys
 import threading
 import time
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
 
 from tests.networks import write_dump
 
 PATIENCE = 180
 _MAIN = "from dynacd_stream.cli import main; main()"
+_DEFAULTS = {"DYNACD_LOG_FORMAT": "json", "DYNACD_SETTLE": "0.05"}
+if sys.dont_write_bytecode:
+    # Compiling every library at every start would take most of the time.
+    _cache = Path(__file__).parents[2] / ".bytecode_cache"
+    _DEFAULTS |= {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": str(_cache)}
 
 
 def wait_for(condition, what="the condition", seconds=PATIENCE):
@@ -40,10 +46,9 @@ class Dynacd:
 
     def __init__(self, *arguments, env=None, prelude="", **popen):
         inherited = {k: v for k, v in os.environ.items() if not k.startswith(("NOTIFY", "DYNACD"))}
-        defaults = {"DYNACD_LOG_FORMAT": "json", "DYNACD_SETTLE": "0.05"}
         self.process = subprocess.Popen(
             [sys.executable, "-c", f"{prelude}\n{_MAIN}", *map(str, arguments)],
-            env=inherited | defaults | (env or {}),
+            env=inherited | _DEFAULTS | (env or {}),
             **{"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True} | popen,
         )
         self.stdout, self.stderr = [], []

@@ -1,0 +1,120 @@
+import os
+from pathlib import Path
+
+import pytest
+
+from dynacd_stream.service.inbox import PATIENCE_SECONDS, RETRY_MOVE_SECONDS, Inbox
+from dynacd_stream.service.logs import Log
+from tests.service.harness import names_in
+
+SETTLE = 2
+
+
+class Bench:
+    """An inbox on a clock that the test moves."""
+
+    def __init__(self, folder):
+        self.folder, self.now = folder, 0
+        self.inbox = Inbox(folder, SETTLE, None, Log(), lambda: self.now)
+
+    def write(self, *names):
+        for name in names:
+            with (self.folder / name).open("a") as file:
+                file.write("a,b\n")
+
+    def after(self, seconds):
+        self.inbox.next_dump()
+        self.now += seconds
+        return self.inbox.next_dump()
+
+    def empty(self):
+        taken = []
+        while dump := self.after(SETTLE):
+            taken.append(dump.path.name)
+            self.inbox.file_away(dump)
+        return taken
+
+
+@pytest.fixture
+def bench(inbox):
+    return Bench(inbox)
+
+
+def test_files_go_by_date_and_then_naturally(bench):
+    names = ["z-20240228.csv", "a-20240301.csv", "week2.csv", "week10.csv"]
+    bench.write(*reversed(names))
+    assert bench.empty() == names
+    assert names_in(bench.folder / "done") == sorted(names)
+
+
+def test_hidden_and_temporary_files_and_what_is_no_file_are_left_alone(bench):
+    names = [".a.csv.Xy12", "a.csv.part", "a.TMP", "a.csv~", "~$a.csv", "_SUCCESS", "a.reason.txt"]
+    bench.write(*names, "temp.csv")
+    (bench.folder / "folder.csv").mkdir()
+    (bench.folder / "loop.csv").symlink_to("loop.csv")
+    os.mkfifo(bench.folder / "pipe.csv")
+    assert bench.empty() == ["temp.csv"]
+    assert all((bench.folder / name).exists() for name in names)
+
+
+def test_a_later_file_waits_for_a_growing_one_but_not_for_ever(bench):
+    bench.write("1.csv", "2.csv")
+    while not (dump := bench.after(1)):
+        bench.write("1.csv")
+    assert dump.path.name == "2.csv"
+    assert PATIENCE_SECONDS < bench.now < PATIENCE_SECONDS + 5
+    bench.inbox.file_away(dump)
+    assert bench.empty() == ["1.csv"]
+
+
+def test_a_file_that_a_buffered_writer_may_have_paused_in_waits_longer(bench):
+    (bench.folder / "1.csv").touch()
+    assert bench.after(2 * SETTLE) is None
+    assert bench.after(3 * SETTLE).path.name == "1.csv"
+
+
+@pytest.mark.parametrize(("reason", "folder"), [(None, "done"), ("bad\x1b[2J", "failed")])
+def test_nothing_is_overwritten(bench, reason, folder):
+    for content in ("first", "second"):
+        (bench.folder / "a.csv").write_text(content)
+        bench.inbox.file_away(bench.after(SETTLE), reason)
+    expected = {"a.csv": "first", "a.csv.1": "second"}
+    if reason:
+        expected |= {f"{name}.reason.txt": "bad\\x1b[2J\n" for name in expected}
+    assert {path.name: path.read_text() for path in (bench.folder / folder).iterdir()} == expected
+
+
+def test_odd_names_are_filed_too(bench):
+    for name in ("x" * 255, os.fsdecode(b"caf\xe9.csv")):
+        bench.write(name)
+        bench.inbox.file_away(bench.after(SETTLE), f"{name} is bad")
+    assert names_in(bench.folder) == []
+    assert len(names_in(bench.folder / "failed")) == 4
+
+
+def test_a_file_replaced_at_the_very_moment_of_the_move_comes_back(bench, monkeypatch):
+    bench.write("a.csv")
+    dump, rename = bench.after(SETTLE), Path.rename
+
+    def replace_first(path, target):
+        monkeypatch.undo()
+        (bench.folder / ".new").write_text("a newer dump")
+        rename(bench.folder / ".new", path)
+        return rename(path, target)
+
+    monkeypatch.setattr(Path, "rename", replace_first)
+    bench.inbox.file_away(dump)
+    assert names_in(bench.folder / "done") == []
+    assert bench.after(SETTLE).path.read_text() == "a newer dump"
+
+
+def test_an_unmovable_file_is_taken_once_and_moved_when_it_can_be(bench, caplog):
+    (bench.folder / "done").symlink_to("nowhere")
+    bench.write("1.csv", "2.csv")
+    assert bench.empty() == ["1.csv", "2.csv"]
+    assert bench.after(RETRY_MOVE_SECONDS) is None
+    assert [record.action for record in caplog.records] == ["file_unmovable"] * 2
+    (bench.folder / "done").unlink()
+    bench.write("2.csv")
+    assert bench.after(RETRY_MOVE_SECONDS).path.name == "2.csv"
+    assert names_in(bench.folder / "done") == ["1.csv"]
