@@ -57,7 +57,7 @@ class Sharing:
         self._connection: sa.Connection | None = None
         self._shown: set[tuple[int, int]] = set()
         self._vacant_since: dict[tuple[int, int], float] = {}
-        self._passed_over: dict[tuple[int, int], float] = {}
+        self._passed_over: dict[int, float] = {}
 
     def wanted(self, owned: Collection[str]) -> set[str]:
         """The networks that this daemon should serve, given those that it does."""
@@ -69,9 +69,8 @@ class Sharing:
             return set(self._keys)
         now = time.monotonic()
         self._passed_over = {k: end for k, end in self._passed_over.items() if end > now}
-        for key, daemon in self._passed_over:
-            if serving.get(key) != daemon and len(offers.get(key, ())) > 1:
-                offers[key].discard(daemon)
+        for key, daemons in offers.items():
+            offers[key] = daemons - (self._passed_over.keys() - {serving.get(key)}) or daemons
         chosen = plan(offers, serving)
         # A daemon that is connected but frozen must not leave its share unserved.
         self._vacant_since = {
@@ -79,9 +78,9 @@ class Sharing:
             for key, daemon in chosen.items()
             if key not in serving and daemon != me
         }
-        for vacancy, since in self._vacant_since.items():
+        for (_, daemon), since in self._vacant_since.items():
             if now - since > GRACE_SECONDS:
-                self._passed_over[vacancy] = now + _PASSED_OVER_SECONDS
+                self._passed_over[daemon] = now + _PASSED_OVER_SECONDS
         return {name for name, key in self._keys.items() if chosen.get(key, me) == me}
 
     def close(self) -> None:
