@@ -8,6 +8,7 @@ import numpy as np
 
 from dynacd_stream.engine.fitted import FittedNetwork
 from dynacd_stream.model.arrays import Mask, locate
+from dynacd_stream.model.prediction import edge_rates
 from dynacd_stream.model.scores import Scores
 from dynacd_stream.text import counted
 
@@ -34,10 +35,7 @@ class Finding:
     scores: dict[str, float]
     lift: float
     shared_neighbours: int
-
-    @property
-    def expected_appearances(self) -> float:
-        return max(self.appearances - self.scores["surplus"], 0.0)
+    expected_appearances: float
 
     @property
     def appearances(self) -> int:
@@ -71,7 +69,8 @@ def find(network: FittedNetwork, pair: int, scores: Scores, row: int) -> Finding
     busy = math.exp(np.mean([math.log(sends[i] * receives[j]) for i, j in used]))
     shared = np.intersect1d(neighbours.of(source), neighbours.of(target), assume_unique=True)
     lift = math.exp(-values["community_surprise"]) / busy
-    return Finding(source, target, present, values, lift, len(shared))
+    expected = sum(edge_rates(scorer.parameters, *way).sum() for way in ways[: history.directions])
+    return Finding(source, target, present, values, lift, len(shared), float(expected))
 
 
 def reason(network: FittedNetwork, finding: Finding) -> str:

@@ -40,7 +40,7 @@ class Scores(NamedTuple):
         neighbour_surprise: Positive when the two share fewer neighbours than is usual.
         course_odds: See `courses`; 0 for a pair with more than one spell.
         linked: The number of snapshots in which the pair is linked.
-        surplus: Its appearances, less those that its communities expect.
+        surplus: Positive if it appears more often than its communities expect, or stays longer.
         established: 1 if both nodes had other links before the pair's first, else 0.
     """
 
@@ -153,7 +153,9 @@ def score_pair(
     odds = MISFIT_PRIOR_ODDS * misfit_evidence(community + neighbour, course, linked)
     established = max(neighbours.joined[low], neighbours.joined[high]) < history.start[first]
     q, misfit = sigmoid(anomalous - regular), odds / (1 + odds)
-    surplus = end - first - expected
+    # A regular edge that appears lasts 1/β snapshots on average.
+    appearances, expected_presence = end - first, expected * math.exp(-terms.log_beta)
+    surplus = max(appearances - expected, appearances + counts[N11] - expected_presence)
     return q, misfit, community, neighbour, course, float(linked), surplus, 1.0 * established
 
 
