@@ -21,6 +21,7 @@ from dynacd_stream import Monitor
 from dynacd_stream.model.arrays import edge_ends
 from dynacd_stream.model.generator import Recipe, SyntheticNetwork
 from dynacd_stream.service.attempts import MARKER
+from dynacd_stream.service.inbox import Version
 from tests.monitor.contents import contents
 from tests.networks import day
 from tests.postgres import own_postgres
@@ -74,14 +75,17 @@ class Trial:
         for _ in range(backlog - len(names_in(self.inbox))):
             self.fed.append(drop(self.inbox, *next(self.feed)).name)
 
+    def marker(self):
+        """None unless a file is in hand, or was at the last kill."""
+        return Version.of(self.inbox / MARKER)
+
     def wait_until_empty(self):
         wait_for(lambda: not names_in(self.inbox), self.describe("an empty inbox"))
 
     def wait_for_ingest(self):
         """Until a file is being worked on, and then a random moment more."""
         self.top_up()
-        marker = self.inbox / MARKER
-        wait_for(lambda: marker.exists() or not names_in(self.inbox), self.describe("an ingest"))
+        wait_for(lambda: self.marker() or not names_in(self.inbox), self.describe("an ingest"))
         time.sleep(self.random.uniform(0, 0.03))
 
     def describe(self, what):
@@ -91,14 +95,14 @@ class Trial:
         """During start-up, during the first snapshot, or among later snapshots and deliveries."""
         for number in range(count):
             self.top_up()
-            daemon = self.start()
+            marker, daemon = self.marker(), self.start()
             after = ["snapshot_applied", "ready", "snapshot_applied", None][number % 4]
             if after:
                 daemon.wait_for_log(after)
             time.sleep(self.random.uniform(0, {None: 2, "ready": 1}.get(after, 0.2)))
             daemon.kill()
             self.figures["kills"] += 1
-            self.figures["kills in mid-file"] += bool(after) and (self.inbox / MARKER).exists()
+            self.figures["kills in mid-file"] += self.marker() not in (None, marker)
 
     def race(self, rounds):
         """Two daemons start at once on one inbox; whichever serves it is killed in mid-ingest."""

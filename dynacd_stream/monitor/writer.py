@@ -33,9 +33,13 @@ class Writer:
         self.checkpoint = checkpoint
         self._locks, self._settings, self._on_stage = locks, settings, on_stage
         self._draft = Draft(database, checkpoint)
-        self._engine = Engine(settings.tuning, self._enter)
         self._seconds: dict[str, float] = defaultdict(float)
         self._stage, self._since = "index", time.perf_counter()
+
+    @property
+    def _engine(self) -> Engine:
+        """Not kept, as that would make a cycle, which holds old states until a full collection."""
+        return Engine(self._settings.tuning, self._enter)
 
     def ingest(self, snapshot: Snapshot, *, replace: bool) -> Outcome:
         return self._apply(*self._draft.add(snapshot, replace=replace))

@@ -1,8 +1,10 @@
 """One network's loop, in this process, where faults are easy to plant."""
 
+import gc
 import json
 import threading
 import time
+import weakref
 
 import pytest
 
@@ -86,6 +88,20 @@ def test_a_stop_in_mid_fit_abandons_the_snapshot_whole(start, inbox):
     running.thread.join(PATIENCE)
     assert [path.name for path in inbox.iterdir()] == ["1.csv"]
     assert running.monitor.snapshots() == []
+
+
+def test_an_old_state_is_freed_without_waiting_for_the_collector(start, inbox):
+    write_dumps(inbox, 2)
+    monitor = start().monitor
+    wait_for(lambda: not names_in(inbox))
+    old = weakref.ref(monitor.checkpoint())
+    gc.disable()
+    try:
+        drop(inbox, "2024-04-01.csv", edge_lists()[2])
+        wait_for(lambda: not names_in(inbox))
+        assert old() is None
+    finally:
+        gc.enable()
 
 
 def test_commands_take_turns_with_the_daemon(start, inbox, sqlite_url):
