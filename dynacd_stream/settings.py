@@ -82,10 +82,11 @@ class ServiceSettings(BaseModel):
 
 
 class Settings(BaseModel):
-    """`networks` holds those named in the file, and the one that commands act on."""
+    """`networks` holds the file's `sections`, and the one that commands act on."""
 
     service: ServiceSettings
     networks: dict[str, NetworkSettings]
+    sections: list[str]
 
     @property
     def current(self) -> NetworkSettings:
@@ -115,7 +116,7 @@ def load_settings(config: Path | None = None, **flags: Any) -> Settings:
         )
         place = f"{config}, network {name!r}" if name in sections else config
         networks[name] = validated(NetworkSettings, values, place, origins)
-    return Settings(service=service, networks=networks)
+    return Settings(service=service, networks=networks, sections=list(sections))
 
 
 def validated(

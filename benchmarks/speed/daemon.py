@@ -78,7 +78,7 @@ def prepare(url, folder, stored, coming, *flags):
     for number, edges in enumerate(snapshots(NODES, stored + coming)):
         ends = pl.DataFrame(dict(zip(["source", "target"], edge_ends(edges), strict=True)))
         dumps.append(folder / f"{number}.csv")
-        ends.select("host-" + pl.all().cast(str).name.keep()).write_csv(dumps[-1])
+        ends.select(("host-" + pl.all().cast(str)).name.keep()).write_csv(dumps[-1])
     command = [DYNACD, "--db", url, "ingest", "--backfill", "-k", str(K), *flags, *dumps[:stored]]
     subprocess.run(command, check=True, capture_output=True)
     return dumps[stored:]
@@ -115,6 +115,9 @@ def whole_path(url, folder):
         command = [DYNACD, "--db", url, *words]
         seconds = median_seconds(lambda c=command: subprocess.check_output(c), 5)
         yield f"`dynacd {' '.join(words)}`", f"{seconds:.2f} s"
+    started = time.perf_counter()
+    subprocess.run([DYNACD, "--db", url, "refit", "--cold"], check=True, capture_output=True)
+    yield "`dynacd refit --cold`", f"{time.perf_counter() - started:.0f} s"
 
 
 def on_sqlite(_):

@@ -8,7 +8,7 @@ import click
 
 from dynacd_stream.cli import options
 from dynacd_stream.read_options import ReadOptions
-from dynacd_stream.settings import NetworkSettings, Settings, load_settings
+from dynacd_stream.settings import NetworkSettings, Settings
 
 
 @click.command()
@@ -54,7 +54,5 @@ def _served(settings: Settings, flags: dict[str, Any]) -> dict[str, NetworkSetti
     choices = [flags["inbox"], root["network"], *map(os.getenv, ["DYNACD_INBOX", "DYNACD_NETWORK"])]
     if any(choices) or not others:
         return {current: settings.current}
-    # The current network is in the settings even if the file says nothing of it.
-    has_section = current in load_settings(root["config"], network=next(iter(others))).networks
     has_inbox = settings.current.inbox not in [None, *(each.inbox for each in others.values())]
-    return settings.networks if has_section or has_inbox else others
+    return settings.networks if current in settings.sections or has_inbox else others

@@ -179,6 +179,12 @@ class Monitor:
             raise InputError(f"network {self.network!r} has no applied snapshot yet")
         return current.fitted
 
+    def prepare(self) -> None:
+        """Load the state and the scoring kernels now, so that no page has to wait for them."""
+        current = self.checkpoint()
+        if len(current.names) > 1:
+            current.state.scorer.score(current.state.window.history.pairs[:1])
+
     def checkpoint(self) -> "Checkpoint":
         """The stored state, loaded again only if another process has changed it."""
         from dynacd_stream.monitor.checkpoint import load

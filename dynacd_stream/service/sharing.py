@@ -6,23 +6,16 @@ read the same locks and work out the same plan. The plan is advice: the owner lo
 
 import time
 import zlib
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Collection, Mapping
 from typing import TypeVar
 
-import sqlalchemy as sa
-
 from dynacd_stream.errors import StoreError
 from dynacd_stream.store.database import Database
+from dynacd_stream.store.roll_call import RollCall
 
 GRACE_SECONDS = 10
 _PASSED_OVER_SECONDS = 600
-_OFFERS, _SERVES = 0x64796E11, 0x64796E12
-_LOCKS = sa.text(
-    "SELECT classid::int, objid::int, pid FROM pg_locks WHERE locktype = 'advisory' "
-    "AND objsubid = 2 AND classid IN (:offers, :serves) "
-    "AND database = (SELECT oid FROM pg_database WHERE datname = current_database())"
-).bindparams(offers=_OFFERS, serves=_SERVES)
 
 Key = TypeVar("Key", int, str)
 
@@ -52,18 +45,16 @@ class Sharing:
     """Not for use by several threads."""
 
     def __init__(self, database: Database, names: Collection[str]) -> None:
-        self._database = database
+        self._roll_call = RollCall(database)
         self._keys = {name: zlib.crc32(name.encode()) >> 1 for name in names}
-        self._connection: sa.Connection | None = None
-        self._shown: set[tuple[int, int]] = set()
         self._vacant_since: dict[tuple[int, int], float] = {}
         self._passed_over: dict[int, float] = {}
 
     def wanted(self, owned: Collection[str]) -> set[str]:
         """The networks that this daemon should serve, given those that it does."""
         try:
-            with self._database.translated():
-                me, offers, serving = self._exchange(owned)
+            served = [self._keys[name] for name in owned]
+            me, offers, serving = self._roll_call.answer(self._keys.values(), served)
         except StoreError:
             self.close()
             return set(self._keys)
@@ -84,34 +75,4 @@ class Sharing:
         return {name for name, key in self._keys.items() if chosen.get(key, me) == me}
 
     def close(self) -> None:
-        if self._connection is not None:
-            self._connection.invalidate()
-            self._connection.close()
-        self._connection, self._shown = None, set()
-
-    def _exchange(self, owned: Collection[str]) -> tuple[int, dict[int, set[int]], dict[int, int]]:
-        if self._connection is None:
-            self._connection = self._database.engine.connect()
-            self._connection.execution_options(isolation_level="AUTOCOMMIT")
-            # Or else a machine that vanishes would seem to serve its networks for hours.
-            self._connection.exec_driver_sql(
-                "SET tcp_keepalives_idle = 30; SET tcp_keepalives_interval = 10;"
-                "SET tcp_keepalives_count = 3"
-            )
-        connection = self._connection
-        showing = {(_OFFERS, key) for key in self._keys.values()}
-        showing |= {(_SERVES, self._keys[name]) for name in owned}
-        for lock in showing - self._shown:
-            connection.execute(sa.select(sa.func.pg_advisory_lock_shared(*lock)))
-        for lock in self._shown - showing:
-            connection.execute(sa.select(sa.func.pg_advisory_unlock_shared(*lock)))
-        self._shown = showing
-        offers: dict[int, set[int]] = defaultdict(set)
-        serving = {}
-        for kind, key, daemon in connection.execute(_LOCKS):
-            if kind == _OFFERS:
-                offers[key].add(daemon)
-            else:
-                serving[key] = daemon
-        me: int = connection.execute(sa.select(sa.func.pg_backend_pid())).scalar_one()
-        return me, dict(offers), serving
+        self._roll_call.close()

@@ -130,7 +130,7 @@ class Worker:
             if not self._once:
                 courier.start()
             self._courier = courier
-        monitor.checkpoint()
+        monitor.prepare()
         self._loaded, self._survey_at = True, 0.0
 
     def _release(self) -> None:

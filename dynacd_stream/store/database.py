@@ -124,9 +124,17 @@ def _parse(text: str) -> sa.URL:
 def _postgres_engine(url: sa.URL) -> sa.Engine:
     url = url.set(drivername="postgresql+psycopg", query={**_POSTGRES_DEFAULTS, **url.query})
     try:
-        return sa.create_engine(url, pool_pre_ping=True, max_overflow=-1, hide_parameters=True)
+        engine = sa.create_engine(url, pool_pre_ping=True, max_overflow=-1, hide_parameters=True)
     except ImportError:
         raise MissingExtraError("PostgreSQL", "postgres") from None
+
+    @sa.event.listens_for(engine, "connect")
+    def probe_from_the_server_too(connection: Any, _record: Any) -> None:
+        for name in ("keepalives_idle", "keepalives_interval", "keepalives_count"):
+            connection.execute(f"SET tcp_{name} = {_POSTGRES_DEFAULTS[name]}")
+        connection.commit()
+
+    return engine
 
 
 def _sqlite_engine(url: sa.URL) -> sa.Engine:

@@ -130,11 +130,6 @@ class _AdvisoryLocks:
             with self._database.translated():
                 if self._connection is None:
                     self._connection = self._database.engine.connect()
-                    with self._connection.begin():
-                        self._connection.exec_driver_sql(
-                            "SET tcp_keepalives_idle = 30; SET tcp_keepalives_interval = 10;"
-                            "SET tcp_keepalives_count = 3"
-                        )
                 with self._connection.begin():
                     yield self._connection
         except StoreError:
