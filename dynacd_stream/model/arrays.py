@@ -69,6 +69,14 @@ def among(wanted: Ints, ordered: Ints) -> Mask:
     return locate(ordered, wanted) >= 0
 
 
+def stretches(firsts: Ints, ends: Ints) -> Ints:
+    """The ranges from each first up to its end, one after another."""
+    sizes = ends - firsts
+    joined = np.repeat(ends - np.cumsum(sizes), sizes)
+    joined += np.arange(len(joined))
+    return joined
+
+
 def aligned_zeros(*shape: int) -> Floats:
     """Zeros that start on a cache line, so that a row of 16 takes two lines and not three."""
     size = int(np.prod(shape))

@@ -10,6 +10,7 @@ import numpy as np
 from dynacd_stream.errors import DynacdError
 from dynacd_stream.model.arrays import Floats
 from dynacd_stream.model.history import History
+from dynacd_stream.model.locality import arranged
 from dynacd_stream.model.parameters import (
     TINY,
     Fixed,
@@ -48,7 +49,7 @@ class Fit(NamedTuple):
 
 
 def run_em(history: History, start: Parameters, method: Method) -> Fit:
-    parameters = method.fixed.impose(start)
+    history, parameters, put_back = arranged(history, method.fixed.impose(start))
     sweeps = Sweeps(history, parameters.n_communities)
     trace: list[float] = []
     while True:
@@ -60,7 +61,8 @@ def run_em(history: History, start: Parameters, method: Method) -> Fit:
             trace[-1]
         )
         if converged or len(trace) > method.max_iter:
-            return Fit(parameters, trace, statistics.log_likelihood, len(trace) - 1, converged)
+            fitted = put_back(parameters)
+            return Fit(fitted, trace, statistics.log_likelihood, len(trace) - 1, converged)
         parameters = maximise(sweeps, statistics, parameters, method)
         if method.on_iteration:
             method.on_iteration()

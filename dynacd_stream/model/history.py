@@ -14,6 +14,7 @@ from dynacd_stream.model.arrays import (
     among,
     first_of_each,
     pair_ends,
+    stretches,
 )
 
 # Columns of History.counts: present at 0, appeared later, vanished, stayed.
@@ -68,13 +69,12 @@ class History(NamedTuple):
         return present
 
     def take(self, positions: Ints) -> "History":
-        """The history of some pairs, given in rising order; the others become silent."""
-        sizes = self.offsets[positions + 1] - self.offsets[positions]
-        offsets = np.concatenate([[0], np.cumsum(sizes)])
-        spells = np.arange(offsets[-1]) + np.repeat(self.offsets[positions] - offsets[:-1], sizes)
+        """The history of some pairs, in the order given; the others become silent."""
+        firsts, ends = self.offsets[positions], self.offsets[1:][positions]
+        offsets, spells = np.concatenate([[0], np.cumsum(ends - firsts)]), stretches(firsts, ends)
         return self._replace(
             pairs=self.pairs[positions],
-            counts=self.counts[positions],
+            counts=self.counts.take(positions, axis=0),
             offsets=offsets,
             start=self.start[spells],
             stop=self.stop[spells],
@@ -87,7 +87,7 @@ class History(NamedTuple):
         return self.start[firsts], np.maximum.reduceat(self.stop, firsts) - np.uint16(1)
 
     def renumber(self, new_numbers: Ints, n_nodes: int) -> "History":
-        """Move nodes to new numbers, which must keep their order."""
+        """Move nodes to new numbers. The pairs stay sorted if the nodes keep their order."""
         low, high = pair_ends(self.pairs)
         return self._replace(n_nodes=n_nodes, pairs=new_numbers[low] << 32 | new_numbers[high])
 

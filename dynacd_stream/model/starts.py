@@ -1,5 +1,6 @@
 """Where EM begins: cold, from the graph's spectrum, or warm, from the last fit."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -63,14 +64,16 @@ def spectral_start(
     if history.directed:
         v = _memberships(right * signs * in_scale[:, None], received, random, shake)
     shape = np.eye(n_communities) + 0.1 if full else np.ones(n_communities)
-    b = _scaled_to_appearances(history, u, v, shape)
+    b = _scaled_to_appearances(history, range(history.n_snapshots), u, v, shape)
     return Parameters(u, v, b, beta=0.5, mu=0.0, pi=0.5, phi=0.2, g=0.2)
 
 
-def _scaled_to_appearances(history: History, u: Floats, v: Floats, shape: Floats) -> Floats:
-    """An affinity of this shape for each snapshot, sized to expect the appearances it has."""
+def _scaled_to_appearances(
+    history: History, snapshots: Iterable[int], u: Floats, v: Floats, shape: Floats
+) -> Floats:
+    """An affinity of this shape for each of these snapshots, sized to its appearances."""
     expected = total_rate(u, v, shape) * history.directions / 2
-    appearances = np.bincount(history.start, minlength=history.n_snapshots)
+    appearances = np.array([np.count_nonzero(history.start == t) for t in snapshots])
     return np.multiply.outer(appearances / (expected if expected > TINY else 1.0), shape)
 
 
@@ -127,8 +130,9 @@ def carry_over(
     v = carry_members(last.v, node_origins) if history.directed else u
     # A new snapshot is shaped like the average one: the last may hold zeros, which never recover.
     shape = last.b.sum(axis=0)
-    b = _scaled_to_appearances(history, u, v, shape / max(shape.max(), TINY) + 1e-6)
-    b[snapshot_origins >= 0] = last.b[snapshot_origins[snapshot_origins >= 0]]
+    shape = shape / max(shape.max(), TINY) + 1e-6
+    b, new = last.b[snapshot_origins], np.flatnonzero(snapshot_origins < 0).tolist()
+    b[new] = _scaled_to_appearances(history, new, u, v, shape)
     return last._replace(u=u, v=v, b=b)
 
 

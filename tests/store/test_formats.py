@@ -1,0 +1,42 @@
+"""What earlier releases stored still opens whole. The files in formats/ must never be rewritten."""
+
+import gzip
+from pathlib import Path
+
+import pytest
+
+from dynacd_stream import DynACD, Monitor
+from dynacd_stream.store import backup
+from dynacd_stream.store.database import REVISIONS
+from tests.networks import day, snapshots
+
+FORMATS = Path(__file__).parent / "formats"
+
+
+@pytest.mark.parametrize("revision", REVISIONS)
+def test_a_store_of_each_format_opens_and_carries_on(db_url, tmp_path, revision):
+    old = tmp_path / "old.db"
+    old.write_bytes(gzip.decompress((FORMATS / f"{revision}.db.gz").read_bytes()))
+    with Monitor(db_url) as monitor, Monitor(db_url, "ties") as ties:
+        backup.restore(old, monitor.database)
+        assert monitor.check() == ties.check() == []
+        status = monitor.status()
+        assert (status["snapshots"], status["held"]) == (7, [day(7)])
+        assert status["alerts"] == {"firing": 3, "silenced": 1}
+        assert status["deliveries"]["log"]["pending"] == 2
+        assert (ties.status()["direction"], ties.status()["open"]) == ("undirected", day(4))
+        stored = monitor.pairs("q", limit=1)[0]
+        fresh = monitor.explain(stored["source"], stored["target"])
+        assert fresh.q == pytest.approx(stored["q"])
+
+        [outcome] = monitor.ingest(snapshots()[7], replace=True)
+        assert (outcome.state, outcome.alerts) == ("applied", [])
+        assert monitor.status()["model"]["fit"] == "warm"
+        assert ties.accept(day(4)).state == "applied"
+        assert monitor.check() == ties.check() == []
+
+
+def test_a_saved_fit_of_the_first_format_opens():
+    fit = DynACD.load(FORMATS / "fit-1.npz")
+    assert fit.u_.shape == (80, 4)
+    assert fit.explain("n0", "n1").case == "across_communities"

@@ -1,0 +1,119 @@
+"""The manual's examples run, and it covers every command and setting."""
+
+import ast
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import click
+import pytest
+
+from dynacd_stream import Monitor
+from dynacd_stream.cli import main
+from dynacd_stream.settings import NetworkSettings, ServiceSettings, load_settings
+from tests.networks import snapshots
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+
+
+def pages_with(language):
+    return [pytest.param(page, id=page.name) for page in PAGES if blocks(page, language)]
+
+
+def commands(group=main, path=()):
+    for name in group.list_commands(click.Context(group)):
+        command = group.get_command(click.Context(group), name)
+        if isinstance(command, click.Group):
+            yield from commands(command, (*path, name))
+        else:
+            yield " ".join((*path, name)), command
+
+
+@pytest.mark.parametrize("page", pages_with("python"))
+def test_python_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with Monitor(n_communities=4) as stored:
+        stored.ingest(snapshots()[:3])
+    names = {"__name__": "example"}
+    for block in blocks(page, "python"):
+        exec(compile(block, page.name, "exec"), names)
+
+
+def test_the_walk_through_runs(tmp_path):
+    script = "".join(blocks(ROOT / "docs" / "getting-started.md", "sh"))
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    run = subprocess.run(
+        ["bash", "-ec", script], cwd=tmp_path, env=os.environ | {"PATH": path}, capture_output=True
+    )
+    assert run.returncode == 0, run.stderr.decode()
+    assert b"Loaded 10 snapshots" in run.stderr
+    assert (tmp_path / "report.html").exists()
+
+
+@pytest.mark.parametrize("page", pages_with("toml"))
+def test_example_settings_load(page, tmp_path):
+    for block in blocks(page, "toml"):
+        if not block.startswith("[project"):
+            (tmp_path / "example.toml").write_text(block)
+            assert load_settings(tmp_path / "example.toml").networks
+
+
+def test_every_command_is_documented_and_has_an_example():
+    manual = (ROOT / "docs" / "getting-started.md").read_text()
+    for name, command in commands():
+        assert f"`{name}`" in manual
+        assert re.search(rf"dynacd .*{name}", command.help), name
+
+
+def test_every_setting_is_documented():
+    manual = (ROOT / "docs" / "settings.md").read_text()
+    names = NetworkSettings.model_fields | ServiceSettings.model_fields
+    assert [name for name in names if f"`{name}`" not in manual] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for link in re.findall(r"\]\((?!http)([^)]+)\)", page.read_text()):
+        name, _, anchor = link.partition("#")
+        target = page.parent / name if name else page
+        assert target.exists(), link
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+    if page.parent.name == "docs":
+        assert f"(docs/{page.name})" in (ROOT / "README.md").read_text()
+
+
+LAYERS = ["model", "engine", "readers", "store", "hooks", "monitor"]
+MAY_IMPORT = {
+    "model": [],
+    "engine": ["model"],
+    "readers": [],
+    "store": ["model"],
+    "hooks": ["store"],
+    "monitor": LAYERS,
+    "estimator": LAYERS,
+    "river_adapter": LAYERS,
+    "service": [*LAYERS, "estimator"],
+    "cli": [*LAYERS, "estimator", "service"],
+}
+
+
+@pytest.mark.parametrize("part", MAY_IMPORT)
+def test_imports_follow_the_architecture(part):
+    package = ROOT / "dynacd_stream"
+    files = [*package.glob(f"{part}/**/*.py"), *package.glob(f"{part}.py")]
+    assert files
+    for file in files:
+        imports = [
+            n for n in ast.walk(ast.parse(file.read_text())) if isinstance(n, ast.ImportFrom)
+        ]
+        used = {n.module.split(".")[1] for n in imports if n.module.startswith("dynacd_stream.")}
+        assert used & set(MAY_IMPORT) <= {part, *MAY_IMPORT[part]}, file
