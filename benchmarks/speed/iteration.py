@@ -61,23 +61,32 @@ def alerts_of(n_nodes):
     return raised
 
 
+def spread(seconds):
+    return f"{np.median(seconds):.3f} s ({min(seconds):.3f} to {max(seconds):.3f})"
+
+
 def against_a_bare_sweep(_):
-    one, two = (in_own_process(measure, 100_000, True, threads=n) for n in (1, 2))
-    yield "Appearances, on 100,000 nodes", f"{two['appearances']:,}"
-    yield "Bare sweep, one thread", f"{two['bare']:.3f} s"
-    for name, run in [("one thread", one), ("two threads", two)]:
-        ratio = run["iteration"] / two["bare"]
-        yield f"Full iteration, {name}", f"{run['iteration']:.3f} s, {ratio:.2f}× the bare sweep"
-    yield "Two threads against one", f"{one['iteration'] / two['iteration']:.2f}×"
+    # In turns, as a virtual machine's speed drifts.
+    runs = [in_own_process(measure, 100_000, True, threads=n) for n in (1, 2) * 5]
+    bare, times = [run["bare"] for run in runs], [run["iteration"] for run in runs]
+    one, two = times[::2], times[1::2]
+    yield "Appearances, on 100,000 nodes", f"{runs[0]['appearances']:,}"
+    yield "Bare sweep, one thread", spread(bare)
+    for name, seconds in [("one thread", one), ("two threads", two)]:
+        ratio = np.median(seconds) / np.median(bare)
+        yield f"Full iteration, {name}", f"{spread(seconds)}, {ratio:.2f}× the bare sweep"
+    yield "Two threads against one", f"{np.median(one) / np.median(two):.2f}×"
     first, second = (in_own_process(alerts_of, 20_000, threads=n) for n in (1, 2))
     yield "The same alerts and scores, on 20,000 nodes", f"{first == second}, of {len(first):,}"
 
 
 def ten_times_the_size(_):
-    small, large = (in_own_process(measure, size, False) for size in (100_000, 1_000_000))
+    sizes = [100_000, 100_000, 1_000_000, 100_000]
+    runs = [in_own_process(measure, size, False) for size in sizes]
+    large, small = runs.pop(2), [run["iteration"] for run in runs]
     yield "Appearances, on a million nodes", f"{large['appearances']:,}"
-    ratio = large["iteration"] / small["iteration"]
-    yield "Full iteration", f"{large['iteration']:.2f} s, {ratio:.1f}× {small['iteration']:.3f} s"
+    ratio = large["iteration"] / np.median(small)
+    yield "Full iteration", f"{large['iteration']:.2f} s, {ratio:.1f}× {spread(small)}"
     yield "Peak memory, counting and a cold start included", f"{large['gigabytes']:.1f} GB"
 
 

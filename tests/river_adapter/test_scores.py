@@ -56,7 +56,7 @@ def test_the_reverse_edge_counts_and_a_repeat_does_not():
 
 
 def test_q_counts_toward_an_alert_unless_it_is_routine():
-    stream = events(n_nodes=150, anomaly_density=0.2)
+    stream = events(n_nodes=400, anomaly_density=0.3)
     probes = [edge("n0", f"n{n}") for n in range(1, 150)]
     q, misfit, strict, lax = (
         np.array([detector.score_one(x) for x in probes])
@@ -69,7 +69,9 @@ def test_q_counts_toward_an_alert_unless_it_is_routine():
     )
     assert (q > misfit).any()
     assert (strict <= misfit).all()
-    assert (lax == np.maximum(q, strict)).all()
+    by_q = lax > strict
+    assert by_q.any()
+    assert (lax == np.where(by_q, q, strict)).all()
 
 
 @pytest.mark.parametrize("score", ["alert", "q", "misfit"])
