@@ -1,16 +1,16 @@
 """Settings: flags first, then DYNACD_* variables, then a TOML file."""
 
 import os
-import re
 import tomllib
 from collections.abc import Mapping
 from datetime import timedelta
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Any, Literal, TypeVar
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, SecretStr, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, SecretStr, ValidationError
 
+from dynacd_stream.durations import Duration
 from dynacd_stream.errors import InputError
 from dynacd_stream.hooks.settings import HookSettings
 from dynacd_stream.read_options import ReadOptions
@@ -18,23 +18,8 @@ from dynacd_stream.tuning import Tuning
 
 DEFAULT_DB = "sqlite:///dynacd.db"
 _PREFIX = "DYNACD_"
-_SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86_400, "w": 604_800}
 
 Model = TypeVar("Model", bound=BaseModel)
-
-
-def parse_duration(text: Any) -> Any:
-    """90s, 15m, 2h, 1d or 4w; a bare number is seconds."""
-    if isinstance(text, timedelta):
-        return text
-    match = re.fullmatch(r"(\d{1,9}(?:\.\d+)?)\s*([smhdw]?)", str(text).strip())
-    seconds = float(match[1]) * _SECONDS[match[2] or "s"] if match else 0
-    if not 0 < seconds < 1e10:
-        raise InputError(f"{text!r} is not a duration such as 90s, 15m, 2h, 1d or 4w")
-    return timedelta(seconds=seconds)
-
-
-Duration = Annotated[timedelta, BeforeValidator(parse_duration)]
 
 
 class NetworkSettings(Tuning, ReadOptions):
@@ -129,10 +114,14 @@ def validated(
     try:
         return model.model_validate(values)
     except ValidationError as error:
-        problem = error.errors()[0]
+        problem, *others = error.errors()
     path = [str(part) for part in problem["loc"]]
     name = ".".join(path) if path[0] == "hooks" else path[0]
     cause = problem["msg"].removeprefix("Value error, ")
+    for other in others:
+        # A setting that takes a value or a word fails once for each.
+        if other["type"] == "literal_error" and other["loc"][0] == name:
+            cause += f"; or {other['ctx']['expected']}"
     if problem["type"] == "extra_forbidden":
         known = [*NetworkSettings.model_fields, *ServiceSettings.model_fields]
         close = get_close_matches(name, known, n=1)

@@ -37,7 +37,7 @@ def test_flags_beat_variables_beat_a_networks_section_beats_the_top(config, monk
         ("networks = 3", "must be sections"),
         ("\nwindow = ", "dynacd.toml: .*line 2|end of document"),
         ("period = 'fortnight'", "period"),
-        ("quiet_after = 'soon'", "not a duration"),
+        ("quiet_after = 'soon'", "not a duration.*or 'auto' or 'never'"),
     ],
 )
 def test_a_bad_file_is_refused_with_the_place_and_the_cause(config, text, message):

@@ -22,9 +22,10 @@ from dynacd_stream.cli.output import (
     say,
     to_json,
 )
+from dynacd_stream.durations import parse_duration
 from dynacd_stream.errors import InputError
 from dynacd_stream.monitor import alerting
-from dynacd_stream.settings import NetworkSettings, parse_duration
+from dynacd_stream.settings import NetworkSettings
 from dynacd_stream.store import alerts as stored
 from dynacd_stream.store import deliveries, networks, nodes, silences
 from dynacd_stream.store.networks import Network

@@ -9,6 +9,8 @@ from urllib.parse import urlsplit
 
 from pydantic import BaseModel, ConfigDict, Field, SecretStr, field_validator, model_validator
 
+from dynacd_stream.durations import Duration
+
 # The setting that each kind needs, and then those that it may have.
 _OWN_SETTINGS = {
     "webhook": ("url", "secret", "headers"),
@@ -30,13 +32,13 @@ class HookSettings(BaseModel):
 
     kind: Literal["webhook", "alertmanager", "apprise", "command", "file", "python"]
     max_alerts: int = Field(default=10, ge=0, description="Past this many, a summary is sent.")
-    timeout: timedelta = Field(default=timedelta(seconds=15), description="For one whole attempt.")
-    give_up_after: timedelta = Field(default=timedelta(days=3), description="Of failed attempts.")
+    timeout: Duration = Field(default=timedelta(seconds=15), description="For one whole attempt.")
+    give_up_after: Duration = Field(default=timedelta(days=3), description="Of failed attempts.")
     url: SecretStr = SecretStr("")
     secret: SecretStr | None = None
     headers: dict[str, SecretStr] = Field(default_factory=dict)
     labels: dict[str, str] = Field(default_factory=dict)
-    resend_every: timedelta = timedelta(minutes=1)
+    resend_every: Duration = timedelta(minutes=1)
     command: tuple[str, ...] = Field(default=(), repr=False)
     path: Path | None = None
     entry_point: str = ""
@@ -45,13 +47,6 @@ class HookSettings(BaseModel):
     @property
     def signing_key(self) -> bytes | None:
         return None if self.secret is None else _decoded(self.secret)
-
-    @field_validator("timeout", "give_up_after", "resend_every", mode="before")
-    @classmethod
-    def _duration(cls, text: Any) -> Any:
-        from dynacd_stream.settings import parse_duration  # That module imports this one.
-
-        return parse_duration(text)
 
     @field_validator("command", mode="before")
     @classmethod

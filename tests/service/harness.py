@@ -8,17 +8,12 @@ import sys
 import threading
 import time
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from pathlib import Path
 
 from tests.networks import write_dump
 
 PATIENCE = 180
 _MAIN = "from dynacd_stream.cli import main; main()"
 _DEFAULTS = {"DYNACD_LOG_FORMAT": "json", "DYNACD_SETTLE": "0.05"}
-if sys.dont_write_bytecode:
-    # Compiling every library at every start would take most of the time.
-    _cache = Path(__file__).parents[2] / ".bytecode_cache"
-    _DEFAULTS |= {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": str(_cache)}
 
 
 def wait_for(condition, what="the condition", seconds=PATIENCE):
