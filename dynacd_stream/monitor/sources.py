@@ -22,7 +22,10 @@ def snapshots_in(source: Any, options: ReadOptions, label: str | None) -> Iterat
     if label is not None:
         options = options.model_copy(update={"label": str(label)})
     if isinstance(source, Snapshot):
-        yield source if label is None else replace(source, label=str(label))
+        directed = options.directed if source.directed is None else source.directed
+        yield replace(
+            source, label=source.label if label is None else str(label), directed=directed
+        )
     elif isinstance(source, str | PathLike) or hasattr(source, "read"):
         from dynacd_stream.readers import read
 

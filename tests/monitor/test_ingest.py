@@ -163,6 +163,12 @@ def test_names_stay_text(db_url):
             monitor.ingest([("a\0", "b")], label="two")
 
 
+def test_the_direction_setting_holds_for_snapshots_that_declare_none(sqlite_url):
+    with Monitor(sqlite_url, directed=False) as monitor:
+        monitor.ingest(snapshots()[0])
+        assert monitor.status()["direction"] == "undirected"
+
+
 def test_direction_is_settled_by_the_first_snapshot(sqlite_url):
     edges = edge_lists()[0]
     with Monitor(sqlite_url) as monitor:
