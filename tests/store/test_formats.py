@@ -25,7 +25,7 @@ def test_a_store_of_each_format_opens_and_carries_on(db_url, tmp_path, revision)
         assert status["alerts"] == {"firing": 3, "silenced": 1}
         assert status["deliveries"]["log"]["pending"] == 2
         assert (ties.status()["direction"], ties.status()["open"]) == ("undirected", day(4))
-        stored = monitor.pairs("q", limit=1)[0]
+        stored = next(row for row in monitor.pairs() if row["scored_at"] == day(6))
         fresh = monitor.explain(stored["source"], stored["target"])
         assert fresh.q == pytest.approx(stored["q"])
 
