@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from dynacd_stream.engine.fitted import FittedNetwork
-from dynacd_stream.model.arrays import Mask, locate
+from dynacd_stream.model.arrays import LOW_BITS, Mask, locate
 from dynacd_stream.model.prediction import edge_rates
 from dynacd_stream.model.scores import Scores
 from dynacd_stream.text import counted
@@ -57,7 +57,7 @@ class Finding:
 
 def find(network: FittedNetwork, pair: int, scores: Scores, row: int) -> Finding:
     """Gather the facts about a pair, whose scores are in the given row."""
-    scorer, source, target = network.scorer, pair >> 32, pair & 0xFFFFFFFF
+    scorer, source, target = network.scorer, pair >> 32, pair & LOW_BITS
     history, neighbours = scorer.history, scorer.evidence.neighbours
     position = int(locate(history.pairs, np.array([pair]))[0])
     present = history.timeline(position)

@@ -9,7 +9,7 @@ from dynacd_stream.engine.engine import Engine, Step
 from dynacd_stream.engine.fitted import FittedNetwork
 from dynacd_stream.engine.state import State, Window
 from dynacd_stream.errors import InputError
-from dynacd_stream.model.arrays import NO_KEYS, distinct
+from dynacd_stream.model.arrays import NO_KEYS, among, distinct
 from dynacd_stream.monitor.checkpoint import Checkpoint
 from dynacd_stream.monitor.draft import Draft
 from dynacd_stream.store.database import Database
@@ -106,7 +106,7 @@ def _only_grows(draft: Draft) -> bool:
     if following.digest == was_open.digest:
         return True
     old = Draft(draft.database, draft.base).edges(was_open)
-    return bool(np.isin(old, draft.edges(following)).all())
+    return bool(among(old, draft.edges(following)).all())
 
 
 def _contents(entries: Sequence[Entry]) -> list[tuple[int, str]]:

@@ -21,10 +21,11 @@ from dynacd_stream.readers import limits, structured
 from dynacd_stream.readers.decoding import to_utf8
 from dynacd_stream.readers.delimited import delimited_table
 from dynacd_stream.readers.edges import snapshots_of
-from dynacd_stream.readers.reading import Reading, Report, counted, quoted
+from dynacd_stream.readers.reading import Reading, Report, quoted
 from dynacd_stream.readers.table import Table
 from dynacd_stream.readers.unpack import Unpacker
 from dynacd_stream.snapshot import Snapshot
+from dynacd_stream.text import counted
 
 __all__ = ["Reading", "read", "read_table"]
 

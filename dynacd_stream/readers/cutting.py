@@ -12,9 +12,10 @@ from dynacd_stream.read_options import ReadOptions
 from dynacd_stream.readers import limits
 from dynacd_stream.readers.distinct import Codes, factorize
 from dynacd_stream.readers.nodes import PADDING
-from dynacd_stream.readers.reading import Report, counted, quoted
+from dynacd_stream.readers.reading import Report, quoted
 from dynacd_stream.readers.table import SAMPLE_ROWS, Column
 from dynacd_stream.readers.times import Seconds, Times, read_times
+from dynacd_stream.text import counted
 
 _STEPS, _LARGEST_STEP = 1000, 10_000
 _ROWS_IN_A_DUMP = 10

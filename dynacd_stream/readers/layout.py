@@ -9,7 +9,8 @@ from dynacd_stream.readers import vocabulary
 from dynacd_stream.readers.headers import looks_like_header
 from dynacd_stream.readers.lines import MAYBE_REMARK, is_filler, split
 from dynacd_stream.readers.publishers import Publisher
-from dynacd_stream.readers.reading import Report, counted, quoted
+from dynacd_stream.readers.reading import Report, quoted
+from dynacd_stream.text import counted
 
 # On a tie the comma comes late, as it also turns up inside names and numbers.
 _DELIMITERS = ("\t", ";", "|", ",", " ")

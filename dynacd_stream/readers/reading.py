@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from dynacd_stream.errors import InputError
 from dynacd_stream.snapshot import Snapshot
+from dynacd_stream.text import counted
 
 
 @dataclass(frozen=True)
@@ -55,10 +56,6 @@ class Report:
         """Note, for example, "3 rows left out: self-loop (first at line 7)"."""
         where = f"{self.unit} {first}" if count == 1 else f"first at {self.unit} {first}"
         self.notes.append(f"{counted(count, 'row')} {what} ({where})")
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def quoted(value: object) -> str:
