@@ -1,6 +1,7 @@
-"""What earlier releases stored still opens whole. The files in formats/ must never be rewritten."""
+"""What earlier releases stored still opens whole. The samples must never be rewritten."""
 
 import gzip
+import pickle
 from pathlib import Path
 
 import pytest
@@ -9,14 +10,15 @@ from dynacd_stream import DynACD, Monitor
 from dynacd_stream.store import backup
 from dynacd_stream.store.database import REVISIONS
 from tests.networks import day, snapshots
+from tests.released import pickles
 
-FORMATS = Path(__file__).parent / "formats"
+SAMPLES = Path(__file__).parent / "samples"
 
 
 @pytest.mark.parametrize("revision", REVISIONS)
 def test_a_store_of_each_format_opens_and_carries_on(db_url, tmp_path, revision):
     old = tmp_path / "old.db"
-    old.write_bytes(gzip.decompress((FORMATS / f"{revision}.db.gz").read_bytes()))
+    old.write_bytes(gzip.decompress((SAMPLES / f"{revision}.db.gz").read_bytes()))
     with Monitor(db_url) as monitor, Monitor(db_url, "ties") as ties:
         backup.restore(old, monitor.database)
         assert monitor.check() == ties.check() == []
@@ -37,6 +39,17 @@ def test_a_store_of_each_format_opens_and_carries_on(db_url, tmp_path, revision)
 
 
 def test_a_saved_fit_of_the_first_format_opens():
-    fit = DynACD.load(FORMATS / "fit-1.npz")
+    fit = DynACD.load(SAMPLES / "fit-1.npz")
     assert fit.u_.shape == (80, 4)
     assert fit.explain("n0", "n1").case == "across_communities"
+
+
+@pytest.mark.parametrize("sample", sorted(SAMPLES.glob("pickles-*.gz")), ids=lambda path: path.stem)
+def test_pickled_models_load_and_go_on(sample):
+    models, before, after = pickle.loads(gzip.decompress(sample.read_bytes()))
+    for each in (models, pickle.loads(pickle.dumps(models))):
+        for name, found in pickles.answers(each).items():
+            assert found == pytest.approx(before[name], rel=1e-6), name
+        # A later release may refit a little differently.
+        for name, found in pickles.answers(pickles.go_on(each)).items():
+            assert found == pytest.approx(after[name], abs=0.05), name
