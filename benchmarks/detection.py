@@ -7,15 +7,21 @@ import numpy as np
 from paper import print_table, rankings, run_parts, truth_of
 from scipy import sparse
 
-from dynacd_stream import DynACD, evaluation
+from dynacd_stream import DynACD
+from dynacd_stream.core.arrays import NO_KEYS, among
+from dynacd_stream.core.keys import (
+    linked_pairs,
+    pair_ends,
+    pair_keys,
+    pair_of,
+)
 from dynacd_stream.engine.engine import Engine
 from dynacd_stream.engine.fitting import Fitter
-from dynacd_stream.engine.planting import PlantedLink, Planting, plant
 from dynacd_stream.estimator.inputs import graphs_of
 from dynacd_stream.estimator.series import Series
-from dynacd_stream.model.arrays import NO_KEYS, among, pair_ends, pair_keys
-from dynacd_stream.read_options import ReadOptions
-from dynacd_stream.tuning import Tuning
+from dynacd_stream.evaluation import replay
+from dynacd_stream.evaluation.planting import PlantedLink, Planting, plant
+from dynacd_stream.settings import ReadOptions, Tuning
 
 BATCH = {"synthetic/rho-*[0-9].csv": 10, "transfermarkt/injected-*.dat": 8}
 
@@ -23,7 +29,7 @@ BATCH = {"synthetic/rho-*[0-9].csv": 10, "transfermarkt/injected-*.dat": 8}
 def shipped_planting(folder):
     """A stream as it comes, with the links that its planted.csv lists."""
     series = Series.of(graphs_of((folder / "dumps").iterdir(), ReadOptions()))
-    ids = evaluation.arrival_ids(series.edges, len(series.names))
+    ids = replay.arrival_ids(series.edges, len(series.names))
     id_of = dict(zip(series.names, ids, strict=True))
     with (folder / "planted.csv").open() as rows:
         links = [
@@ -34,7 +40,7 @@ def shipped_planting(folder):
             )
             for row in csv.DictReader(rows)
         ]
-    snapshots = evaluation.numbered_by_arrival(series.edges, len(ids), series.directed)
+    snapshots = replay.numbered_by_arrival(series.edges, len(ids), series.directed)
     return Planting(snapshots, links, min(link.start for link in links)), series.directed
 
 
@@ -43,7 +49,7 @@ def planted_pairs(planting):
 
 
 def replanted(shipped, directed, seed):
-    clean = [edges[~among(edges >> 1, planted_pairs(shipped))] for edges in shipped.snapshots]
+    clean = [edges[~among(pair_of(edges), planted_pairs(shipped))] for edges in shipped.snapshots]
     return plant(clean, directed, seed)
 
 
@@ -52,9 +58,9 @@ def new_pairs(planting):
     seen, found = NO_KEYS, []
     for t, edges in enumerate(planting.snapshots):
         if t >= planting.start:
-            new = np.setdiff1d(edges >> 1, seen)
+            new = np.setdiff1d(pair_of(edges), seen)
             found.append(new[np.isin(pair_ends(new), pair_ends(seen)).all(axis=0)])
-        seen = np.union1d(seen, edges >> 1)
+        seen = np.union1d(seen, pair_of(edges))
     return np.concatenate(found)
 
 
@@ -63,7 +69,7 @@ def baselines(planting, pairs):
 
     Both see the graph of the whole stream, which serves them better than its past alone.
     """
-    ends = pair_ends(np.unique(np.concatenate(planting.snapshots) >> 1))
+    ends = pair_ends(linked_pairs(np.concatenate(planting.snapshots)))
     graph = sparse.csr_array((np.ones(len(ends[0])), ends), shape=[np.max(ends) + 1] * 2)
     graph += graph.T
     degrees, (low, high) = graph.sum(axis=0), pair_ends(pairs)
@@ -73,14 +79,14 @@ def baselines(planting, pairs):
 def stream_figures(planting, directed):
     """A pair is ranked by its stored misfit, which dates from the last snapshot to touch it."""
     misfit, raised, tuning = {}, [], Tuning()
-    for step in evaluation.replay(planting.snapshots, Engine(tuning), directed):
+    for step in replay.replay(planting.snapshots, Engine(tuning), directed):
         misfit.update(zip(step.pairs.tolist(), step.scores.misfit.tolist(), strict=True))
         raised.append(step.pairs[step.raised])
     pairs = new_pairs(planting)
     scores = np.array([misfit[pair] for pair in pairs.tolist()])
     planted = among(pairs, planted_pairs(planting))
-    aucs = [evaluation.ranking(each, planted)[0] for each in (scores, *baselines(planting, pairs))]
-    _, once, lasting, alerts, noise = evaluation.judge(planting, raised, tuning.threshold)
+    aucs = [replay.ranking(each, planted)[0] for each in (scores, *baselines(planting, pairs))]
+    _, once, lasting, alerts, noise = replay.judge(planting, raised, tuning.threshold)
     return [*aucs, noise, alerts, once, lasting]
 
 
@@ -112,7 +118,7 @@ def batch(arguments):
 def warm_figures(planting, directed):
     """After the warm-up, each snapshot's fit against a cold fit to the same history."""
     stages, states, spent, tuning = [], [], [0], Tuning()
-    for step in evaluation.replay(planting.snapshots, Engine(tuning, stages.append), directed):
+    for step in replay.replay(planting.snapshots, Engine(tuning, stages.append), directed):
         states.append(step.state)
         # "fit" is announced once for each snapshot, and then once for each iteration.
         spent.append(stages.count("fit") - len(states))

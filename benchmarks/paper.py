@@ -9,15 +9,22 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from dynacd_stream import DynACD
+from dynacd_stream.core.arrays import among
+from dynacd_stream.core.keys import (
+    edge_keys,
+    pack_edge,
+    pair_ends,
+    pair_keys,
+    pair_of,
+)
 from dynacd_stream.estimator.inputs import graphs_of
 from dynacd_stream.estimator.series import Series
-from dynacd_stream.evaluation import ranking
-from dynacd_stream.model.arrays import among, edge_keys, pair_keys
+from dynacd_stream.evaluation.replay import ranking
 from dynacd_stream.model.generator import Recipe, SyntheticNetwork
 from dynacd_stream.model.prediction import forecast
 from dynacd_stream.model.selection import auc
-from dynacd_stream.read_options import ReadOptions
 from dynacd_stream.readers import read
+from dynacd_stream.settings import ReadOptions
 
 DATA = Path(os.environ.get("DYNACD_DATA", Path(__file__).parents[2] / "shared" / "data"))
 K = 8
@@ -95,7 +102,7 @@ def prediction_auc(model, next_edges):
     source, target = np.nonzero(~np.eye(len(model.nodes_), dtype=bool))
     pairs = pair_keys(source, target)
     chances = forecast(scorer.history, scorer.parameters, scorer.score(pairs).q, source, target)
-    present = among(pairs << 1 | (source > target), next_edges)
+    present = among(pack_edge(pairs, source > target), next_edges)
     return auc(chances[present], chances[~present])
 
 
@@ -133,10 +140,10 @@ def inject(clean, density, seed):
     random, history = np.random.default_rng(seed), clean.history()
     wanted = round(density / (1 - density) * len(np.unique(np.concatenate(clean.edges))))
     edges = edge_keys(*random.integers(len(clean.names), size=(2, 2 * wanted)))
-    edges = random.permutation(edges[~among(edges >> 1, history.pairs)])[:wanted]
+    edges = random.permutation(edges[~among(pair_of(edges), history.pairs)])[:wanted]
     times = random.integers(len(clean.edges), size=len(edges))
     snapshots = [np.union1d(real, edges[times == t]) for t, real in enumerate(clean.edges)]
-    ends = [(pair >> 32, pair & 0xFFFFFFFF) for pair in edges >> 1]
+    ends = [pair_ends(pair) for pair in pair_of(edges)]
     truth = {frozenset((clean.names[i], clean.names[j])) for i, j in ends}
     return Series(clean.names, clean.labels, snapshots, directed=True), truth
 

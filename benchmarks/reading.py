@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from dynacd_stream.read_options import ReadOptions
 from dynacd_stream.readers import read
+from dynacd_stream.settings import ReadOptions
 
 CASES = ("numbers", "names", "quoted", "gzip", "unix-log", "iso-log", "parquet", "jsonl", "small")
 REPEATS = 3

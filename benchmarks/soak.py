@@ -12,7 +12,7 @@ import psutil
 
 sys.path.insert(0, str(Path(__file__).parent.parent))
 
-from dynacd_stream.model.arrays import edge_ends
+from dynacd_stream.core.keys import edge_ends
 from dynacd_stream.model.generator import Recipe, SyntheticNetwork
 from tests.networks import day
 from tests.service.harness import Dynacd, drop, names_in, wait_for

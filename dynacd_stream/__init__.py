@@ -3,12 +3,14 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from dynacd_stream.core import old_names
+
 if TYPE_CHECKING:
-    from dynacd_stream.errors import DynacdError, InputError
+    from dynacd_stream.core.errors import DynacdError, InputError
+    from dynacd_stream.core.snapshot import Snapshot
     from dynacd_stream.estimator import DynACD
     from dynacd_stream.monitor import Monitor
     from dynacd_stream.river_adapter import DynACDDetector
-    from dynacd_stream.snapshot import Snapshot
 
 __version__ = "0.1.0"
 __all__ = ["DynACD", "DynACDDetector", "DynacdError", "InputError", "Monitor", "Snapshot"]
@@ -17,11 +19,13 @@ __all__ = ["DynACD", "DynACDDetector", "DynacdError", "InputError", "Monitor", "
 _HOMES = {
     "DynACD": "estimator",
     "DynACDDetector": "river_adapter",
-    "DynacdError": "errors",
-    "InputError": "errors",
+    "DynacdError": "core.errors",
+    "InputError": "core.errors",
     "Monitor": "monitor",
-    "Snapshot": "snapshot",
+    "Snapshot": "core.snapshot",
 }
+
+old_names.install()
 
 
 def __getattr__(name: str) -> Any:

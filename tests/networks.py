@@ -3,9 +3,9 @@
 from datetime import date, timedelta
 from functools import cache
 
-from dynacd_stream.model.arrays import edge_ends
+from dynacd_stream.core.keys import edge_ends
+from dynacd_stream.core.snapshot import Snapshot
 from dynacd_stream.model.generator import Recipe, SyntheticNetwork
-from dynacd_stream.snapshot import Snapshot
 
 # Neighbouring numbers lie in different communities. Each link lasts from this snapshot on.
 PLANTED = {("n0", "n1"): 4, ("n6", "n7"): 5, ("n13", "n14"): 6}

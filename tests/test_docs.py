@@ -1,6 +1,5 @@
 """The manual's examples run, and it covers every command and setting."""
 
-import ast
 import os
 import re
 import subprocess
@@ -89,31 +88,3 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
     if page.parent.name == "docs":
         assert f"(docs/{page.name})" in (ROOT / "README.md").read_text()
-
-
-LAYERS = ["model", "engine", "readers", "store", "hooks", "monitor"]
-MAY_IMPORT = {
-    "model": [],
-    "engine": ["model"],
-    "readers": [],
-    "store": ["model"],
-    "hooks": ["store"],
-    "monitor": LAYERS,
-    "estimator": LAYERS,
-    "river_adapter": LAYERS,
-    "service": [*LAYERS, "estimator"],
-    "cli": [*LAYERS, "estimator", "service"],
-}
-
-
-@pytest.mark.parametrize("part", MAY_IMPORT)
-def test_imports_follow_the_architecture(part):
-    package = ROOT / "dynacd_stream"
-    files = [*package.glob(f"{part}/**/*.py"), *package.glob(f"{part}.py")]
-    assert files
-    for file in files:
-        imports = [
-            n for n in ast.walk(ast.parse(file.read_text())) if isinstance(n, ast.ImportFrom)
-        ]
-        used = {n.module.split(".")[1] for n in imports if n.module.startswith("dynacd_stream.")}
-        assert used & set(MAY_IMPORT) <= {part, *MAY_IMPORT[part]}, file

@@ -14,7 +14,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from benchmarks.speed.common import DYNACD, K, median_seconds, peak_gigabytes, snapshots
 from dynacd_stream import Monitor
-from dynacd_stream.model.arrays import edge_ends
+from dynacd_stream.core.keys import edge_ends
 from tests.postgres import own_postgres, scratch_database
 
 NODES = 100_000

@@ -11,13 +11,16 @@ import numpy as np
 
 from benchmarks.speed.common import K, in_own_process, median_seconds, peak_gigabytes, snapshots
 from dynacd_stream import DynACD
+from dynacd_stream.core.keys import (
+    edge_ends,
+    pack_edge,
+)
 from dynacd_stream.engine.engine import Engine
 from dynacd_stream.engine.state import State
-from dynacd_stream.model.arrays import edge_ends
 from dynacd_stream.model.em import Method, run_em
 from dynacd_stream.model.history import count_history
 from dynacd_stream.model.starts import fit_cold
-from dynacd_stream.tuning import Tuning
+from dynacd_stream.settings import Tuning
 from tests import oracle
 
 
@@ -46,7 +49,7 @@ def measure(n_nodes, with_bare_sweep):
     found["iteration"] = seconds_an_iteration(history, parameters, 9)
     found["gigabytes"] = peak_gigabytes()
     if with_bare_sweep:
-        ends = edge_ends(history.pairs[history.owners()] << 1 | history.backward)
+        ends = edge_ends(pack_edge(history.pairs[history.owners()], history.backward))
         arrays = *ends, history.start, *parameters[:3], np.zeros_like(parameters.u)
         found["bare"] = median_seconds(lambda: bare_sweep(*arrays), 9)
     return found

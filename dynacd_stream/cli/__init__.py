@@ -10,8 +10,8 @@ from typing import Any
 import click
 
 from dynacd_stream import __version__
-from dynacd_stream.errors import DynacdError
-from dynacd_stream.text import printable
+from dynacd_stream.core.errors import DynacdError
+from dynacd_stream.core.text import printable
 
 # Each command lives in the module of its name.
 COMMANDS = {

@@ -8,7 +8,6 @@ from typing import get_args
 import click
 import sqlalchemy as sa
 
-from dynacd_stream.alert import Alert, AlertState, Kind
 from dynacd_stream.cli import options
 from dynacd_stream.cli.delivering import delivering
 from dynacd_stream.cli.output import (
@@ -22,15 +21,16 @@ from dynacd_stream.cli.output import (
     say,
     to_json,
 )
-from dynacd_stream.durations import parse_duration
-from dynacd_stream.errors import InputError
+from dynacd_stream.core.alert import Alert, AlertState, Kind
+from dynacd_stream.core.errors import InputError
+from dynacd_stream.core.text import counted
 from dynacd_stream.monitor import alerting
 from dynacd_stream.settings import NetworkSettings
+from dynacd_stream.settings.durations import parse_duration
 from dynacd_stream.store import alerts as stored
 from dynacd_stream.store import deliveries, networks, nodes, silences
 from dynacd_stream.store.networks import Network
 from dynacd_stream.store.silences import Silence
-from dynacd_stream.text import counted
 
 _TABLE_COLUMNS = ("id", "kind", "source", "target", "snapshot", "score", "state", "reason")
 _COLUMNS = (*_TABLE_COLUMNS, "q", "misfit")

@@ -7,11 +7,11 @@ import click
 
 from dynacd_stream.cli import options
 from dynacd_stream.cli.output import say
-from dynacd_stream.errors import StoreError
+from dynacd_stream.core.errors import StoreError
+from dynacd_stream.core.text import counted, printable
 from dynacd_stream.monitor import Monitor
 from dynacd_stream.store import networks
 from dynacd_stream.store.database import REVISIONS, Database
-from dynacd_stream.text import counted, printable
 
 
 @click.group()

@@ -5,9 +5,9 @@ from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING
 
 from dynacd_stream.cli.output import say
-from dynacd_stream.errors import DynacdError, InputError
+from dynacd_stream.core.errors import DynacdError, InputError
+from dynacd_stream.core.text import counted
 from dynacd_stream.settings import Settings
-from dynacd_stream.text import counted
 
 if TYPE_CHECKING:
     from dynacd_stream.monitor import Monitor

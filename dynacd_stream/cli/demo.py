@@ -12,12 +12,13 @@ from typing import TYPE_CHECKING
 
 import click
 
-from dynacd_stream.alert import Alert
+from dynacd_stream.cli.demo_folder import Folder
 from dynacd_stream.cli.output import print_table, progress, say
-from dynacd_stream.text import counted, printable
+from dynacd_stream.core.alert import Alert
+from dynacd_stream.core.text import counted, printable
 
 if TYPE_CHECKING:
-    from dynacd_stream.demo import Plant
+    from dynacd_stream.evaluation.demo import Plant
 
 _STORE, _REPORT = "demo.db", "report.html"
 _PORT = "8464"
@@ -34,7 +35,7 @@ def demo(folder: Path) -> None:
     \b
     dynacd demo
     """
-    from dynacd_stream.demo import DAYS, PLANTS, ROLES, TEAMS, Folder, dumps
+    from dynacd_stream.evaluation.demo import DAYS, PLANTS, ROLES, TEAMS, dumps
     from dynacd_stream.monitor import Monitor
     from dynacd_stream.service.pages.report import store_report
 
@@ -69,7 +70,7 @@ def demo(folder: Path) -> None:
 
 
 def _print_findings(plants: Sequence["Plant"], alerts: Sequence[Alert], pairs: int) -> None:
-    from dynacd_stream.demo import crosses_teams, label
+    from dynacd_stream.evaluation.demo import crosses_teams, label
 
     raised = [plant.raised(alerts) for plant in plants]
     _heading(f"Found {sum(map(bool, raised))} of {len(plants)} planted anomalies")

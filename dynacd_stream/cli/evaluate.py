@@ -8,9 +8,9 @@ import click
 from dynacd_stream.cli import options
 from dynacd_stream.cli.fit import series_of
 from dynacd_stream.cli.output import format_flag, print_rows, progress, say
-from dynacd_stream.labels import order_key
-from dynacd_stream.text import counted
-from dynacd_stream.tuning import Tuning
+from dynacd_stream.core.labels import order_key
+from dynacd_stream.core.text import counted
+from dynacd_stream.settings import Tuning
 
 _USUAL_THRESHOLDS = (0.3, 0.5, 0.7, 0.9)
 
@@ -39,13 +39,13 @@ def evaluate(
     dynacd evaluate dumps/*.csv
     dynacd evaluate conn.log --period 1h --threshold 0.5 --threshold 0.95
     """
-    from dynacd_stream import evaluation
+    from dynacd_stream.evaluation import replay
 
     settings = options.settings_from(**flags).current
     snapshots = list(options.read_snapshots(files, settings.reading))
     series = series_of(snapshots, settings.reading)
-    edges = evaluation.numbered_by_arrival(series.edges, len(series.names), series.directed)
-    held = evaluation.held_snapshots([len(each) for each in edges])
+    edges = replay.numbered_by_arrival(series.edges, len(series.names), series.directed)
+    held = replay.held_snapshots([len(each) for each in edges])
     if max(snapshots, key=lambda each: (order_key(each.label), not each.partial)).partial:
         held[len(edges) - 1] = "the log stops inside this period"
     for position, reason in held.items():
@@ -53,7 +53,7 @@ def evaluate(
     kept = [position for position in range(len(edges)) if position not in held]
 
     tuning = settings.tuning
-    planting = evaluation.plant_after_warmup([edges[p] for p in kept], series.directed, tuning)
+    planting = replay.plant_after_warmup([edges[p] for p in kept], series.directed, tuning)
     lasting = sum(link.kind == "lasting" for link in planting.links)
     say(
         f"Planted {counted(len(planting.links), 'link')}, {lasting:,} of them lasting, "
@@ -61,6 +61,6 @@ def evaluate(
     )
     tried = sorted(set(thresholds or [*_USUAL_THRESHOLDS, tuning.threshold]))
     with progress("Replaying", len(tried) * len(kept)) as tick:
-        outcomes = evaluation.evaluate(planting, series.directed, tuning, tried, tick)
+        outcomes = replay.evaluate(planting, series.directed, tuning, tried, tick)
     rows = [outcome._asdict() for outcome in outcomes]
-    print_rows(rows, evaluation.Outcome._fields, output_format, total=len(rows), limit=len(rows))
+    print_rows(rows, replay.Outcome._fields, output_format, total=len(rows), limit=len(rows))

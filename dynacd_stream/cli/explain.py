@@ -10,11 +10,11 @@ import click
 
 from dynacd_stream.cli import options
 from dynacd_stream.cli.output import print_facts, print_table, to_json
-from dynacd_stream.text import printable
+from dynacd_stream.core.text import printable
 
 if TYPE_CHECKING:
-    from dynacd_stream.engine.explanation import Explanation
-    from dynacd_stream.engine.fitted import FittedNetwork
+    from dynacd_stream.explanation.fitted import FittedNetwork
+    from dynacd_stream.explanation.pair import Explanation
 
 _SNAPSHOTS_SHOWN = 24
 
@@ -30,12 +30,12 @@ def explain(first: str, second: str, saved_fit: Path | None, output_format: str)
     \b
     dynacd explain Udinese_Calcio Watford_FC
     """
-    from dynacd_stream.engine import explanation
+    from dynacd_stream.explanation import pair
 
     network = options.fitted_network(saved_fit)
     # A fit saved from Python may have numbers for names.
     spelled = {str(name): name for name in network.names} if saved_fit else {}
-    account = explanation.explain(network, spelled.get(first, first), spelled.get(second, second))
+    account = pair.explain(network, spelled.get(first, first), spelled.get(second, second))
     if output_format == "json":
         click.echo(to_json(asdict(account), indent=2))
         return

@@ -8,15 +8,15 @@ import click
 
 from dynacd_stream.cli import options
 from dynacd_stream.cli.output import format_flag, limit_flag, print_rows, progress, say
-from dynacd_stream.errors import InputError
-from dynacd_stream.labels import order_key
-from dynacd_stream.read_options import ReadOptions
-from dynacd_stream.text import counted
+from dynacd_stream.core.errors import InputError
+from dynacd_stream.core.labels import order_key
+from dynacd_stream.core.text import counted
+from dynacd_stream.settings import ReadOptions
 
 if TYPE_CHECKING:
+    from dynacd_stream.core.snapshot import Snapshot
     from dynacd_stream.estimator import DynACD
     from dynacd_stream.estimator.series import Series
-    from dynacd_stream.snapshot import Snapshot
 
 _COLUMNS = ["source", "target", "q", "misfit", "first_seen", "last_seen"]
 _FITTING = ("mu", "pi", "phi", "ell", "paper", "n_init", "max_iter", "tolerance")

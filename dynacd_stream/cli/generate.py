@@ -6,8 +6,8 @@ from typing import Any
 import click
 
 from dynacd_stream.cli.output import progress, say
-from dynacd_stream.errors import InputError
-from dynacd_stream.text import counted
+from dynacd_stream.core.errors import InputError
+from dynacd_stream.core.text import counted
 
 
 @click.command(context_settings={"show_default": True})
@@ -37,7 +37,8 @@ def generate(folder: Path, **recipe: Any) -> None:
     import numpy as np
     import polars as pl
 
-    from dynacd_stream.model.arrays import among, edge_ends, pair_ends
+    from dynacd_stream.core.arrays import among
+    from dynacd_stream.core.keys import edge_ends, pack_edge, pair_ends, pair_of
     from dynacd_stream.model.generator import Recipe, SyntheticNetwork
 
     truth = Path(f"{folder if folder.name not in ('', '..') else folder.resolve()}.truth")
@@ -55,9 +56,13 @@ def generate(folder: Path, **recipe: Any) -> None:
     steps, linked = network.recipe.n_steps, np.zeros(len(network.anomalous), bool)
     with progress("Generating", steps + 1) as tick:
         for t, edges in enumerate(network.snapshots()):
-            linked |= among(network.anomalous, edges >> 1)
+            linked |= among(network.anomalous, pair_of(edges))
             # Listed both ways, a network is read back as undirected with no flag.
-            listed = edges if network.recipe.directed else np.concatenate([edges, edges | 1])
+            listed = (
+                edges
+                if network.recipe.directed
+                else np.concatenate([edges, pack_edge(pair_of(edges), True)])
+            )
             source, target = edge_ends(listed)
             write(folder / f"t{t:0{len(str(steps))}}.csv", source=source, target=target)
             tick()

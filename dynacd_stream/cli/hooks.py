@@ -6,9 +6,9 @@ import click
 
 from dynacd_stream.cli import options
 from dynacd_stream.cli.output import format_flag, print_rows, say
-from dynacd_stream.errors import InputError
+from dynacd_stream.core.errors import InputError
+from dynacd_stream.core.text import counted, printable
 from dynacd_stream.store import deliveries, networks
-from dynacd_stream.text import counted, printable
 
 _COLUMNS = ("hook", "kind", *deliveries.STATES, "error")
 

@@ -9,12 +9,12 @@ import click
 from dynacd_stream.cli import options
 from dynacd_stream.cli.delivering import delivering
 from dynacd_stream.cli.output import print_facts, print_rows, progress, say
-from dynacd_stream.errors import InputError
-from dynacd_stream.read_options import ReadOptions
-from dynacd_stream.text import counted, printable
+from dynacd_stream.core.errors import InputError
+from dynacd_stream.core.text import counted, printable
+from dynacd_stream.settings import ReadOptions
 
 if TYPE_CHECKING:
-    from dynacd_stream.snapshot import Snapshot
+    from dynacd_stream.core.snapshot import Snapshot
 
 
 @click.command()
@@ -89,8 +89,8 @@ def ingest(
 def _describe(path: Path, reading_options: ReadOptions) -> None:
     import numpy as np
 
-    from dynacd_stream.engine.intake import settle_direction
-    from dynacd_stream.model.arrays import edge_keys
+    from dynacd_stream.core.keys import edge_keys
+    from dynacd_stream.engine.direction import settle_direction
     from dynacd_stream.readers import read
 
     reading = read(path, reading_options)

@@ -7,16 +7,21 @@ from typing import TYPE_CHECKING, Any, Literal, TypeVar, get_args, get_origin
 import click
 
 from dynacd_stream.cli.output import say
-from dynacd_stream.errors import InputError
-from dynacd_stream.labels import in_order
-from dynacd_stream.read_options import ReadOptions
-from dynacd_stream.settings import NetworkSettings, ServiceSettings, Settings, load_settings
-from dynacd_stream.tuning import Tuning
+from dynacd_stream.core.errors import InputError
+from dynacd_stream.core.labels import in_order
+from dynacd_stream.settings import (
+    NetworkSettings,
+    ReadOptions,
+    ServiceSettings,
+    Settings,
+    Tuning,
+    load_settings,
+)
 
 if TYPE_CHECKING:
-    from dynacd_stream.engine.fitted import FittedNetwork
+    from dynacd_stream.core.snapshot import Snapshot
+    from dynacd_stream.explanation.fitted import FittedNetwork
     from dynacd_stream.monitor import Monitor
-    from dynacd_stream.snapshot import Snapshot
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 

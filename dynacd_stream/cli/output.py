@@ -11,7 +11,7 @@ from typing import Any
 
 import click
 
-from dynacd_stream.text import printable, spreadsheet_safe
+from dynacd_stream.core.text import printable, spreadsheet_safe
 
 Row = Mapping[str, Any]
 TABLE_ROWS = 20

@@ -4,7 +4,7 @@ import click
 
 from dynacd_stream.cli import options
 from dynacd_stream.cli.output import say
-from dynacd_stream.text import counted
+from dynacd_stream.core.text import counted
 
 
 @click.command()

@@ -6,7 +6,7 @@ import click
 
 from dynacd_stream.cli import options
 from dynacd_stream.cli.output import say
-from dynacd_stream.errors import InputError
+from dynacd_stream.core.errors import InputError
 
 
 @click.command()

@@ -7,8 +7,7 @@ from typing import Any
 import click
 
 from dynacd_stream.cli import options
-from dynacd_stream.read_options import ReadOptions
-from dynacd_stream.settings import NetworkSettings, Settings
+from dynacd_stream.settings import NetworkSettings, ReadOptions, Settings
 
 
 @click.command()

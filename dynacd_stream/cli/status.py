@@ -6,7 +6,7 @@ import click
 
 from dynacd_stream.cli import options
 from dynacd_stream.cli.output import cell, format_flag, print_facts, print_rows, to_json
-from dynacd_stream.text import counted
+from dynacd_stream.core.text import counted
 
 _MOST_LISTED = 5
 

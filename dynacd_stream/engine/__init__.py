@@ -1,1 +1,1 @@
-"""The monitor in memory: the window, the fit, the alert rule and the feed checks. No I/O."""
+"""One step of the monitor in memory: the window, the choice of fit, the feed checks. No I/O."""

@@ -5,22 +5,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dynacd_stream.engine import rule
+from dynacd_stream.core.arrays import NO_KEYS, Ints, Mask, among, distinct, locate
+from dynacd_stream.core.keys import (
+    linked_nodes,
+    linked_pairs,
+)
+from dynacd_stream.detection import rule
+from dynacd_stream.detection.scores import Scores
 from dynacd_stream.engine.fitting import Fitter
 from dynacd_stream.engine.state import State, Window
-from dynacd_stream.model.arrays import (
-    NO_KEYS,
-    Ints,
-    Mask,
-    among,
-    distinct,
-    locate,
-    pair_ends,
-)
 from dynacd_stream.model.history import History
-from dynacd_stream.model.scores import Scores
-from dynacd_stream.model.window import append_snapshot, drop_oldest
-from dynacd_stream.tuning import Tuning
+from dynacd_stream.model.sliding import append_snapshot, drop_oldest
+from dynacd_stream.settings import Tuning
 
 
 @dataclass(frozen=True)
@@ -69,7 +65,7 @@ class Engine:
         origins[0] = 0 if len(kept) else -1
 
         self._on_stage("fit")
-        linked = distinct(edges >> 1)
+        linked = linked_pairs(edges)
         touched = distinct(np.concatenate([news, at_edge]))
         if self._starts_over(moved):
             return self._start_over(moved, linked, touched, news)
@@ -112,10 +108,8 @@ class Engine:
 
     def _slide(self, window: Window, edges: Ints) -> tuple[Window, Ints, Ints]:
         """The next window, the pairs linked now or just before, and those at its trailing edge."""
-        window = window.including(distinct(np.concatenate(pair_ends(edges >> 1))))
-        history, news = append_snapshot(
-            window.history, window.from_ids(edges >> 1) << 1 | edges & 1
-        )
+        window = window.including(linked_nodes(edges))
+        history, news = append_snapshot(window.history, window.edges_from_ids(edges))
         at_edge = NO_KEYS
         while history.n_snapshots > self.tuning.window:
             history, more = drop_oldest(history)
@@ -182,7 +176,7 @@ class Engine:
 
 def _linked_and_all(window: Window) -> tuple[Ints, Ints]:
     newest = window.history.edges_at(window.history.n_snapshots - 1)
-    return window.to_ids(distinct(newest >> 1)), window.to_ids(window.history.pairs)
+    return window.to_ids(linked_pairs(newest)), window.to_ids(window.history.pairs)
 
 
 def _only_if_agreed(step: Step, before_recovery: Step) -> Step:

@@ -5,9 +5,10 @@ import statistics
 from collections.abc import Sequence
 from datetime import datetime, timedelta
 from itertools import pairwise
+from typing import NamedTuple
 
 RECENT = 30
-CONFIRMING_DUMPS = 3
+_CONFIRMING_DUMPS = 3
 
 # The allowed drop grows with the root of the usual change: a steady feed can still have a holiday
 # of many times its usual change, while a wild one can still be cut.
@@ -18,6 +19,27 @@ _SAME_SIZE = 1.5
 _GAP = 1.5
 _QUIET_PERIODS = 3
 _SHORTEST_GUESSED_PERIOD = timedelta(hours=1)
+
+
+class Hold(NamedTuple):
+    """Why a dump is distrusted.
+
+    Attributes:
+        is_news: It is unlike the dumps that were held just before it.
+        confirmed: This many dumps, itself the last, agree on a new size and are applied after all.
+    """
+
+    doubt: str
+    is_news: bool
+    confirmed: int
+
+
+def review(size: int, applied: Sequence[int], waiting: Sequence[int]) -> Hold | None:
+    """Judge a dump by the sizes applied before it, and those held since the last of them."""
+    if (doubt := why_hold(size, applied)) is None:
+        return None
+    agreeing = _agreeing([*waiting, size])
+    return Hold(doubt, agreeing == 1, agreeing if size and agreeing >= _CONFIRMING_DUMPS else 0)
 
 
 def why_hold(size: int, earlier: Sequence[int]) -> str | None:
@@ -42,7 +64,7 @@ def why_hold(size: int, earlier: Sequence[int]) -> str | None:
     )
 
 
-def agreeing(held: Sequence[int]) -> int:
+def _agreeing(held: Sequence[int]) -> int:
     """How many of these sizes, counting back from the last, are about the same as the last."""
     for count, size in enumerate(reversed(held)):
         if not held[-1] / _SAME_SIZE <= size <= held[-1] * _SAME_SIZE:

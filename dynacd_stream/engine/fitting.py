@@ -4,15 +4,15 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Literal
 
+from dynacd_stream.core.arrays import Ints, locate
+from dynacd_stream.detection.leave_one_out import fit_leave_one_out
 from dynacd_stream.engine.state import Model, State, Window
-from dynacd_stream.model.arrays import Ints, locate
 from dynacd_stream.model.em import Fit, Method, fit_newest_affinity, run_em
 from dynacd_stream.model.history import History
 from dynacd_stream.model.parameters import Parameters
-from dynacd_stream.model.reference import fit_reference
 from dynacd_stream.model.selection import best_trial, cross_validate
 from dynacd_stream.model.starts import carry_over, fit_cold
-from dynacd_stream.tuning import Tuning
+from dynacd_stream.settings import Tuning
 
 _COMMUNITIES_DURING_WARMUP = 8
 _COLD_ITERATIONS = 200
@@ -62,7 +62,7 @@ class Fitter:
         dropped = before.history.n_snapshots + 1 - history.n_snapshots
         model = Model(
             fit_newest_affinity(history.take(linked), start),
-            state.model.reference.carry_over(locate(before.nodes, state.window.nodes), dropped),
+            state.model.leave_one_out.carry_over(locate(before.nodes, state.window.nodes), dropped),
         )
         return replace(state, model=model, progress=replace(state.progress, start="frozen"))
 
@@ -105,5 +105,5 @@ def _adopt(state: State, fit: Fit, start: Literal["cold", "warm", "recovered"]) 
         iterations=fit.iterations,
         log_likelihood=fit.log_likelihood,
     )
-    model = Model(fit.parameters, fit_reference(state.window.history, fit.parameters))
+    model = Model(fit.parameters, fit_leave_one_out(state.window.history, fit.parameters))
     return replace(state, model=model, progress=progress)

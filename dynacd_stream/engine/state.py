@@ -7,11 +7,18 @@ from typing import Literal
 
 import numpy as np
 
-from dynacd_stream.model.arrays import NO_KEYS, Ints, locate, pair_ends
+from dynacd_stream.core.arrays import NO_KEYS, Ints, locate
+from dynacd_stream.core.keys import (
+    backward_bit,
+    pack_edge,
+    pack_pair,
+    pair_ends,
+    pair_of,
+)
+from dynacd_stream.detection.leave_one_out import LeaveOneOut
+from dynacd_stream.detection.scores import Scorer
 from dynacd_stream.model.history import History, count_history
 from dynacd_stream.model.parameters import Parameters
-from dynacd_stream.model.reference import Reference
-from dynacd_stream.model.scores import Scorer
 
 
 @dataclass(frozen=True)
@@ -52,14 +59,17 @@ class Window:
 
     def to_ids(self, pairs: Ints) -> Ints:
         low, high = pair_ends(pairs)
-        return self.nodes[low] << 32 | self.nodes[high]
+        return pack_pair(self.nodes[low], self.nodes[high])
 
     def from_ids(self, pairs: Ints) -> Ints:
         """A pair with a node outside the window gets a negative key."""
         low, high = pair_ends(pairs)
         numbers = np.full(max(high.max(initial=0), self.nodes.max(initial=0)) + 1, -1)
         numbers[self.nodes] = np.arange(len(self.nodes))
-        return np.asarray(numbers[low] << 32 | numbers[high])
+        return pack_pair(numbers[low], numbers[high])
+
+    def edges_from_ids(self, edges: Ints) -> Ints:
+        return pack_edge(self.from_ids(pair_of(edges)), backward_bit(edges))
 
 
 @dataclass(frozen=True)
@@ -88,7 +98,7 @@ class Progress:
 @dataclass(frozen=True)
 class Model:
     parameters: Parameters
-    reference: Reference
+    leave_one_out: LeaveOneOut
 
 
 @dataclass(frozen=True)
@@ -107,7 +117,7 @@ class State:
     @cached_property
     def scorer(self) -> Scorer:
         assert self.model is not None, "nothing is fitted before the first snapshot"
-        return Scorer(self.window.history, self.model.parameters, self.model.reference)
+        return Scorer(self.window.history, self.model.parameters, self.model.leave_one_out)
 
     def rescored(self, progress: Progress, latched: Ints) -> "State":
         """The same fit after the rule has run. It shares the scorer, which is costly to prepare."""

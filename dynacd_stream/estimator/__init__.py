@@ -2,4 +2,7 @@
 
 from dynacd_stream.estimator.dynacd import DynACD
 
+# Pickles name a class by its module, and this one stays.
+DynACD.__module__ = __name__
+
 __all__ = ["DynACD"]

@@ -10,12 +10,17 @@ from zipfile import BadZipFile, is_zipfile
 
 import numpy as np
 
-from dynacd_stream.errors import InputError
+from dynacd_stream.core.arrays import Ints
+from dynacd_stream.core.errors import InputError
+from dynacd_stream.core.keys import (
+    backward_bit,
+    pair_ends,
+    pair_of,
+)
 from dynacd_stream.estimator.series import Series
-from dynacd_stream.estimator.settings import Settings, checked
-from dynacd_stream.model.arrays import Ints, pair_ends
 from dynacd_stream.model.em import Fit
 from dynacd_stream.model.parameters import Parameters
+from dynacd_stream.settings.estimator import EstimatorSettings, checked
 
 _FORMAT, VERSION = "dynacd-stream fit", 1
 _DAMAGE = (
@@ -25,19 +30,19 @@ _DAMAGE = (
 
 
 class Saved(NamedTuple):
-    settings: Settings
+    settings: EstimatorSettings
     series: Series
     fit: Fit
 
 
-def write(path: str | os.PathLike[str], saved: Saved) -> None:
-    """Replace the file in one step, so that a failure leaves an earlier fit as it was."""
+def pack(saved: Saved) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The header and the arrays, which a pickle holds too."""
     settings, series, fit = saved
     header = {
         "format": _FORMAT,
         "version": VERSION,
         "settings": settings.model_dump(),
-        "names": list(map(_encode, series.names)),
+        "names": list(series.names),
         "labels": list(series.labels),
         "directed": series.directed,
         "log_likelihood": fit.log_likelihood,
@@ -45,12 +50,19 @@ def write(path: str | os.PathLike[str], saved: Saved) -> None:
         "converged": fit.converged,
     }
     arrays: dict[str, Any] = {
-        "header": np.frombuffer(json.dumps(header).encode(), np.uint8),
         "edges": np.concatenate(series.edges),
-        "sizes": [len(edges) for edges in series.edges],
-        "trace": fit.trace,
+        "sizes": np.array([len(edges) for edges in series.edges]),
+        "trace": np.array(fit.trace),
         **fit.parameters._asdict(),
     }
+    return header, arrays
+
+
+def write(path: str | os.PathLike[str], saved: Saved) -> None:
+    """Replace the file in one step, so that a failure leaves an earlier fit as it was."""
+    header, arrays = pack(saved)
+    header["names"] = list(map(_encode, header["names"]))
+    arrays["header"] = np.frombuffer(json.dumps(header).encode(), np.uint8)
     draft = Path(f"{os.fspath(path)}.{os.getpid()}.part")
     try:
         with draft.open("wb") as file:
@@ -79,7 +91,7 @@ def read(path: str | os.PathLike[str]) -> Saved:
             if header["format"] != _FORMAT:
                 raise ValueError("another format")
             if header["version"] <= VERSION:
-                return _unpack(header, arrays)
+                return unpack(header | {"names": list(map(_decode, header["names"]))}, arrays)
     except _DAMAGE as error:
         raise InputError(f"{path}: is damaged, or is not a saved DynACD fit") from error
     raise InputError(
@@ -88,13 +100,13 @@ def read(path: str | os.PathLike[str]) -> Saved:
     )
 
 
-def _unpack(header: dict[str, Any], arrays: Any) -> Saved:
+def unpack(header: dict[str, Any], arrays: Any) -> Saved:
     """The kernels check no bounds, so every shape and node number is checked here."""
-    names, labels = list(map(_decode, header["names"])), list(map(str, header["labels"]))
+    names, labels = header["names"], list(map(str, header["labels"]))
     edges = np.split(arrays["edges"], np.cumsum(arrays["sizes"])[:-1])
     series = Series(names, labels, edges, bool(header["directed"]))
     u, v, b = (np.ascontiguousarray(arrays[name], np.float64) for name in "uvb")
-    rates = [float(arrays[name].item()) for name in Parameters._fields[3:]]
+    rates = [float(np.asarray(arrays[name]).item()) for name in Parameters._fields[3:]]
     parameters = Parameters(u, v if series.directed else u, b, *rates)
     size, k = u.shape
     if not (
@@ -109,17 +121,17 @@ def _unpack(header: dict[str, Any], arrays: Any) -> Saved:
         raise ValueError("the arrays do not agree")
     outcome = float(header["log_likelihood"]), int(header["iterations"]), bool(header["converged"])
     fit = Fit(parameters, arrays["trace"].tolist(), *outcome)
-    return Saved(checked(Settings, dict(header["settings"])), series, fit)
+    return Saved(checked(EstimatorSettings, dict(header["settings"])), series, fit)
 
 
 def _are_edges(keys: Ints, series: Series) -> bool:
-    low, high = pair_ends(keys >> 1)
+    low, high = pair_ends(pair_of(keys))
     return bool(
         keys.dtype == np.int64
         and keys.ndim == 1
         and (np.diff(keys) > 0).all()
         and ((low >= 0) & (low < high) & (high < len(series.names))).all()
-        and (series.directed or not (keys & 1).any())
+        and (series.directed or not backward_bit(keys).any())
     )
 
 

@@ -9,25 +9,27 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 
-from dynacd_stream.engine.explanation import Explanation, explain
-from dynacd_stream.engine.fitted import FittedNetwork
-from dynacd_stream.errors import DynacdError, InputError
+from dynacd_stream.core.arrays import Floats, Ints
+from dynacd_stream.core.errors import DynacdError, InputError
+from dynacd_stream.core.keys import pair_ends, pair_keys
+from dynacd_stream.detection.leave_one_out import fit_leave_one_out
+from dynacd_stream.detection.scores import Scorer
 from dynacd_stream.estimator import archive
 from dynacd_stream.estimator.inputs import ends_of, graphs_of
 from dynacd_stream.estimator.series import Series
-from dynacd_stream.estimator.settings import Settings, checked
-from dynacd_stream.model.arrays import Floats, Ints, pair_ends, pair_keys
+from dynacd_stream.explanation.fitted import FittedNetwork
+from dynacd_stream.explanation.pair import Explanation, explain
 from dynacd_stream.model.em import Fit, Method
 from dynacd_stream.model.history import History
 from dynacd_stream.model.parameters import NO_PRIORS, Fixed, Priors
 from dynacd_stream.model.prediction import forecast
-from dynacd_stream.model.reference import fit_reference
-from dynacd_stream.model.scores import Scorer
 from dynacd_stream.model.selection import best_trial, cross_validate
 from dynacd_stream.model.starts import fit_cold
-from dynacd_stream.read_options import ReadOptions
+from dynacd_stream.settings import ReadOptions
+from dynacd_stream.settings.estimator import EstimatorSettings, checked
 
 Pairs = Iterable[tuple[Hashable, Hashable]]
+_FROM_THE_FIT = ("_settings", "_fit", "network_", "u_", "v_", "w_")
 
 
 class NotFittedError(DynacdError, ValueError, AttributeError):
@@ -103,7 +105,7 @@ class DynACD:
         a dict gives each its label. Keywords such as `period="1w"` say how to read tables and
         files, as the fields of ReadOptions do. `on_iteration` is called as the work advances.
         """
-        settings = checked(Settings, self.get_params())
+        settings = checked(EstimatorSettings, self.get_params())
         if not isinstance(snapshots, Series):
             options = checked(ReadOptions, {"directed": settings.directed} | read_options)
             snapshots = Series.of(graphs_of(snapshots, options), options.directed)
@@ -163,10 +165,7 @@ class DynACD:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit and its snapshots to an .npz file, under exactly this name."""
-        history = self.network_.scorer.history
-        edges = [history.edges_at(t) for t in range(history.n_snapshots)]
-        series = Series(self.nodes_, self.snapshots_, edges, history.directed)
-        archive.write(path, archive.Saved(self._settings, series, self._fit))
+        archive.write(path, self._saved())
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
@@ -176,10 +175,10 @@ class DynACD:
         return model
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in Settings.model_fields}
+        return {name: getattr(self, name) for name in EstimatorSettings.model_fields}
 
     def set_params(self, **params: Any) -> Self:
-        if unknown := sorted(params.keys() - Settings.model_fields.keys()):
+        if unknown := sorted(params.keys() - EstimatorSettings.model_fields.keys()):
             raise InputError(f"DynACD has no parameter {unknown[0]!r}")
         vars(self).update(params)
         return self
@@ -188,6 +187,23 @@ class DynACD:
         defaults = inspect.signature(DynACD).parameters
         changed = (f"{k}={v!r}" for k, v in self.get_params().items() if v != defaults[k].default)
         return f"{type(self).__name__}({', '.join(changed)})"
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The fit is pickled as it is saved, so that it names none of our classes."""
+        state = {n: v for n, v in vars(self).items() if n not in _FROM_THE_FIT}
+        return state | ({"_saved": archive.pack(self._saved())} if "_fit" in vars(self) else {})
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({n: v for n, v in state.items() if n not in (*_FROM_THE_FIT, "_saved")})
+        if "_saved" in state:
+            settings, series, fit = archive.unpack(*state["_saved"])
+            self._adopt(settings, series, series.history(), fit)
+        elif "_fit" in state:
+            # The first release pickled its objects, which come back as `old_names.Relic`.
+            history, old = state["network_"].scorer.history, state["_settings"]
+            given = {name: getattr(old, name) for name in EstimatorSettings.model_fields}
+            series = Series.from_history(state["nodes_"], state["snapshots_"], history)
+            self._adopt(EstimatorSettings(**given), series, history, state["_fit"])
 
     def __sklearn_tags__(self) -> Any:
         """Only scikit-learn calls this, so it is installed whenever this runs."""
@@ -201,9 +217,11 @@ class DynACD:
                 raise NotFittedError("this DynACD is not fitted yet: call fit or load first")
             return object.__getattribute__(self, name)
 
-    def _adopt(self, settings: Settings, series: Series, history: History, fit: Fit) -> None:
+    def _adopt(
+        self, settings: EstimatorSettings, series: Series, history: History, fit: Fit
+    ) -> None:
         fitted = fit.parameters
-        scorer = Scorer(history, fitted, fit_reference(history, fitted))
+        scorer = Scorer(history, fitted, fit_leave_one_out(history, fitted))
         self._settings, self._fit = settings, fit
         self.nodes_, self.snapshots_ = list(series.names), list(series.labels)
         self.network_ = FittedNetwork(scorer, series.names, series.labels)
@@ -214,6 +232,10 @@ class DynACD:
         self.trace_, self.log_likelihood_ = np.array(fit.trace), fit.log_likelihood
         self.n_iter_, self.converged_ = fit.iterations, fit.converged
 
+    def _saved(self) -> archive.Saved:
+        series = Series.from_history(self.nodes_, self.snapshots_, self.network_.scorer.history)
+        return archive.Saved(self._settings, series, self._fit)
+
     def _numbers(self, pairs: Pairs) -> tuple[Ints, Ints]:
         number = self.network_.number
         numbers = [number(name) for pair in pairs for name in ends_of(pair, "the list of pairs")]
@@ -223,7 +245,9 @@ class DynACD:
         return source, target
 
 
-def _fit(history: History, settings: Settings, on_iteration: Callable[[], None] | None) -> Fit:
+def _fit(
+    history: History, settings: EstimatorSettings, on_iteration: Callable[[], None] | None
+) -> Fit:
     k, full = settings.n_communities, settings.affinity == "full"
     seed = secrets.randbits(64) if settings.random_state is None else settings.random_state
     if k == "auto":

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from dynacd_stream.errors import InputError
-from dynacd_stream.labels import in_order, order_key
-from dynacd_stream.model.arrays import Indices
-from dynacd_stream.read_options import ReadOptions
-from dynacd_stream.snapshot import Snapshot
+from dynacd_stream.core.arrays import Indices
+from dynacd_stream.core.errors import InputError
+from dynacd_stream.core.labels import in_order, order_key
+from dynacd_stream.core.snapshot import Snapshot
+from dynacd_stream.settings import ReadOptions
 
 _log = logging.getLogger(__name__)
 

@@ -7,10 +7,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from dynacd_stream.engine.intake import settle_direction
-from dynacd_stream.errors import InputError
+from dynacd_stream.core.arrays import Ints, distinct
+from dynacd_stream.core.errors import InputError
+from dynacd_stream.core.keys import edge_keys
+from dynacd_stream.engine.direction import settle_direction
 from dynacd_stream.estimator.inputs import Graph
-from dynacd_stream.model.arrays import Ints, distinct, edge_keys
 from dynacd_stream.model.history import History, count_history
 
 
@@ -46,6 +47,13 @@ class Series:
                 keys = distinct(np.concatenate([edges[graph.label], keys]))
             edges[graph.label] = keys
         return cls(names, list(edges), list(edges.values()), directed)
+
+    @classmethod
+    def from_history(
+        cls, names: Sequence[Hashable], labels: Sequence[str], history: History
+    ) -> Self:
+        edges = [history.edges_at(t) for t in range(history.n_snapshots)]
+        return cls(names, labels, edges, history.directed)
 
     def history(self) -> History:
         return count_history(self.edges, len(self.names), self.directed)

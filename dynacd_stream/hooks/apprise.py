@@ -7,11 +7,11 @@ import json
 import sys
 from importlib.util import find_spec
 
-from dynacd_stream.errors import MissingExtraError
+from dynacd_stream.core.errors import MissingExtraError
+from dynacd_stream.core.text import printable
 from dynacd_stream.hooks.command import run
 from dynacd_stream.hooks.destination import Deadline, DeliveryError, Destination, Message
 from dynacd_stream.hooks.messages import headline
-from dynacd_stream.text import printable
 
 _UNKNOWN_URL = 3
 

@@ -7,10 +7,10 @@ from collections.abc import Callable, Iterable, Mapping
 from datetime import UTC, datetime
 from functools import partial
 
-from dynacd_stream.errors import DynacdError
+from dynacd_stream.core.errors import DynacdError
 from dynacd_stream.hooks.destination import Deadline
 from dynacd_stream.hooks.route import Route, log
-from dynacd_stream.hooks.settings import HookSettings
+from dynacd_stream.settings import HookSettings
 from dynacd_stream.store import deliveries, networks, silences
 from dynacd_stream.store.database import Database
 from dynacd_stream.store.networks import Network

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from importlib import import_module
 from typing import Any
 
-from dynacd_stream.errors import DynacdError
-from dynacd_stream.hooks.settings import HookSettings
+from dynacd_stream.core.errors import DynacdError
+from dynacd_stream.settings import HookSettings
 
 Message = dict[str, Any]
 GLANCE_SECONDS = 0.05

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from datetime import UTC, datetime
 from urllib.parse import quote, urlencode
 
-from dynacd_stream.alert import Alert, alert_id
+from dynacd_stream.core.alert import Alert, alert_id
+from dynacd_stream.core.text import counted, printable
 from dynacd_stream.hooks.destination import Message
-from dynacd_stream.text import counted, printable
 
 _MOST_IDS = 1000
 _NODES_NAMED = 3

@@ -15,7 +15,7 @@ import httpx
 
 from dynacd_stream import __version__
 from dynacd_stream.hooks.destination import GLANCE_SECONDS, Deadline, DeliveryError
-from dynacd_stream.hooks.settings import HookSettings
+from dynacd_stream.settings import HookSettings
 
 # These refuse the message itself. A 401 or a 404 is more often a receiver in mid-deployment.
 _FINAL = {400, 410, 413, 415, 422}

@@ -6,6 +6,7 @@ from datetime import UTC, datetime, timedelta
 from functools import cached_property, partial
 from typing import Literal, Protocol, cast
 
+from dynacd_stream.core.text import counted, printable
 from dynacd_stream.hooks import messages
 from dynacd_stream.hooks.destination import (
     Deadline,
@@ -15,11 +16,10 @@ from dynacd_stream.hooks.destination import (
     destination_for,
     unforeseen,
 )
-from dynacd_stream.hooks.settings import HookSettings
+from dynacd_stream.settings import HookSettings
 from dynacd_stream.store.database import Database
 from dynacd_stream.store.hook_queue import HookQueue, Item
 from dynacd_stream.store.networks import Network
-from dynacd_stream.text import counted, printable
 
 log = logging.getLogger("dynacd_stream.hooks")
 log.addHandler(logging.NullHandler())

@@ -1,1 +1,1 @@
-"""The DynACD model: arrays in, arrays out, and no I/O."""
+"""The paper's model, DynACD, and nothing else: arrays in, arrays out, and no I/O."""

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dynacd_stream.errors import DynacdError
-from dynacd_stream.model.arrays import Floats
+from dynacd_stream.core.arrays import Floats
+from dynacd_stream.core.errors import DynacdError
 from dynacd_stream.model.history import History
-from dynacd_stream.model.locality import arranged
+from dynacd_stream.model.native.locality import arranged
 from dynacd_stream.model.parameters import (
     TINY,
     Fixed,

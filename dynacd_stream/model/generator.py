@@ -7,15 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import brentq
 
-from dynacd_stream.errors import InputError
-from dynacd_stream.model.arrays import (
-    NO_KEYS,
-    Floats,
-    Ints,
-    among,
-    distinct,
+from dynacd_stream.core.arrays import NO_KEYS, Floats, Ints, among, distinct
+from dynacd_stream.core.errors import InputError
+from dynacd_stream.core.keys import (
     edge_keys,
+    pack_edge,
     pair_keys,
+    pair_of,
 )
 
 _CALIBRATION_DRAWS = 200_000
@@ -93,14 +91,14 @@ class SyntheticNetwork:
     def snapshots(self) -> Iterator[Ints]:
         """Each snapshot's sorted edge keys; the same on every call."""
         recipe, random = self.recipe, np.random.default_rng([self.recipe.seed, 1])
-        slots = self.anomalous << 1
+        slots = pack_edge(self.anomalous, False)
         if recipe.directed:
-            slots = np.concatenate([slots, slots | 1])
+            slots = np.concatenate([slots, pack_edge(self.anomalous, True)])
         regular, present = NO_KEYS, np.zeros(len(slots), bool)
         for t in range(recipe.n_steps + 1):
             draws = self._draws * (recipe.beta if t else 1) / (1 if recipe.directed else 2)
             new = edge_keys(*self._draw_ends(random.poisson(draws), random), recipe.directed)
-            new = new[~among(new, regular) & ~among(new >> 1, self.anomalous)]
+            new = new[~among(new, regular) & ~among(pair_of(new), self.anomalous)]
             staying = regular[random.random(len(regular)) >= recipe.beta]
             regular = np.sort(np.concatenate([staying, new]))
             appearing = -math.expm1(-(recipe.phi * recipe.ell if t else recipe.pi))

@@ -5,16 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dynacd_stream.errors import InputError
-from dynacd_stream.model.arrays import (
-    NO_KEYS,
-    Ints,
-    Mask,
-    Shorts,
-    among,
-    first_of_each,
+from dynacd_stream.core.arrays import NO_KEYS, Ints, Mask, Shorts, among, first_of_each, stretches
+from dynacd_stream.core.errors import InputError
+from dynacd_stream.core.keys import (
+    backward_bit,
+    pack_edge,
+    pack_pair,
     pair_ends,
-    stretches,
+    pair_of,
 )
 
 # Columns of History.counts: present at 0, appeared later, vanished, stayed.
@@ -58,7 +56,7 @@ class History(NamedTuple):
         """The sorted edge keys of one snapshot."""
         spells = np.flatnonzero((self.start <= snapshot) & (snapshot < self.stop))
         owners = np.searchsorted(self.offsets, spells, side="right") - 1
-        return np.sort(self.pairs[owners] << 1 | self.backward[spells])
+        return np.sort(pack_edge(self.pairs[owners], self.backward[spells]))
 
     def timeline(self, position: int) -> Mask:
         """One pair's presence by snapshot: a row forward and a row backward. -1 is never linked."""
@@ -89,25 +87,33 @@ class History(NamedTuple):
     def renumber(self, new_numbers: Ints, n_nodes: int) -> "History":
         """Move nodes to new numbers. The pairs stay sorted if the nodes keep their order."""
         low, high = pair_ends(self.pairs)
-        return self._replace(n_nodes=n_nodes, pairs=new_numbers[low] << 32 | new_numbers[high])
+        return self._replace(n_nodes=n_nodes, pairs=pack_pair(new_numbers[low], new_numbers[high]))
 
 
 def count_history(snapshots: Iterable[Ints], n_nodes: int, directed: bool) -> History:
     """Count a history afresh from each snapshot's sorted edge keys, holding one at a time."""
     edges, start, stop, n_snapshots = _find_spells(snapshots)
-    order = np.argsort(edges >> 1, kind="stable")
+    order = np.argsort(pair_of(edges), kind="stable")
     edges, start, stop = edges[order], start[order], stop[order]
     del order
-    firsts = np.flatnonzero(first_of_each(edges >> 1))
+    firsts = np.flatnonzero(first_of_each(pair_of(edges)))
     counts = np.empty((len(firsts), 4), np.uint16)
     for column, per_spell in enumerate(
         [start == 0, start > 0, stop < n_snapshots, stop - start - 1]
     ):
         counts[:, column] = np.add.reduceat(per_spell, firsts, dtype=np.uint16)
     offsets = np.append(firsts, len(edges))
-    backward = (edges & 1).astype(bool)
+    backward = backward_bit(edges).astype(bool)
     return History(
-        n_nodes, n_snapshots, directed, edges[firsts] >> 1, counts, offsets, start, stop, backward
+        n_nodes,
+        n_snapshots,
+        directed,
+        pair_of(edges[firsts]),
+        counts,
+        offsets,
+        start,
+        stop,
+        backward,
     )
 
 

@@ -2,17 +2,14 @@
 
 import math
 
-from dynacd_stream.model.arrays import LOW_BITS, Floats, Ints, Shorts
-from dynacd_stream.model.compiled import inlined, kernel
+from dynacd_stream.core.arrays import Floats, Ints, Shorts
 from dynacd_stream.model.history import A0, N01, N10, N11, History
+from dynacd_stream.model.native import keys
+from dynacd_stream.model.native.compiler import inlined, kernel
+from dynacd_stream.model.native.simd import add_product, prefetch, sum_product
 from dynacd_stream.model.parameters import TINY, LogTerms
-from dynacd_stream.model.rates import (
-    anomalous_log_likelihood,
-    exposure,
-    rate,
-    regular_log_likelihood,
-)
-from dynacd_stream.model.rows import add_product, prefetch, sum_product
+from dynacd_stream.model.posterior import anomalous_log_likelihood, regular_log_likelihood
+from dynacd_stream.model.rates import exposure, rate
 
 # Positions in a shard's totals. The first four are the counts weighted by Q.
 ANOMALOUS_PAIRS, REGULAR_N10, REGULAR_N11, EXPOSURE, LOG_LIKELIHOOD, N_TOTALS = range(4, 10)
@@ -49,7 +46,7 @@ def expect_pairs(
         block_end, base = min(block + BLOCK, end), offsets[block]
 
         for p in range(block, block_end):
-            low, high = pairs[p] >> 32, pairs[p] & LOW_BITS
+            low, high = keys.pair_ends(pairs[p])
             prefetch(u_shares[high])
             prefetch(v_shares[high])
             q[p] = exposure(u, v, summed_b, low, high, history.directed)
@@ -59,7 +56,7 @@ def expect_pairs(
 
         normaliser = 1.0
         for p in range(block, block_end):
-            coming = pairs[min(p + BLOCK, end - 1)] & LOW_BITS
+            _, coming = keys.pair_ends(pairs[min(p + BLOCK, end - 1)])
             prefetch(u[coming])
             prefetch(v[coming])
             own_rates = rates[offsets[p] - base : offsets[p + 1] - base]
@@ -67,7 +64,7 @@ def expect_pairs(
         totals[LOG_LIKELIHOOD] += math.log(normaliser)
 
         for p in range(block, block_end):
-            low, high = pairs[p] >> 32, pairs[p] & LOW_BITS
+            low, high = keys.pair_ends(pairs[p])
             for spell in range(offsets[p], offsets[p + 1]):
                 i, j = (high, low) if history.backward[spell] else (low, high)
                 weight, t = rates[spell - base], history.start[spell]
@@ -136,10 +133,10 @@ def correct_partners(
 ) -> None:
     """Add (Q0 - Q_ij)·members_j to row i, for the observed pairs."""
     for p in range(first, end):
-        coming = pairs[min(p + BLOCK, end - 1)] & LOW_BITS
+        _, coming = keys.pair_ends(pairs[min(p + BLOCK, end - 1)])
         prefetch(members[coming])
         prefetch(out[coming])
-        i, j, weight = pairs[p] >> 32, pairs[p] & LOW_BITS, silent_q - q[p]
+        (i, j), weight = keys.pair_ends(pairs[p]), silent_q - q[p]
         add_product(out[i], weight, (members[j],))
         add_product(out[j], weight, (members[i],))
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dynacd_stream.model.arrays import Floats
+from dynacd_stream.core.arrays import Floats
 
 # Rates and probabilities are held above this, so that their logarithms stay finite.
 TINY = 1e-300

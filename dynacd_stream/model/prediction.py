@@ -2,7 +2,10 @@
 
 import numpy as np
 
-from dynacd_stream.model.arrays import Floats, Ints, Mask, among, pair_keys
+from dynacd_stream.core.arrays import Floats, Ints, Mask, among
+from dynacd_stream.core.keys import (
+    each_edge_key,
+)
 from dynacd_stream.model.history import History
 from dynacd_stream.model.parameters import Parameters
 
@@ -25,7 +28,7 @@ def forecast(
 
     The two classes' expected values are weighed by `q`, the Q of each edge's pair.
     """
-    keys = pair_keys(source, target) << 1 | (source > target) & history.directed
+    keys = each_edge_key(source, target, history.directed)
     was_present = among(keys, history.edges_at(history.n_snapshots - 1))
     b = parameters.b[-1] * (parameters.beta if history.n_snapshots == 1 else 1)
     sent = parameters.u @ b if b.ndim == 2 else parameters.u * b

@@ -4,14 +4,11 @@ An affinity table holds one row for each snapshot: K values when diagonal, K×K 
 settles `ndim` at compile time, so each shape gets its own code and the tests on it cost nothing.
 """
 
-import math
-
 import numpy as np
 
-from dynacd_stream.model.arrays import Floats
-from dynacd_stream.model.compiled import inlined
-from dynacd_stream.model.parameters import LogTerms
-from dynacd_stream.model.rows import sum_product
+from dynacd_stream.core.arrays import Floats
+from dynacd_stream.model.native.compiler import inlined
+from dynacd_stream.model.native.simd import sum_product
 
 
 @inlined
@@ -31,24 +28,6 @@ def exposure(u: Floats, v: Floats, summed_b: Floats, i: int, j: int, directed: b
     """The appearances that a regular pair expects over the whole history."""
     forward = rate(u, i, summed_b, 0, v, j)
     return forward + rate(u, j, summed_b, 0, v, i) if directed else forward
-
-
-@inlined
-def anomalous_log_likelihood(terms: LogTerms, a0: int, n01: int, n10: int, n11: int) -> float:
-    appearing = a0 * terms.log_pi + n01 * terms.log_g
-    return terms.anomalous + appearing + n10 * terms.log_phi + n11 * terms.log_not_phi
-
-
-@inlined
-def regular_log_likelihood(
-    terms: LogTerms, log_rates: float, expected: float, n10: int, n11: int
-) -> float:
-    return terms.regular + log_rates + n10 * terms.log_beta + n11 * terms.log_not_beta - expected
-
-
-@inlined
-def sigmoid(log_odds: float) -> float:
-    return 1 / (1 + math.exp(-log_odds))
 
 
 def summed(b: Floats) -> Floats:

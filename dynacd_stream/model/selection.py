@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dynacd_stream.model.arrays import Floats, Ints, among, pair_ends, pair_keys
+from dynacd_stream.core.arrays import Floats, Ints, among
+from dynacd_stream.core.keys import pair_ends, pair_keys
 from dynacd_stream.model.em import Method
 from dynacd_stream.model.history import History
 from dynacd_stream.model.parameters import Parameters

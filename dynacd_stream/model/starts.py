@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from dynacd_stream.model.arrays import Floats, Ints, aligned_zeros, pair_ends
+from dynacd_stream.core.arrays import Floats, Ints, aligned_zeros
+from dynacd_stream.core.keys import pair_ends
 from dynacd_stream.model.em import Fit, Method, run_em
 from dynacd_stream.model.history import History
 from dynacd_stream.model.parameters import TINY, Fixed, Parameters

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
+from dynacd_stream.core.arrays import Floats, aligned_zeros
 from dynacd_stream.model import kernels
-from dynacd_stream.model.arrays import Floats, aligned_zeros
-from dynacd_stream.model.compiled import even_bounds, run_shards, shard_count
 from dynacd_stream.model.history import History
+from dynacd_stream.model.native.compiler import even_bounds, run_shards, shard_count
 from dynacd_stream.model.parameters import Parameters, log_terms
 from dynacd_stream.model.rates import summed, total_rate
 

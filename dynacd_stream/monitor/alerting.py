@@ -5,8 +5,8 @@ from datetime import UTC, datetime
 
 import sqlalchemy as sa
 
-from dynacd_stream.alert import Alert, alert_id
-from dynacd_stream.errors import InputError
+from dynacd_stream.core.alert import Alert, alert_id
+from dynacd_stream.core.errors import InputError
 from dynacd_stream.settings import NetworkSettings
 from dynacd_stream.store import alerts, deliveries, silences
 from dynacd_stream.store.networks import Network

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
-from dynacd_stream.errors import InputError
-from dynacd_stream.labels import order_key
+from dynacd_stream.core.errors import InputError
+from dynacd_stream.core.labels import order_key
 from dynacd_stream.store.snapshots import Entry
 
 # What the readers call input that has no name. Such a label says nothing of its order.

@@ -6,13 +6,17 @@ from itertools import count, takewhile
 
 import numpy as np
 
+from dynacd_stream.core.arrays import Ints, distinct
+from dynacd_stream.core.errors import InputError
+from dynacd_stream.core.keys import (
+    edge_keys,
+    linked_nodes,
+)
+from dynacd_stream.core.snapshot import Snapshot
 from dynacd_stream.engine import feed
-from dynacd_stream.engine.intake import linked_names, settle_direction
-from dynacd_stream.errors import InputError
-from dynacd_stream.model.arrays import Ints, distinct, edge_keys, pair_ends
+from dynacd_stream.engine.direction import settle_direction
 from dynacd_stream.monitor.checkpoint import Checkpoint
 from dynacd_stream.monitor.outcome import Verdict
-from dynacd_stream.snapshot import Snapshot
 from dynacd_stream.store import codec, nodes, snapshots
 from dynacd_stream.store.database import Database
 from dynacd_stream.store.snapshots import Entry
@@ -103,7 +107,7 @@ class Draft:
 
     def _edges_of(self, snapshot: Snapshot) -> tuple[Ints, bool | None, dict[str, int]]:
         """Its edge keys, the network's direction, and the ids given to its new nodes."""
-        names, positions = linked_names(snapshot)
+        names, positions = _linked_names(snapshot)
         directed = self.directed
         if directed is None and names:
             directed = settle_direction(snapshot.directed, snapshot.source, snapshot.target)
@@ -147,7 +151,7 @@ class Draft:
             is_open=snapshot.partial and is_last and not was_closed and len(edges) > 0,
             pruned=False,
             n_edges=len(edges),
-            n_nodes=len(distinct(np.concatenate(pair_ends(edges >> 1)))),
+            n_nodes=len(linked_nodes(edges)),
             digest=codec.digest(edges),
             received_at=self.now,
         )
@@ -162,19 +166,20 @@ class Draft:
         sizes = [e.n_edges for e in earlier if e.state == "applied" and not e.is_open]
         # A late dump may have nothing before it to be judged by.
         sizes = sizes or [e.n_edges for e in self.catalogue.closed if e.id != entry.id][:5]
-        doubt = feed.why_hold(entry.n_edges, sizes)
-        if doubt is None:
+        waiting = [*takewhile(lambda e: e.state == "held" and not e.pruned, reversed(earlier))][
+            ::-1
+        ]
+        hold = feed.review(entry.n_edges, sizes, [e.n_edges for e in waiting])
+        if hold is None:
             return entry
-        entry = self._put(entry._replace(state="held", note=doubt))
-        waiting = takewhile(lambda e: e.state == "held" and not e.pruned, reversed(earlier))
-        run = [*reversed(list(waiting)), entry]
-        agreeing = run[-feed.agreeing([e.n_edges for e in run]) :]
-        if len(agreeing) == 1:
+        entry = self._put(entry._replace(state="held", note=hold.doubt))
+        if hold.is_news:
             self.suspects.append(entry)
-        if len(agreeing) < feed.CONFIRMING_DUMPS or entry.n_edges == 0:
+        if not hold.confirmed:
             return entry
         note = "accepted, as the dumps around it confirm the new size"
-        return [self._put(e._replace(state="applied", note=note)) for e in agreeing][-1]
+        confirmed = [*waiting, entry][-hold.confirmed :]
+        return [self._put(e._replace(state="applied", note=note)) for e in confirmed][-1]
 
     def _close_overtaken(self) -> None:
         """A period is over once a later one has arrived."""
@@ -185,6 +190,14 @@ class Draft:
     def _put(self, entry: Entry) -> Entry:
         self.catalogue = self.catalogue.updating([entry])
         return entry
+
+
+def _linked_names(snapshot: Snapshot) -> tuple[list[str], Ints]:
+    """The names that have an edge other than a self-loop, and their positions in the snapshot."""
+    proper, linked = snapshot.source != snapshot.target, np.zeros(len(snapshot.names), bool)
+    linked[snapshot.source[proper]] = linked[snapshot.target[proper]] = True
+    positions = np.flatnonzero(linked)
+    return [snapshot.names[position] for position in positions.tolist()], positions
 
 
 def _check_text(texts: Sequence[str], what: str) -> None:

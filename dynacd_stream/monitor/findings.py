@@ -5,9 +5,9 @@ from datetime import datetime
 
 import numpy as np
 
-from dynacd_stream.alert import Alert, alert_id
-from dynacd_stream.engine import rule
-from dynacd_stream.engine.reasons import find, reason
+from dynacd_stream.core.alert import Alert, alert_id
+from dynacd_stream.detection import rule
+from dynacd_stream.explanation.reasons import find, reason
 from dynacd_stream.monitor.replay import Move
 
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from dynacd_stream.alert import Alert
+from dynacd_stream.core.alert import Alert
+from dynacd_stream.core.labels import label_time
 from dynacd_stream.engine import feed
-from dynacd_stream.labels import label_time
 from dynacd_stream.monitor.alerting import feed_alert
 from dynacd_stream.settings import NetworkSettings
 from dynacd_stream.store import alerts, deliveries, snapshots

@@ -9,17 +9,17 @@ from typing import TYPE_CHECKING, Any, Self
 
 import sqlalchemy as sa
 
-from dynacd_stream.alert import Alert
-from dynacd_stream.errors import InputError
+from dynacd_stream.core.alert import Alert
+from dynacd_stream.core.errors import InputError
 from dynacd_stream.monitor import alerting, health
 from dynacd_stream.monitor.outcome import Outcome
 from dynacd_stream.settings import DEFAULT_DB, NetworkSettings, validated
-from dynacd_stream.store import alerts, networks, pairs, snapshots
+from dynacd_stream.store import alerts, migrate, networks, pairs, snapshots
 from dynacd_stream.store.database import Database
 
 if TYPE_CHECKING:
-    from dynacd_stream.engine.explanation import Explanation
-    from dynacd_stream.engine.fitted import FittedNetwork
+    from dynacd_stream.explanation.fitted import FittedNetwork
+    from dynacd_stream.explanation.pair import Explanation
     from dynacd_stream.monitor.checkpoint import Checkpoint
     from dynacd_stream.monitor.sources import Source
     from dynacd_stream.monitor.writer import Writer
@@ -161,7 +161,7 @@ class Monitor:
 
     def explain(self, first: str, second: str) -> "Explanation":
         """Score one pair afresh, and say why."""
-        from dynacd_stream.engine.explanation import explain
+        from dynacd_stream.explanation.pair import explain
 
         return explain(self.fitted(), first, second)
 
@@ -237,7 +237,8 @@ class Monitor:
         from dynacd_stream.store.locks import NetworkLocks
 
         if self._locks is None:
-            self.database.verify(create=create)
+            if create:
+                migrate.create_if_missing(self.database)
             with self.database.writing() as connection:
                 find = networks.get_or_create if create else networks.get
                 self._locks = NetworkLocks(self.database, find(connection, self.network).id)

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
-from dynacd_stream.alert import Alert
-from dynacd_stream.text import counted
+from dynacd_stream.core.alert import Alert
+from dynacd_stream.core.text import counted
 
 Verdict = Literal["applied", "open", "held", "unchanged", "retracted"]
 

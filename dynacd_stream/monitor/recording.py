@@ -5,8 +5,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import sqlalchemy as sa
 
-from dynacd_stream.alert import Alert
-from dynacd_stream.model.arrays import among, pair_ends
+from dynacd_stream.core.alert import Alert
+from dynacd_stream.core.arrays import among
+from dynacd_stream.core.keys import pair_ends
 from dynacd_stream.monitor import alerting, checkpoint
 from dynacd_stream.monitor.checkpoint import Checkpoint
 from dynacd_stream.monitor.draft import Draft

@@ -5,11 +5,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from dynacd_stream.core.arrays import NO_KEYS, among
+from dynacd_stream.core.errors import InputError
+from dynacd_stream.core.keys import (
+    linked_pairs,
+)
 from dynacd_stream.engine.engine import Engine, Step
-from dynacd_stream.engine.fitted import FittedNetwork
 from dynacd_stream.engine.state import State, Window
-from dynacd_stream.errors import InputError
-from dynacd_stream.model.arrays import NO_KEYS, among, distinct
+from dynacd_stream.explanation.fitted import FittedNetwork
 from dynacd_stream.monitor.checkpoint import Checkpoint
 from dynacd_stream.monitor.draft import Draft
 from dynacd_stream.store.database import Database
@@ -123,6 +126,6 @@ def _recount(
     origins[(origins == 0) != (np.arange(len(entries)) == 0)] = -1
     seen = set(_contents(draft.base.catalogue.closed))
     fresh = [] if backfill else [e for e in entries if (e.id, e.digest) not in seen]
-    news = distinct(np.concatenate([NO_KEYS, *(draft.edges(entry) >> 1 for entry in fresh)]))
+    news = linked_pairs(np.concatenate([NO_KEYS, *map(draft.edges, fresh)]))
     step = engine.revise(state, window, origins, len(draft.catalogue.closed), news, cold=backfill)
     return Move(step, entries, (fresh or entries)[-1].label)

@@ -9,10 +9,10 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from dynacd_stream.errors import InputError
-from dynacd_stream.labels import in_order
-from dynacd_stream.read_options import ReadOptions
-from dynacd_stream.snapshot import Snapshot
+from dynacd_stream.core.errors import InputError
+from dynacd_stream.core.labels import in_order
+from dynacd_stream.core.snapshot import Snapshot
+from dynacd_stream.settings import ReadOptions
 
 Source = str | PathLike[str] | Snapshot | Iterable[Any]
 

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from scipy.special import pdtrc
 
+from dynacd_stream.core.arrays import Ints
+from dynacd_stream.core.keys import pair_ends
 from dynacd_stream.engine.state import State
-from dynacd_stream.model.arrays import Ints, pair_ends
 
 _FEWEST_PAIRS_TO_NAME_A_NODE = 3
 _NODES_NAMED = 5

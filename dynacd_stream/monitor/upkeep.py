@@ -1,16 +1,18 @@
 """Check a network against its snapshots, and prune what has left its window."""
 
-import numpy as np
 import sqlalchemy as sa
 
+from dynacd_stream.core.arrays import Ints, locate
+from dynacd_stream.core.errors import StoreError
+from dynacd_stream.core.keys import (
+    linked_nodes,
+)
+from dynacd_stream.core.text import counted
 from dynacd_stream.engine.state import Window
-from dynacd_stream.errors import StoreError
-from dynacd_stream.model.arrays import Ints, distinct, locate, pair_ends
 from dynacd_stream.monitor import checkpoint
 from dynacd_stream.monitor.catalogue import Catalogue
 from dynacd_stream.store import alerts, codec, networks, nodes, pair_rows, snapshots
 from dynacd_stream.store.networks import Network
-from dynacd_stream.text import counted
 
 
 def check(connection: sa.Connection, network: Network) -> list[str]:
@@ -66,8 +68,7 @@ def prune(connection: sa.Connection, network: Network, keep: int) -> dict[str, i
     used = pair_rows.nodes_in_use(connection, network.id)
     for entry in catalogue.entries[len(old) :]:
         if not entry.pruned:
-            ends = pair_ends(_edges(connection, network, entry) >> 1)
-            used.update(distinct(np.concatenate(ends)).tolist())
+            used.update(linked_nodes(_edges(connection, network, entry)).tolist())
     return {
         "snapshots": len(going),
         "pairs": pairs,

@@ -5,7 +5,8 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import replace as changed
 
-from dynacd_stream.alert import Alert
+from dynacd_stream.core.alert import Alert
+from dynacd_stream.core.snapshot import Snapshot
 from dynacd_stream.engine.engine import Engine
 from dynacd_stream.monitor.checkpoint import Checkpoint
 from dynacd_stream.monitor.draft import Draft
@@ -13,7 +14,6 @@ from dynacd_stream.monitor.outcome import Outcome, Verdict
 from dynacd_stream.monitor.recording import Recording
 from dynacd_stream.monitor.replay import Replay, refit, replay
 from dynacd_stream.settings import NetworkSettings
-from dynacd_stream.snapshot import Snapshot
 from dynacd_stream.store.database import Database
 from dynacd_stream.store.locks import NetworkLocks
 from dynacd_stream.store.snapshots import Entry

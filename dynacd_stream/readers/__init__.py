@@ -15,8 +15,9 @@ from typing import Any, BinaryIO
 import numpy as np
 import polars as pl
 
-from dynacd_stream.labels import order_key
-from dynacd_stream.read_options import ReadOptions
+from dynacd_stream.core.labels import order_key
+from dynacd_stream.core.snapshot import Snapshot
+from dynacd_stream.core.text import counted
 from dynacd_stream.readers import limits, structured
 from dynacd_stream.readers.decoding import to_utf8
 from dynacd_stream.readers.delimited import delimited_table
@@ -24,8 +25,7 @@ from dynacd_stream.readers.edges import snapshots_of
 from dynacd_stream.readers.reading import Reading, Report, quoted
 from dynacd_stream.readers.table import Table
 from dynacd_stream.readers.unpack import Unpacker
-from dynacd_stream.snapshot import Snapshot
-from dynacd_stream.text import counted
+from dynacd_stream.settings import ReadOptions
 
 __all__ = ["Reading", "read", "read_table"]
 

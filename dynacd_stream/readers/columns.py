@@ -3,10 +3,10 @@
 import re
 from dataclasses import dataclass, field
 
-from dynacd_stream.read_options import ReadOptions
 from dynacd_stream.readers import vocabulary
 from dynacd_stream.readers.reading import Report, quoted
 from dynacd_stream.readers.table import Table
+from dynacd_stream.settings import ReadOptions
 
 _WIDE = re.compile(r"weightt(\d{1,9})")
 

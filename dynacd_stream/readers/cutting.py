@@ -5,17 +5,17 @@ from datetime import UTC, datetime, timedelta, tzinfo
 
 import numpy as np
 
-from dynacd_stream.errors import InputError
-from dynacd_stream.labels import dates_in_name, label_of_name, label_time, time_label
-from dynacd_stream.periods import Period, time_zone
-from dynacd_stream.read_options import ReadOptions
+from dynacd_stream.core.errors import InputError
+from dynacd_stream.core.labels import dates_in_name, label_of_name, label_time, time_label
+from dynacd_stream.core.periods import Period, time_zone
+from dynacd_stream.core.text import counted
 from dynacd_stream.readers import limits
 from dynacd_stream.readers.distinct import Codes, factorize
 from dynacd_stream.readers.nodes import PADDING
 from dynacd_stream.readers.reading import Report, quoted
 from dynacd_stream.readers.table import SAMPLE_ROWS, Column
 from dynacd_stream.readers.times import Seconds, Times, read_times
-from dynacd_stream.text import counted
+from dynacd_stream.settings import ReadOptions
 
 _STEPS, _LARGEST_STEP = 1000, 10_000
 _ROWS_IN_A_DUMP = 10

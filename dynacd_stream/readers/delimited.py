@@ -7,7 +7,6 @@ from itertools import islice
 
 import polars as pl
 
-from dynacd_stream.read_options import DELIMITERS, ReadOptions
 from dynacd_stream.readers import limits
 from dynacd_stream.readers.layout import Layout, find_layout
 from dynacd_stream.readers.lines import MAYBE_REMARK, REMARK, is_filler
@@ -15,6 +14,7 @@ from dynacd_stream.readers.publishers import Publisher, recognise
 from dynacd_stream.readers.reading import Report
 from dynacd_stream.readers.table import PLACE, SAMPLE_ROWS, Table
 from dynacd_stream.readers.tidying import Tidier, plainly_text, row_pattern
+from dynacd_stream.settings.reading import DELIMITERS, ReadOptions
 
 _LINE = pl.col("line")
 _WIDEST_PATTERN = 100

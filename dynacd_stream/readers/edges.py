@@ -8,8 +8,8 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from dynacd_stream.labels import order_key
-from dynacd_stream.read_options import ReadOptions
+from dynacd_stream.core.labels import order_key
+from dynacd_stream.core.snapshot import Snapshot
 from dynacd_stream.readers import cutting, limits
 from dynacd_stream.readers.columns import Roles, find_roles
 from dynacd_stream.readers.cutting import Cut, Slot
@@ -18,7 +18,7 @@ from dynacd_stream.readers.nodes import Ends, number_nodes
 from dynacd_stream.readers.reading import Report, quoted
 from dynacd_stream.readers.table import PLACE, Column, Mask, Table
 from dynacd_stream.readers.weights import edge_rows, is_edge, read_weights
-from dynacd_stream.snapshot import Snapshot
+from dynacd_stream.settings import ReadOptions
 
 Selection = Mask | NDArray[np.intp]
 

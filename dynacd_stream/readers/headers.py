@@ -2,9 +2,9 @@
 
 import re
 
-from dynacd_stream.read_options import ReadOptions
 from dynacd_stream.readers import vocabulary
 from dynacd_stream.readers.lines import is_filler, split
+from dynacd_stream.settings import ReadOptions
 
 
 def looks_like_header(

@@ -4,13 +4,13 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 
-from dynacd_stream.read_options import ReadOptions
+from dynacd_stream.core.text import counted
 from dynacd_stream.readers import vocabulary
 from dynacd_stream.readers.headers import looks_like_header
 from dynacd_stream.readers.lines import MAYBE_REMARK, is_filler, split
 from dynacd_stream.readers.publishers import Publisher
 from dynacd_stream.readers.reading import Report, quoted
-from dynacd_stream.text import counted
+from dynacd_stream.settings import ReadOptions
 
 # On a tie the comma comes late, as it also turns up inside names and numbers.
 _DELIMITERS = ("\t", ";", "|", ",", " ")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dynacd_stream.errors import InputError
+from dynacd_stream.core.errors import InputError
 from dynacd_stream.readers.reading import Report
 
 UNPACKED_BYTES = 2 * 2**30

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass, field
 
-from dynacd_stream.errors import InputError
-from dynacd_stream.snapshot import Snapshot
-from dynacd_stream.text import counted
+from dynacd_stream.core.errors import InputError
+from dynacd_stream.core.snapshot import Snapshot
+from dynacd_stream.core.text import counted
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import polars as pl
 
-from dynacd_stream.labels import MONTH_NAMES
+from dynacd_stream.core.labels import MONTH_NAMES
 from dynacd_stream.readers.distinct import factorize
 from dynacd_stream.readers.table import Column
 

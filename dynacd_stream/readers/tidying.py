@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from dynacd_stream.core.text import counted
 from dynacd_stream.readers.layout import Layout
 from dynacd_stream.readers.lines import MAYBE_REMARK, REMARK
 from dynacd_stream.readers.publishers import Publisher
 from dynacd_stream.readers.reading import Report, quoted
 from dynacd_stream.readers.table import PLACE
-from dynacd_stream.text import counted
 
 _LINE = pl.col("line")
 _LINES_IN_A_FIELD = 100

@@ -12,8 +12,8 @@ from dataclasses import replace
 from pathlib import PurePath
 from typing import IO
 
-from dynacd_stream.errors import InputError
-from dynacd_stream.labels import dates_in_name
+from dynacd_stream.core.errors import InputError
+from dynacd_stream.core.labels import dates_in_name
 from dynacd_stream.readers import limits
 from dynacd_stream.readers.reading import Report, quoted
 

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from dynacd_stream.read_options import ReadOptions
+from dynacd_stream.settings import ReadOptions
 
 ZEEK_ENDS = ("idorigh", "idresph")
 VPC_ENDS = ("srcaddr", "dstaddr")

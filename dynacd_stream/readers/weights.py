@@ -4,8 +4,8 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from dynacd_stream.read_options import ReadOptions
 from dynacd_stream.readers.table import Column, Mask
+from dynacd_stream.settings import ReadOptions
 
 _MISSING = ["", "-", "na", "n/a", "nan", "null", "none", "\\n"]
 _TRUTH = {"true": "1", "false": "0"}

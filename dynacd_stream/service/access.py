@@ -11,7 +11,7 @@ from starlette.datastructures import Headers, MutableHeaders
 from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from dynacd_stream.errors import InputError
+from dynacd_stream.core.errors import InputError
 
 _HEALTH_CHECKS = ("/healthz", "/readyz")
 _HOST_AND_PORT = re.compile(r"(\[(?P<ipv6>[^\]]+)\]|(?P<name>[^:\[\]]*))(:(?P<port>[0-9]{1,5}))?")

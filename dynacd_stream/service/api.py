@@ -11,20 +11,20 @@ from fastapi.responses import JSONResponse
 from fastapi.security import HTTPBearer
 from starlette.requests import ClientDisconnect
 
-from dynacd_stream.errors import InputError, StoreError
-from dynacd_stream.read_options import ReadOptions
+from dynacd_stream.core.errors import InputError, StoreError
 from dynacd_stream.readers import read
-from dynacd_stream.service import shapes
+from dynacd_stream.service import api_schemas
 from dynacd_stream.service.logs import Log
 from dynacd_stream.service.metrics import Metrics
 from dynacd_stream.service.worker import Worker
+from dynacd_stream.settings import ReadOptions
 from dynacd_stream.store import alerts, pairs
 
 SILENT_CLIENT_SECONDS = 60
 
 _TOTAL = "X-Total-Count"
 _PROBLEMS: dict[int | str, dict[str, Any]] = {
-    status: {"model": shapes.Problem, "description": text}
+    status: {"model": api_schemas.Problem, "description": text}
     for status, text in {
         401: "The token is missing or wrong.",
         404: "The daemon has no such network.",
@@ -49,32 +49,32 @@ def router(
     # Posts to a network wait their turn unread, which bounds the memory that they take.
     turns = {name: asyncio.Lock() for name in workers}
 
-    def chosen(choice: shapes.Choice) -> Worker:
+    def chosen(choice: api_schemas.Choice) -> Worker:
         name = default if choice.network is None else choice.network
         if name not in workers:
             raise HTTPException(404, f"this daemon has no network named {name!r}")
         return workers[name]
 
-    @routes.get("/networks", response_model=list[shapes.NetworkRow])
+    @routes.get("/networks", response_model=list[api_schemas.NetworkRow])
     async def list_networks() -> Any:
         """The networks in this daemon's settings, and what it is doing about each."""
         return [{"network": name, "state": worker.state} for name, worker in workers.items()]
 
-    @routes.get("/status", response_model=shapes.Status)
-    def status(query: Annotated[shapes.Choice, Query()]) -> Any:
+    @routes.get("/status", response_model=api_schemas.Status)
+    def status(query: Annotated[api_schemas.Choice, Query()]) -> Any:
         """The state of the feed, the model and the alerts."""
         return chosen(query).monitor.status()
 
-    @routes.get("/pairs", response_model=list[shapes.PairRow])
-    def list_pairs(query: Annotated[shapes.PairQuery, Query()], response: Response) -> Any:
+    @routes.get("/pairs", response_model=list[api_schemas.PairRow])
+    def list_pairs(query: Annotated[api_schemas.PairQuery, Query()], response: Response) -> Any:
         """The stored scores, highest first."""
         with chosen(query).monitor.reading() as (connection, network):
             response.headers[_TOTAL] = str(pairs.count(connection, network.id, query.node))
             page = query.limit, query.offset
             return list(pairs.listing(connection, network.id, query.by, query.node, *page))
 
-    @routes.get("/alerts", response_model=list[shapes.AlertRow])
-    def list_alerts(query: Annotated[shapes.AlertQuery, Query()], response: Response) -> Any:
+    @routes.get("/alerts", response_model=list[api_schemas.AlertRow])
+    def list_alerts(query: Annotated[api_schemas.AlertQuery, Query()], response: Response) -> Any:
         """Newest first."""
         which = alerts.Filter(query.state, query.kind, query.node, query.snapshot)
         with chosen(query).monitor.reading() as (connection, network):
@@ -82,8 +82,8 @@ def router(
             found = alerts.listing(connection, network, which, query.limit, query.offset)
             return [alert.to_dict() for alert in found]
 
-    @routes.get("/snapshots", response_model=list[shapes.SnapshotRow])
-    def list_snapshots(query: Annotated[shapes.Page, Query()], response: Response) -> Any:
+    @routes.get("/snapshots", response_model=list[api_schemas.SnapshotRow])
+    def list_snapshots(query: Annotated[api_schemas.Page, Query()], response: Response) -> Any:
         """Newest first."""
         rows = chosen(query).monitor.snapshots()[::-1]
         response.headers[_TOTAL] = str(len(rows))
@@ -91,11 +91,13 @@ def router(
 
     @routes.post(
         "/snapshots",
-        response_model=shapes.Posted,
-        responses={413: {"model": shapes.Problem, "description": "The body is too large."}},
+        response_model=api_schemas.Posted,
+        responses={413: {"model": api_schemas.Problem, "description": "The body is too large."}},
         openapi_extra=_FILE_AS_BODY,
     )
-    async def post_snapshots(query: Annotated[shapes.Upload, Query()], request: Request) -> Any:
+    async def post_snapshots(
+        query: Annotated[api_schemas.Upload, Query()], request: Request
+    ) -> Any:
         """Ingest the body, which is a dump in any format. The answer comes after the commit."""
         worker = chosen(query)
         network = worker.monitor.network
@@ -140,7 +142,9 @@ async def _receive(request: Request, max_body_mb: int) -> BinaryIO:
     return body
 
 
-def _ingest(worker: Worker, body: BinaryIO, query: shapes.Upload) -> tuple[dict[str, Any], str]:
+def _ingest(
+    worker: Worker, body: BinaryIO, query: api_schemas.Upload
+) -> tuple[dict[str, Any], str]:
     """What was stored, and why anything was refused."""
     given = query.model_dump(include=set(ReadOptions.model_fields), exclude_none=True)
     options = worker.monitor.settings.reading.model_copy(update=given)
@@ -149,9 +153,9 @@ def _ingest(worker: Worker, body: BinaryIO, query: shapes.Upload) -> tuple[dict[
             reading = read(body, options, name=query.name)
     except InputError as error:
         return {"snapshots": [], "notes": []}, str(error)
-    receipt = worker.intake.take(reading, query.name or "the input", replace=query.replace)
+    receipt = worker.ingestion.take(reading, query.name or "the input", replace=query.replace)
     rows = [
-        {name: getattr(outcome, name) for name in shapes.OutcomeRow.model_fields}
+        {name: getattr(outcome, name) for name in api_schemas.OutcomeRow.model_fields}
         | {"alerts": [alert.to_dict() for alert in outcome.alerts]}
         for outcome in receipt.outcomes
     ]

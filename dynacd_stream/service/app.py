@@ -10,7 +10,7 @@ from prometheus_client.exposition import choose_encoder
 from starlette.types import ASGIApp
 
 from dynacd_stream import __version__
-from dynacd_stream.errors import DynacdError, InputError
+from dynacd_stream.core.errors import DynacdError, InputError
 from dynacd_stream.service import api, pages
 from dynacd_stream.service.access import Address, Guard
 from dynacd_stream.service.metrics import Metrics

@@ -10,7 +10,7 @@ from pathlib import Path
 # Imported now, so that threads do not import them side by side on their first snapshots.
 import dynacd_stream.monitor.sources
 import dynacd_stream.monitor.writer  # noqa: F401
-from dynacd_stream.errors import InputError, StoreError
+from dynacd_stream.core.errors import InputError, StoreError
 from dynacd_stream.monitor import Monitor
 from dynacd_stream.service import logs, systemd
 from dynacd_stream.service.access import Address
@@ -20,6 +20,7 @@ from dynacd_stream.service.server import Server
 from dynacd_stream.service.sharing import Sharing
 from dynacd_stream.service.worker import Worker
 from dynacd_stream.settings import NetworkSettings, ServiceSettings
+from dynacd_stream.store import migrate
 from dynacd_stream.store.database import Database
 
 _TICK_SECONDS = 0.05
@@ -176,7 +177,7 @@ def _prepare_inboxes(inboxes: Mapping[str, Path]) -> None:
 def _check_store(database: Database) -> None:
     """Wait for a server that is down, but not for a store that will never do."""
     try:
-        database.verify(create=True)
+        migrate.create_if_missing(database)
     except StoreError as error:
         if database.is_sqlite or error.__cause__ is None:
             raise

@@ -10,9 +10,9 @@ from itertools import count
 from pathlib import Path
 from typing import NamedTuple
 
-from dynacd_stream.labels import in_order
+from dynacd_stream.core.labels import in_order
+from dynacd_stream.core.text import printable
 from dynacd_stream.service.logs import Log
-from dynacd_stream.text import printable
 
 DONE, FAILED, REASON_SUFFIX = "done", "failed", ".reason.txt"
 PATIENCE_SECONDS = 600

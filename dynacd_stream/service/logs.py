@@ -9,7 +9,7 @@ from typing import Any
 
 from pydantic import BaseModel, SecretStr
 
-from dynacd_stream.text import printable
+from dynacd_stream.core.text import printable
 
 _STANDARD_KEYS = {*vars(logging.makeLogRecord({})), "message", "asctime", "color_message"}
 # Blanking a shorter text wherever it occurs would wreck the log, and so give the text away.

@@ -6,7 +6,7 @@ from typing import Any, get_args
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
 
 from dynacd_stream import __version__
-from dynacd_stream.alert import Alert, AlertState, Kind
+from dynacd_stream.core.alert import Alert, AlertState, Kind
 from dynacd_stream.monitor import Outcome
 
 _SECONDS = (0.03, 0.1, 0.3, 1, 3, 10, 30, 100, 300, 1000)

@@ -7,7 +7,7 @@ import threading
 import uvicorn
 from starlette.types import ASGIApp
 
-from dynacd_stream.errors import InputError
+from dynacd_stream.core.errors import InputError
 from dynacd_stream.service.access import Address
 
 _LAST_REQUESTS_SECONDS = 3

@@ -10,9 +10,9 @@ from collections import Counter
 from collections.abc import Collection, Mapping
 from typing import TypeVar
 
-from dynacd_stream.errors import StoreError
+from dynacd_stream.core.errors import StoreError
 from dynacd_stream.store.database import Database
-from dynacd_stream.store.roll_call import RollCall
+from dynacd_stream.store.presence import Presence
 
 GRACE_SECONDS = 10
 _PASSED_OVER_SECONDS = 600
@@ -45,7 +45,7 @@ class Sharing:
     """Not for use by several threads."""
 
     def __init__(self, database: Database, names: Collection[str]) -> None:
-        self._roll_call = RollCall(database)
+        self._presence = Presence(database)
         self._keys = {name: zlib.crc32(name.encode()) >> 1 for name in names}
         self._vacant_since: dict[tuple[int, int], float] = {}
         self._passed_over: dict[int, float] = {}
@@ -54,7 +54,7 @@ class Sharing:
         """The networks that this daemon should serve, given those that it does."""
         try:
             served = [self._keys[name] for name in owned]
-            me, offers, serving = self._roll_call.answer(self._keys.values(), served)
+            me, offers, serving = self._presence.answer(self._keys.values(), served)
         except StoreError:
             self.close()
             return set(self._keys)
@@ -75,4 +75,4 @@ class Sharing:
         return {name for name, key in self._keys.items() if chosen.get(key, me) == me}
 
     def close(self) -> None:
-        self._roll_call.close()
+        self._presence.close()

@@ -4,12 +4,12 @@ import errno
 from collections import Counter
 from collections.abc import Callable
 
-from dynacd_stream.errors import InputError, StoreError
+from dynacd_stream.core.errors import InputError, StoreError
 from dynacd_stream.monitor import Monitor
 from dynacd_stream.readers import read
-from dynacd_stream.service import attempts
+from dynacd_stream.service import crash_guard
 from dynacd_stream.service.inbox import Dump, Inbox
-from dynacd_stream.service.intake import Intake
+from dynacd_stream.service.ingestion import Ingestion
 from dynacd_stream.service.logs import Log
 from dynacd_stream.service.metrics import Metrics
 
@@ -28,23 +28,23 @@ class Watcher:
         self,
         inbox: Inbox,
         monitor: Monitor,
-        intake: Intake,
+        ingestion: Ingestion,
         metrics: Metrics,
         on_wait: Callable[[], None],
     ) -> None:
         self.inbox, self.refused = inbox, 0
-        self._monitor, self._intake, self._metrics = monitor, intake, metrics
+        self._monitor, self._ingestion, self._metrics = monitor, ingestion, metrics
         self._on_wait, self._log = on_wait, Log(network=monitor.network)
         self._errors: Counter[Dump] = Counter()
 
     def take(self, dump: Dump) -> None:
         """If this raises, the file stays where it is, to be tried again."""
-        if reason := attempts.why_give_up(dump):
+        if reason := crash_guard.why_give_up(dump):
             self._refuse(dump, reason)
-            attempts.forget(dump)
+            crash_guard.forget(dump)
             return
         try:
-            with attempts.attempt(dump, self._on_wait):
+            with crash_guard.attempt(dump, self._on_wait):
                 refusals = self._ingest(dump)
         except (StoreError, OSError):
             raise
@@ -71,7 +71,7 @@ class Watcher:
                 raise OSError(cause.errno, cause.strerror, str(dump.path)) from None
             return [str(error)]
         # What was read may be half of one version and half of another.
-        return self._intake.take(reading, str(dump.path)).refusals if dump.is_unchanged() else []
+        return self._ingestion.take(reading, str(dump.path)).refusals if dump.is_unchanged() else []
 
     def _refuse(self, dump: Dump, reason: str) -> None:
         self.refused += 1

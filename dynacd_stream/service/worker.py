@@ -4,11 +4,11 @@ import threading
 import time
 from typing import Literal
 
-from dynacd_stream.errors import DynacdError
+from dynacd_stream.core.errors import DynacdError
 from dynacd_stream.hooks.courier import Courier
 from dynacd_stream.monitor import Monitor
 from dynacd_stream.service.inbox import Inbox
-from dynacd_stream.service.intake import Intake
+from dynacd_stream.service.ingestion import Ingestion
 from dynacd_stream.service.logs import Log
 from dynacd_stream.service.metrics import Metrics
 from dynacd_stream.service.watcher import StoppingError, Watcher
@@ -37,7 +37,7 @@ class Worker:
     ) -> None:
         self.monitor, self.wanted, self.owns = monitor, True, False
         self.state: State = "starting"
-        self.intake = Intake(monitor, metrics, self._on_change)
+        self.ingestion = Ingestion(monitor, metrics, self._on_change)
         self.thread = threading.Thread(target=self._run, name=monitor.network, daemon=True)
         self._metrics, self._base_url, self._once = metrics, base_url, once
         self._log, self._stopping = Log(network=monitor.network), threading.Event()
@@ -47,7 +47,7 @@ class Worker:
         if settings.inbox is not None:
             settle = settings.settle.total_seconds()
             inbox = Inbox(settings.inbox, settle, settings.date_order, self._log)
-            self._watcher = Watcher(inbox, monitor, self.intake, metrics, self._beat)
+            self._watcher = Watcher(inbox, monitor, self.ingestion, metrics, self._beat)
         self._loaded = self._changed = False
         self._survey_at, self._last_beat = 0.0, time.monotonic()
         monitor.on_stage = lambda stage: self._beat()
@@ -146,7 +146,7 @@ class Worker:
         if self._once and self._courier is not None and not self._stopping.is_set():
             try:
                 if self.state == "serving":
-                    self.intake.check_quiet()
+                    self.ingestion.check_quiet()
                 self._catch_up(False)
                 self._courier.drain(_DRAIN_SECONDS)
             except DynacdError as error:
@@ -156,7 +156,7 @@ class Worker:
     def _survey(self) -> None:
         """Look at the store: has the feed gone quiet, and what should the metrics show?"""
         if not self._is_awaiting_files():
-            self.intake.check_quiet()
+            self.ingestion.check_quiet()
         self._changed, self._survey_at = False, time.monotonic() + self._survey_seconds()
         with self.monitor.reading() as (connection, network):
             tally = deliveries.tally(connection, network.id)

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
-from dynacd_stream.alert import Alert
-from dynacd_stream.errors import InputError
+from dynacd_stream.core.alert import Alert
+from dynacd_stream.core.errors import InputError
 from dynacd_stream.store import deliveries, nodes
 from dynacd_stream.store.networks import Network
 from dynacd_stream.store.schema import alerts
@@ -57,10 +57,12 @@ def listing(
 
 def of_pair(connection: sa.Connection, network: Network, first: str, second: str) -> list[Alert]:
     """Newest first, the baseline included."""
+    from dynacd_stream.core.keys import pack_pair  # Listings start quickly without NumPy.
+
     ids = sorted(nodes.ids_of(connection, network.id, [first, second]).values())
     if len(ids) < 2:
         return []
-    query = select(network).where(alerts.c.pair == ids[0] << 32 | ids[1])
+    query = select(network).where(alerts.c.pair == pack_pair(*ids))
     return list(map(Alert._make, connection.execute(query.order_by(alerts.c.seq.desc()))))
 
 

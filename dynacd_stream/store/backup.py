@@ -7,7 +7,7 @@ from pathlib import Path
 
 import sqlalchemy as sa
 
-from dynacd_stream.errors import InputError
+from dynacd_stream.core.errors import InputError
 from dynacd_stream.store import migrate, networks
 from dynacd_stream.store.database import REVISIONS, Database
 from dynacd_stream.store.schema import metadata, pairs
@@ -23,7 +23,7 @@ def back_up(source: Database, file: Path) -> None:
     source.verify()
     with tempfile.TemporaryDirectory(dir=file.parent, prefix=".dynacd-backup-") as scratch:
         with closing(_at(Path(scratch, "store.db"))) as target:
-            target.verify(create=True)
+            migrate.create_if_missing(target)
             _copy(source, target)
         target.path.rename(file)
 
@@ -35,7 +35,7 @@ def restore(file: Path, target: Database) -> None:
         if revision is None:
             raise InputError(f"{file} is not a backup made by `dynacd db backup`")
         if revision == REVISIONS[-1]:
-            target.verify(create=True)
+            migrate.create_if_missing(target)
             _copy(source, target)
             return
     with tempfile.TemporaryDirectory() as scratch:

@@ -6,8 +6,8 @@ import zlib
 
 import numpy as np
 
-from dynacd_stream.errors import StoreError
-from dynacd_stream.model.arrays import Floats, Ints, aligned_zeros
+from dynacd_stream.core.arrays import Floats, Ints, aligned_zeros
+from dynacd_stream.core.errors import StoreError
 
 
 def encode_edges(keys: Ints) -> bytes:

@@ -9,7 +9,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from dynacd_stream.errors import InputError, MissingExtraError, StoreError
+from dynacd_stream.core.errors import InputError, MissingExtraError, StoreError
 
 # Every migration, oldest first. Listed here so that opening a store need not import Alembic.
 REVISIONS = ("0001",)
@@ -61,17 +61,13 @@ class Database:
             )
         return found
 
-    def verify(self, *, create: bool = False) -> None:
+    def verify(self) -> None:
         if self._verified:
             return
         found = self.revision()
-        if found is None and create:
-            from dynacd_stream.store.migrate import upgrade
-
-            upgrade(self)
-        elif found is None:
+        if found is None:
             raise StoreError(f"there is no store at {self} yet: `dynacd ingest FILE` makes one")
-        elif found != REVISIONS[-1]:
+        if found != REVISIONS[-1]:
             raise StoreError(f"{self} has the older format {found}: run `dynacd db upgrade`")
         self._verified = True
 

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import sqlalchemy as sa
 from filelock import FileLock, Timeout
 
-from dynacd_stream.alert import Alert
-from dynacd_stream.errors import StoreError
+from dynacd_stream.core.alert import Alert
+from dynacd_stream.core.errors import StoreError
 from dynacd_stream.store import alerts as stored_alerts
 from dynacd_stream.store.database import Database
 from dynacd_stream.store.deliveries import covers, new_row, of_hook

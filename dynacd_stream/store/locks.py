@@ -13,7 +13,7 @@ from typing import Literal, Protocol
 import sqlalchemy as sa
 from filelock import FileLock, Timeout
 
-from dynacd_stream.errors import BusyError, StoreError
+from dynacd_stream.core.errors import BusyError, StoreError
 from dynacd_stream.store.database import Database
 
 Role = Literal["owner", "writer"]

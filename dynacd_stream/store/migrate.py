@@ -1,21 +1,25 @@
-"""Create or upgrade a store with Alembic."""
+"""Create or upgrade a store with Alembic, which is slow to import and so is imported late."""
 
 import threading
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import sqlalchemy as sa
-from alembic import command
-from alembic.config import Config
 
-from dynacd_stream.errors import StoreError
+from dynacd_stream.core.errors import StoreError
 from dynacd_stream.store.database import Database
+
+if TYPE_CHECKING:
+    from alembic.config import Config
 
 # Alembic keeps the running migration in a global.
 _ONE_AT_A_TIME = threading.Lock()
 _MIGRATION_LOCK = 0x64796E616364
 
 
-def alembic_config() -> Config:
+def alembic_config() -> "Config":
+    from alembic.config import Config
+
     packaged = Path(__file__).parent / "revisions"
     folder = packaged if packaged.is_dir() else Path(__file__).parents[2] / "migrations"
     config = Config()
@@ -23,8 +27,16 @@ def alembic_config() -> Config:
     return config
 
 
+def create_if_missing(database: Database) -> None:
+    if database.revision() is None:
+        upgrade(database)
+    database.verify()
+
+
 def upgrade(database: Database) -> None:
     """All in one transaction, and safe when several processes start at once."""
+    from alembic import command
+
     if database.is_sqlite and not database.path.parent.is_dir():
         raise StoreError(f"{database}: the folder {database.path.parent} does not exist")
     database.revision()

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
-from dynacd_stream.errors import BusyError, InputError
+from dynacd_stream.core.errors import BusyError, InputError
 from dynacd_stream.store.schema import networks
 from dynacd_stream.store.sql import insert
 

@@ -7,7 +7,11 @@ from typing import Any
 import numpy as np
 import sqlalchemy as sa
 
-from dynacd_stream.model.arrays import Ints, Shorts, pair_ends
+from dynacd_stream.core.arrays import Ints, Shorts
+from dynacd_stream.core.keys import (
+    pair_ends,
+    pair_keys,
+)
 from dynacd_stream.store.schema import pairs
 from dynacd_stream.store.sql import batches, driver
 
@@ -82,7 +86,7 @@ def stored_counts(connection: sa.Connection, network_id: int) -> tuple[Ints, Sho
     query = query.where(pairs.c.network_id == network_id, sa.or_(*(c != 0 for c in counts)))
     rows = connection.execute(query.order_by("low", "high").execution_options(yield_per=50_000))
     table = np.fromiter(chain.from_iterable(rows), np.int32).reshape(-1, 6)
-    return table[:, 0].astype(np.int64) << 32 | table[:, 1], table[:, 2:].astype(np.uint16)
+    return pair_keys(table[:, 0], table[:, 1]), table[:, 2:].astype(np.uint16)
 
 
 def _in_window() -> sa.ColumnElement[bool]:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import sqlalchemy as sa
 
-from dynacd_stream.model.arrays import Floats
+from dynacd_stream.core.arrays import Floats
 from dynacd_stream.store.codec import decode_array, encode_array
 from dynacd_stream.store.schema import parameters
 from dynacd_stream.store.sql import upsert

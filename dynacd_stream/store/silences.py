@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import sqlalchemy as sa
 
-from dynacd_stream.errors import InputError
+from dynacd_stream.core.errors import InputError
 from dynacd_stream.store import deliveries
 from dynacd_stream.store.schema import alerts, silences
 from dynacd_stream.store.sql import batches

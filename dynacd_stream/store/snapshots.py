@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 import sqlalchemy as sa
 
-from dynacd_stream.errors import StoreError
+from dynacd_stream.core.errors import StoreError
 from dynacd_stream.store.schema import snapshot_edges, snapshots
 from dynacd_stream.store.sql import batches, upsert
 

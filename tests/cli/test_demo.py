@@ -11,7 +11,7 @@ from click.testing import CliRunner
 
 from dynacd_stream import Monitor
 from dynacd_stream.cli import main
-from dynacd_stream.demo import PLANTS
+from dynacd_stream.evaluation.demo import PLANTS
 
 FOLDER = "my demo?a=b"
 # Any use of these would fail, or leave a file behind.

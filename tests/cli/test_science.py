@@ -5,10 +5,11 @@ import json
 import pytest
 from click.testing import CliRunner
 
-from dynacd_stream import DynACD, evaluation
+from dynacd_stream import DynACD
 from dynacd_stream.cli import main
-from dynacd_stream.model.arrays import edge_ends
-from dynacd_stream.tuning import Tuning
+from dynacd_stream.core.keys import edge_ends
+from dynacd_stream.evaluation import replay
+from dynacd_stream.settings import Tuning
 
 SMALL = ("--nodes", 120, "-k", 4, "--degree", 5, "--steps", 10)
 
@@ -92,9 +93,9 @@ def test_evaluate_reports_what_the_monitor_raises_from_the_planted_dumps(tmp_pat
 
     model = DynACD(1).fit((tmp_path / "net").iterdir())
     edges = [model.network_.scorer.history.edges_at(t) for t in range(11)]
-    names = dict(zip(evaluation.arrival_ids(edges, len(model.nodes_)), model.nodes_, strict=True))
-    edges = evaluation.numbered_by_arrival(edges, len(names), directed=True)
-    planting = evaluation.plant_after_warmup(edges, True, Tuning())
+    names = dict(zip(replay.arrival_ids(edges, len(model.nodes_)), model.nodes_, strict=True))
+    edges = replay.numbered_by_arrival(edges, len(names), directed=True)
+    planting = replay.plant_after_warmup(edges, True, Tuning())
     for label, keys in zip(model.snapshots_, planting.snapshots, strict=True):
         lines = (f"{names[i]},{names[j]}\n" for i, j in zip(*edge_ends(keys), strict=True))
         (tmp_path / "net" / f"{label}.csv").write_text("source,target\n" + "".join(lines))

@@ -3,13 +3,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from dynacd_stream.core.arrays import among, distinct
+from dynacd_stream.core.keys import edge_ends, edge_keys
 from dynacd_stream.engine.engine import Engine
 from dynacd_stream.engine.state import Model, State
-from dynacd_stream.model.arrays import among, distinct, edge_ends, edge_keys
 from dynacd_stream.model.em import Method
 from dynacd_stream.model.generator import Recipe, SyntheticNetwork
 from dynacd_stream.model.starts import fit_cold
-from dynacd_stream.tuning import Tuning
+from dynacd_stream.settings import Tuning
 
 
 def generated(**recipe):
@@ -44,7 +45,7 @@ def test_a_poor_optimum_is_left_without_a_burst_of_alerts():
     # Identical communities stay identical under EM, so warm starts alone can never mend this.
     fitted = state.model.parameters
     u, v, b = (np.repeat(each.mean(axis=1, keepdims=True), 4, axis=1) for each in fitted[:3])
-    stuck = replace(state, model=Model(fitted._replace(u=u, v=v, b=b), state.model.reference))
+    stuck = replace(state, model=Model(fitted._replace(u=u, v=v, b=b), state.model.leave_one_out))
     steps = run(snapshots[7:], stuck)
     [at] = [n for n, step in enumerate(steps) if step.state.progress.start == "recovered"]
     likelihoods = [each[-1].state.progress.log_likelihood for each in (steps, healthy)]

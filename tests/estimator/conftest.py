@@ -1,7 +1,7 @@
 import pytest
 
 from dynacd_stream import DynACD
-from dynacd_stream.model.arrays import edge_ends
+from dynacd_stream.core.keys import edge_ends
 from dynacd_stream.model.generator import Recipe, SyntheticNetwork
 
 

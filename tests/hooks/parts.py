@@ -9,11 +9,11 @@ from datetime import UTC, datetime
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from typing import NamedTuple
 
-from dynacd_stream.alert import Alert, alert_id
+from dynacd_stream.core.alert import Alert, alert_id
 from dynacd_stream.hooks.courier import Courier
 from dynacd_stream.monitor import alerting
 from dynacd_stream.settings import NetworkSettings
-from dynacd_stream.store import alerts, deliveries, networks
+from dynacd_stream.store import alerts, deliveries, migrate, networks
 from dynacd_stream.store.database import Database
 
 
@@ -100,7 +100,7 @@ class Store:
 
     def __init__(self, url):
         self.url, self.database, self.couriers = url, Database(url), []
-        self.database.verify(create=True)
+        migrate.create_if_missing(self.database)
         self.configure()
         with self.database.writing() as connection:
             self.network = networks.get_or_create(connection, "default")

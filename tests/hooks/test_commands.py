@@ -9,9 +9,8 @@ from click.testing import CliRunner
 from standardwebhooks import Webhook
 
 from dynacd_stream.cli import main
-from dynacd_stream.errors import InputError
-from dynacd_stream.hooks.settings import HookSettings
-from dynacd_stream.settings import load_settings
+from dynacd_stream.core.errors import InputError
+from dynacd_stream.settings import HookSettings, load_settings
 from tests.hooks.parts import heard_of
 from tests.networks import day, write_dumps
 

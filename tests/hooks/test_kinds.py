@@ -14,7 +14,7 @@ from standardwebhooks import Webhook, WebhookVerificationError
 
 from dynacd_stream.hooks import messages
 from dynacd_stream.hooks.destination import Deadline, DeliveryError, destination_for
-from dynacd_stream.hooks.settings import HookSettings
+from dynacd_stream.settings import HookSettings
 from dynacd_stream.store import deliveries
 from tests.hooks.parts import eventually, free_port, now, pair_alert
 

@@ -10,7 +10,7 @@ from datetime import timedelta
 
 import pytest
 
-from dynacd_stream.errors import InputError, StoreError
+from dynacd_stream.core.errors import InputError, StoreError
 from dynacd_stream.hooks import courier
 from dynacd_stream.monitor import alerting
 from dynacd_stream.store import alerts, backup, deliveries

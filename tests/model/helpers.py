@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dynacd_stream.model.arrays import edge_keys
+from dynacd_stream.core.keys import edge_keys
 from dynacd_stream.model.generator import Recipe, SyntheticNetwork
 from dynacd_stream.model.history import count_history
 from dynacd_stream.model.parameters import Parameters

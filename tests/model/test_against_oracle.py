@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from dynacd_stream.core.keys import pair_ends, pair_keys
+from dynacd_stream.detection.leave_one_out import fit_leave_one_out
+from dynacd_stream.detection.scores import Scorer
 from dynacd_stream.model import sweeps as sweeps_module
-from dynacd_stream.model.arrays import pair_ends, pair_keys
 from dynacd_stream.model.em import Method, run_em
 from dynacd_stream.model.parameters import NO_PRIORS, Fixed, Priors
-from dynacd_stream.model.reference import fit_reference
-from dynacd_stream.model.scores import Scorer
 from dynacd_stream.model.starts import fit_cold
 from dynacd_stream.model.sweeps import Sweeps
 from tests import oracle
@@ -69,7 +69,7 @@ def test_every_pair_is_scored_with_the_papers_exact_q(full, directed):
     theta = oracle.random_theta(30, 5, len(A), full=full, directed=directed)
     history, parameters = history_of(A, directed), parameters_of(theta)
     everyone = np.triu_indices(30, 1)
-    scorer = Scorer(history, parameters, fit_reference(history, parameters))
+    scorer = Scorer(history, parameters, fit_leave_one_out(history, parameters))
     Q, exact = oracle.e_step(A, theta, directed=directed)
     assert len(history.pairs) < history.possible_pairs
     assert_allclose(scorer.score(pair_keys(*everyone)).q, Q[everyone], rtol=1e-9)

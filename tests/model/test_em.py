@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from dynacd_stream.model.arrays import pair_keys
+from dynacd_stream.core.keys import pair_keys
+from dynacd_stream.detection.leave_one_out import fit_leave_one_out
+from dynacd_stream.detection.scores import Scorer
 from dynacd_stream.model.em import Method, run_em
 from dynacd_stream.model.parameters import NO_PRIORS, Fixed, Priors
-from dynacd_stream.model.reference import fit_reference
-from dynacd_stream.model.scores import Scorer
 from dynacd_stream.model.selection import auc, best_trial, cross_validate
 from dynacd_stream.model.starts import carry_over, fit_cold
 from tests import oracle
@@ -69,7 +69,7 @@ def test_odd_networks_fit_and_score_without_nan(full, directed, priors, name, k)
     fit = fit_cold(history, k, Method(40, 1e-9, priors), full=full)
     fitted = fit.parameters
     assert all(np.isfinite(each).all() for each in (*fitted, fitted.w, fitted.ell, fit.trace))
-    scorer = Scorer(history, fitted, fit_reference(history, fitted))
+    scorer = Scorer(history, fitted, fit_leave_one_out(history, fitted))
     scores = scorer.score(pair_keys(*np.triu_indices(history.n_nodes, 1)))
     assert np.isfinite(scores).all()
     assert all(((score >= 0) & (score <= 1)).all() for score in (scores.q, scores.misfit))

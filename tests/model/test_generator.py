@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
-from dynacd_stream.errors import InputError
-from dynacd_stream.model.arrays import among, edge_ends
+from dynacd_stream.core.arrays import among
+from dynacd_stream.core.errors import InputError
+from dynacd_stream.core.keys import edge_ends
 from dynacd_stream.model.generator import Recipe, SyntheticNetwork
 from dynacd_stream.model.history import count_history
 

@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
-from dynacd_stream.model.arrays import edge_ends, edge_keys
+from dynacd_stream.core.keys import edge_ends, edge_keys
 from dynacd_stream.model.history import History, count_history
-from dynacd_stream.model.window import append_snapshot, drop_oldest
+from dynacd_stream.model.sliding import append_snapshot, drop_oldest
 
 SIZE = 5
 nodes = st.integers(0, SIZE - 1)

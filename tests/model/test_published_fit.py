@@ -3,9 +3,9 @@ import csv
 import numpy as np
 import pytest
 
-from dynacd_stream.model.arrays import pair_keys
-from dynacd_stream.model.reference import fit_reference
-from dynacd_stream.model.scores import Scorer
+from dynacd_stream.core.keys import pair_keys
+from dynacd_stream.detection.leave_one_out import fit_leave_one_out
+from dynacd_stream.detection.scores import Scorer
 from dynacd_stream.model.selection import auc
 from tests import oracle
 from tests.model.helpers import history_of, parameters_of
@@ -27,6 +27,10 @@ def test_the_authors_parameters_rank_the_injected_edges_as_their_own_code_does(r
             injected[number[row["source"]], number[row["target"]]] = True
 
     history, parameters, edges = history_of(A), parameters_of(theta), np.nonzero(A.any(axis=0))
-    q = Scorer(history, parameters, fit_reference(history, parameters)).score(pair_keys(*edges)).q
+    q = (
+        Scorer(history, parameters, fit_leave_one_out(history, parameters))
+        .score(pair_keys(*edges))
+        .q
+    )
     assert len(q) == 5276
     assert auc(q[injected[edges]], q[~injected[edges]]) == pytest.approx(0.96145, abs=5e-6)

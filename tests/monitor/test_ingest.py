@@ -3,8 +3,8 @@ import pytest
 import sqlalchemy as sa
 
 from dynacd_stream import InputError, Monitor, Snapshot
+from dynacd_stream.core.errors import StoreError
 from dynacd_stream.engine import fitting
-from dynacd_stream.errors import StoreError
 from tests.monitor.contents import contents
 from tests.networks import PLANTED, day, edge_lists, snapshots
 

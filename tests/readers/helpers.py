@@ -2,9 +2,9 @@ import io
 
 import pytest
 
-from dynacd_stream.errors import InputError
-from dynacd_stream.read_options import ReadOptions
+from dynacd_stream.core.errors import InputError
 from dynacd_stream.readers import read
+from dynacd_stream.settings import ReadOptions
 
 
 def reading(content, name="dump.csv", **options):

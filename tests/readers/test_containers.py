@@ -13,10 +13,10 @@ import pandas as pd
 import polars as pl
 import pytest
 
-from dynacd_stream.errors import InputError
-from dynacd_stream.read_options import ReadOptions
+from dynacd_stream.core.errors import InputError
 from dynacd_stream.readers import limits, read, read_table
 from dynacd_stream.readers.distinct import factorize
+from dynacd_stream.settings import ReadOptions
 from tests.readers.helpers import by_label, edges, labels, pairs, reading, refusal
 
 CSV = b"source,target\n007,NA\n7,b\n"

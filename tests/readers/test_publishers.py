@@ -1,8 +1,8 @@
 import pytest
 
-from dynacd_stream.labels import in_order
-from dynacd_stream.read_options import ReadOptions
+from dynacd_stream.core.labels import in_order
 from dynacd_stream.readers import read
+from dynacd_stream.settings import ReadOptions
 from tests.readers.helpers import pairs, reading, refusal
 
 ZEEK = (

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dynacd_stream.errors import InputError
+from dynacd_stream.core.errors import InputError
 from tests.readers.helpers import edges, reading, refusal
 
 CLEAN = "source,target\n007,NA\n1e5,Nîmes\nnull,7\n"

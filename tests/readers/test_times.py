@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dynacd_stream.periods import Period
+from dynacd_stream.core.periods import Period
 from tests.readers.helpers import by_label, labels, reading, refusal
 
 MARCH_1 = 1_709_251_200

@@ -1,11 +1,14 @@
 """What earlier releases stored still opens whole. The samples must never be rewritten."""
 
 import gzip
+import importlib
+import io
 import pickle
 from pathlib import Path
 
 import pytest
 
+import dynacd_stream
 from dynacd_stream import DynACD, Monitor
 from dynacd_stream.store import backup
 from dynacd_stream.store.database import REVISIONS
@@ -53,3 +56,22 @@ def test_pickled_models_load_and_go_on(sample):
         # A later release may refit a little differently.
         for name, found in pickles.answers(pickles.go_on(each)).items():
             assert found == pytest.approx(after[name], abs=0.05), name
+
+
+def test_new_pickles_name_no_internal_module():
+    named = set()
+
+    class Watching(pickle.Unpickler):
+        def find_class(self, module, name):
+            named.add(module)
+            return super().find_class(module, name)
+
+    Watching(io.BytesIO(pickle.dumps(pickles.models()))).load()
+    ours = {module for module in named if module.startswith("dynacd_stream")}
+    assert ours == {"dynacd_stream.river_adapter", "dynacd_stream.estimator"}
+
+
+def test_classes_that_programs_are_handed_import_by_their_old_names():
+    for module, name in [("errors", "InputError"), ("snapshot", "Snapshot")]:
+        old = importlib.import_module(f"dynacd_stream.{module}")
+        assert getattr(old, name) is getattr(dynacd_stream, name)

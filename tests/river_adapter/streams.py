@@ -1,4 +1,4 @@
-from dynacd_stream.model.arrays import edge_ends
+from dynacd_stream.core.keys import edge_ends
 from dynacd_stream.model.generator import Recipe, SyntheticNetwork
 
 

@@ -9,7 +9,7 @@ import pytest
 from river import anomaly, checks, compose
 
 from dynacd_stream import DynACDDetector, InputError, river_adapter
-from dynacd_stream.tuning import Tuning
+from dynacd_stream.settings import Tuning
 from tests.conftest import ROOT
 from tests.river_adapter.streams import edge, events, labelled, replay, taught
 

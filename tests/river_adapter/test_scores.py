@@ -36,14 +36,14 @@ def test_odd_links_stand_out_on_first_sight(score):
     ("directed", "affinity"), [(True, "diagonal"), (False, "diagonal"), (True, "full")]
 )
 def test_the_quick_score_is_that_of_the_recounted_pair(directed, affinity):
-    what_if = flushed(directed=directed, affinity=affinity)._stream.snapshot.past.what_if
+    next_link = flushed(directed=directed, affinity=affinity)._stream.snapshot.past.next_link
     for i, j in itertools.permutations([*range(10), 58, 59], 2):
         for answered in (False, True):
-            scorer = what_if.scorer(i, j, answered)
+            scorer = next_link.scorer(i, j, answered)
             newest = scorer.history.timeline(0)[:, -1].tolist()
             assert newest == ([i < j or answered, i > j or answered] if directed else [True, False])
             recounted = np.ravel(scorer.score(scorer.history.pairs))
-            assert what_if.score(i, j, answered) == pytest.approx(recounted)
+            assert next_link.score(i, j, answered) == pytest.approx(recounted)
 
 
 def test_the_reverse_edge_counts_and_a_repeat_does_not():

@@ -11,7 +11,7 @@ import httpx
 import pytest
 
 from dynacd_stream import Monitor
-from dynacd_stream.service.attempts import FEWEST_DEATHS, MARKER
+from dynacd_stream.service.crash_guard import FEWEST_DEATHS, MARKER
 from tests.networks import day, edge_lists, snapshots, write_dumps
 from tests.service.harness import PATIENCE, Receiver, drop, names_in, wait_for
 

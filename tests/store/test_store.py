@@ -12,7 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dynacd_stream import InputError, Monitor
-from dynacd_stream.errors import StoreError
+from dynacd_stream.core.errors import StoreError
 from dynacd_stream.store import backup, codec, migrate
 from dynacd_stream.store.database import REVISIONS, Database
 from dynacd_stream.store.schema import metadata

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from dynacd_stream.model.arrays import Floats, Ints
+from dynacd_stream.core.arrays import Floats, Ints
 
 MOST_COLUMNS = 120
 _SHADES = 10

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dynacd_stream.engine.fitted import FittedNetwork
-from dynacd_stream.model.arrays import Floats, Ints
+from dynacd_stream.core.arrays import Floats, Ints
+from dynacd_stream.explanation.fitted import FittedNetwork
 from dynacd_stream.model.parameters import TINY
 from dynacd_stream.service.pages import charts
 

@@ -5,8 +5,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from dynacd_stream.engine.fitted import FittedNetwork
-from dynacd_stream.model.arrays import Ints
+from dynacd_stream.core.arrays import Ints
+from dynacd_stream.explanation.fitted import FittedNetwork
 
 _ROWS = 9
 _MOST_SHARED = 8

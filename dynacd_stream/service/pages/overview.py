@@ -5,11 +5,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
-from dynacd_stream.alert import Alert
+from dynacd_stream.core.alert import Alert
+from dynacd_stream.core.text import counted
 from dynacd_stream.monitor import Monitor
 from dynacd_stream.service.pages.charts import MOST_COLUMNS, axis_top
 from dynacd_stream.store import alerts, networks, snapshots
-from dynacd_stream.text import counted
 
 ALERTS_PER_PAGE = 25
 

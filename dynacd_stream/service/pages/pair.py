@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dynacd_stream.alert import Alert
-from dynacd_stream.engine.explanation import Direction, Explanation, explain
-from dynacd_stream.engine.fitted import FittedNetwork
+from dynacd_stream.core.alert import Alert
+from dynacd_stream.explanation.fitted import FittedNetwork
+from dynacd_stream.explanation.pair import Direction, Explanation, explain
 from dynacd_stream.model.parameters import TINY
 from dynacd_stream.monitor import Monitor
 from dynacd_stream.service.pages import charts

@@ -12,7 +12,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from dynacd_stream import __version__
-from dynacd_stream.text import counted, printable
+from dynacd_stream.core.text import counted, printable
 
 _STYLE = files(__package__).joinpath("templates/style.css").read_text(encoding="utf-8")
 _STYLE_HASH = base64.b64encode(hashlib.sha256(_STYLE.encode()).digest()).decode()

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from dynacd_stream.alert import Alert
-from dynacd_stream.engine.fitted import FittedNetwork
-from dynacd_stream.errors import InputError
-from dynacd_stream.model.arrays import pair_ends
+from dynacd_stream.core.alert import Alert
+from dynacd_stream.core.errors import InputError
+from dynacd_stream.core.keys import pair_ends
+from dynacd_stream.explanation.fitted import FittedNetwork
 from dynacd_stream.monitor import Monitor
 from dynacd_stream.service.pages.communities import communities_view
 from dynacd_stream.service.pages.links import ReportLinks

@@ -10,8 +10,9 @@ from typing import Any, get_args
 from fastapi import APIRouter, Request
 from fastapi.responses import HTMLResponse, Response, StreamingResponse
 
-from dynacd_stream.alert import Alert, AlertState, Kind
-from dynacd_stream.errors import InputError, StoreError
+from dynacd_stream.core.alert import Alert, AlertState, Kind
+from dynacd_stream.core.errors import InputError, StoreError
+from dynacd_stream.core.text import printable, spreadsheet_safe
 from dynacd_stream.monitor import Monitor
 from dynacd_stream.service.pages.communities import communities_view
 from dynacd_stream.service.pages.links import SiteLinks
@@ -19,7 +20,6 @@ from dynacd_stream.service.pages.overview import has_snapshots, overview
 from dynacd_stream.service.pages.pair import pair_alerts, pair_view
 from dynacd_stream.service.pages.rendering import POLICY, clip, render
 from dynacd_stream.store import alerts
-from dynacd_stream.text import printable, spreadsheet_safe
 
 log = logging.getLogger(__name__)
 

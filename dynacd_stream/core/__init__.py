@@ -1,0 +1,1 @@
+"""The nouns that all parts share. It imports none of them."""

@@ -1,0 +1,56 @@
+"""Array types, and set operations on sorted integers."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Shorts = NDArray[np.uint16]
+Mask = NDArray[np.bool_]
+Indices = NDArray[np.integer[Any]]
+
+NO_KEYS: Ints = np.empty(0, np.int64)
+_CACHE_LINE = 64
+
+
+def first_of_each(ordered: Ints) -> Mask:
+    """Marks where each run of equal values begins."""
+    first = np.ones(len(ordered), bool)
+    np.not_equal(ordered[1:], ordered[:-1], out=first[1:])
+    return first
+
+
+def distinct(values: Ints) -> Ints:
+    """Like np.unique, which hashes and is several times slower on large integer arrays."""
+    ordered = np.sort(values)
+    return ordered[first_of_each(ordered)]
+
+
+def locate(ordered: Ints, wanted: Ints) -> Ints:
+    """The position of each wanted value in a sorted array, or -1."""
+    if not len(ordered):
+        return np.full(len(wanted), -1)
+    positions = np.minimum(np.searchsorted(ordered, wanted), len(ordered) - 1)
+    return np.where(ordered[positions] == wanted, positions, -1)
+
+
+def among(wanted: Ints, ordered: Ints) -> Mask:
+    return locate(ordered, wanted) >= 0
+
+
+def stretches(firsts: Ints, ends: Ints) -> Ints:
+    """The ranges from each first up to its end, one after another."""
+    sizes = ends - firsts
+    joined = np.repeat(ends - np.cumsum(sizes), sizes)
+    joined += np.arange(len(joined))
+    return joined
+
+
+def aligned_zeros(*shape: int) -> Floats:
+    """Zeros that start on a cache line, so that a row of 16 takes two lines and not three."""
+    size = int(np.prod(shape))
+    padded = np.zeros(size + _CACHE_LINE // 8)
+    skip = -padded.ctypes.data % _CACHE_LINE // 8
+    return padded[skip : skip + size].reshape(shape)

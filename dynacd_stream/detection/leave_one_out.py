@@ -1,0 +1,114 @@
+"""What the rest of the network says of a link, once that link's own influence is taken out.
+
+A refit explains an odd link away by bending its two nodes toward each other. This is the
+communities' tally of every appearance, from which any one link's share can be subtracted.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dynacd_stream.core.arrays import Floats, Ints, aligned_zeros
+from dynacd_stream.model.em import Method, maximise
+from dynacd_stream.model.history import History
+from dynacd_stream.model.native.compiler import inlined
+from dynacd_stream.model.native.simd import sum_product
+from dynacd_stream.model.parameters import TINY, Parameters
+from dynacd_stream.model.rates import rate, summed
+from dynacd_stream.model.sweeps import Sweeps
+
+# Every node is credited with this many appearances in each community, so nothing is impossible.
+_CREDIT = 0.1
+_STEPS = 2
+
+
+class LeaveOneOut(NamedTuple):
+    """Communities fitted to all pairs, anomalous or not, with time summed out.
+
+    Attributes:
+        u, v, b: What shared the appearances out; b has one row.
+        sent, received: The appearances credited to each node in each community.
+        affinity: Turns two nodes' credits into a rate, in units of the average pair's.
+        n_snapshots: Appearances in this many leading snapshots of the history are in the tally.
+    """
+
+    u: Floats
+    v: Floats
+    b: Floats
+    sent: Floats
+    received: Floats
+    affinity: Floats
+    n_snapshots: int
+
+    def busyness(self) -> tuple[Floats, Floats]:
+        """How much each node sends, and receives, in units of the average node."""
+        table = self.affinity[0] if self.affinity.ndim == 3 else np.diag(self.affinity[0])
+        sent, received = self.sent + _CREDIT, self.received + _CREDIT
+        return sent @ (table @ received.mean(axis=0)), received @ (sent.mean(axis=0) @ table)
+
+    def carry_over(self, node_origins: Ints, dropped_snapshots: int) -> "LeaveOneOut":
+        """The same tally for a history that has moved on. Nodes with origin -1 have no credit."""
+
+        def move(old: Floats) -> Floats:
+            new = aligned_zeros(len(node_origins), old.shape[1])
+            new[node_origins >= 0] = old[node_origins[node_origins >= 0]]
+            return new
+
+        u, sent, shared = move(self.u), move(self.sent), self.v is self.u
+        v, received = (u, sent) if shared else (move(self.v), move(self.received))
+        tallied = max(self.n_snapshots - dropped_snapshots, 0)
+        return LeaveOneOut(u, v, self.b, sent, received, self.affinity, tallied)
+
+
+def fit_leave_one_out(history: History, parameters: Parameters) -> LeaveOneOut:
+    timeless = history._replace(start=np.zeros_like(history.start))
+    sweeps, method = Sweeps(timeless, parameters.n_communities), Method()
+    # A fit without priors may hold zeros, which would leave some links with no community at all.
+    u, b = parameters.u + 1e-9, summed(parameters.b) + 1e-30
+    plain = parameters._replace(u=u, v=parameters.v + 1e-9 if history.directed else u, b=b, mu=0.0)
+    for _ in range(_STEPS):
+        plain = maximise(sweeps, sweeps.expect(plain), plain, method)
+    sweeps.expect(plain)
+    u, v, b = plain[:3]
+    sent = sweeps.u_shares.sum(axis=0)
+    received = sweeps.v_shares.sum(axis=0) if history.directed else sent
+
+    table = b[0] if b.ndim == 3 else np.diag(b[0])
+    table = table / np.outer(table @ v.sum(axis=0) + _CREDIT, u.sum(axis=0) @ table + _CREDIT)
+    size = max(history.n_nodes, 1)
+    average = (sent.sum(axis=0) / size + _CREDIT) @ table @ (received.sum(axis=0) / size + _CREDIT)
+    affinity = (table if b.ndim == 3 else np.diag(table))[None] / max(average, TINY)
+    return LeaveOneOut(u, v, b, sent, received, affinity, history.n_snapshots)
+
+
+@inlined
+def relative_rate(leave_one_out: LeaveOneOut, i: int, j: int, tallied: bool) -> float:
+    """The rate of i→j against the average pair's, less one appearance if it is in the tally."""
+    u, v, b, sent, received, affinity, _ = leave_one_out
+    own = 1 / max(rate(u, i, b, 0, v, j), TINY) if tallied else 0.0
+    return max(_rate_without(own, u[i], b, v[j], sent[i], affinity, received[j]), 1e-12)
+
+
+@inlined
+def _rate_without(
+    own: float, u: Floats, b: Floats, v: Floats, sent: Floats, affinity: Floats, received: Floats
+) -> float:
+    total = 0.0
+    for k in range(len(u)):
+        if b.ndim == 2:
+            share = own * u[k] * b[0, k] * v[k]
+            total += _credit(sent[k] - share) * affinity[0, k] * _credit(received[k] - share)
+        else:
+            share = 0.0
+            for q in range(len(u)):
+                share += own * u[q] * b[0, q, k] * v[k]
+            arriving = _credit(received[k] - share)
+            for q in range(len(u)):
+                share = own * u[q] * sum_product((b[0, q], v))
+                total += _credit(sent[q] - share) * affinity[0, q, k] * arriving
+    return total
+
+
+@inlined
+def _credit(appearances: float) -> float:
+    return max(appearances, 0.0) + _CREDIT

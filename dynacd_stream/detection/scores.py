@@ -1,0 +1,153 @@
+"""A pair's two scores: Q, the paper's posterior, and misfit, which asks if the rest explains it."""
+
+import math
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from dynacd_stream.core.arrays import Floats, Ints, Mask, locate
+from dynacd_stream.core.keys import pair_ends
+from dynacd_stream.detection.course_odds import course_odds
+from dynacd_stream.detection.leave_one_out import LeaveOneOut, relative_rate
+from dynacd_stream.detection.misfit import misfit_of, neighbour_surprise
+from dynacd_stream.detection.neighbours import Neighbours, find_neighbours, overlaps
+from dynacd_stream.model.history import N11, History
+from dynacd_stream.model.native import keys
+from dynacd_stream.model.native.compiler import (
+    even_bounds,
+    inlined,
+    kernel,
+    run_shards,
+    shard_count,
+)
+from dynacd_stream.model.native.simd import prefetch
+from dynacd_stream.model.parameters import LogTerms, Parameters, log_terms
+from dynacd_stream.model.posterior import q_of_linked, q_of_silent
+from dynacd_stream.model.rates import exposure, summed
+
+_LOOK_AHEAD = 4
+
+Row = tuple[float, float, float, float, float, float, float, float]
+
+
+class Scores(NamedTuple):
+    """Scores and the evidence behind them, one entry for each pair asked about.
+
+    Attributes:
+        community_surprise: -log of the pair's left-out rate, in units of the average pair's.
+        neighbour_surprise: Positive when the two share fewer neighbours than is usual.
+        course_odds: See `course_odds`; 0 for a pair with more than one spell.
+        linked: The number of snapshots in which the pair is linked.
+        surplus: Positive if it appears more often than its communities expect, or stays longer.
+        established: 1 if both nodes had other links before the pair's first, else 0.
+    """
+
+    q: Floats
+    misfit: Floats
+    community_surprise: Floats
+    neighbour_surprise: Floats
+    course_odds: Floats
+    linked: Floats
+    surplus: Floats
+    established: Floats
+
+    def take(self, which: Ints | Mask) -> "Scores":
+        return Scores(*(column[which] for column in self))
+
+
+class Evidence(NamedTuple):
+    """All that the kernels need, beside the pair's own history."""
+
+    u: Floats
+    v: Floats
+    b: Floats
+    summed_b: Floats
+    terms: LogTerms
+    leave_one_out: LeaveOneOut
+    neighbours: Neighbours
+    course_odds: Floats
+
+
+class Scorer:
+    """Scores any pair, linked or silent, under one fit."""
+
+    def __init__(
+        self, history: History, parameters: Parameters, leave_one_out: LeaveOneOut
+    ) -> None:
+        self.history, self.parameters, self.leave_one_out = history, parameters, leave_one_out
+
+    @cached_property
+    def evidence(self) -> Evidence:
+        history, (u, v, b) = self.history, self.parameters[:3]
+        terms = log_terms(self.parameters, history.n_snapshots, history.directions)
+        neighbours, courses = find_neighbours(history), course_odds(history)
+        return Evidence(u, v, b, summed(b), terms, self.leave_one_out, neighbours, courses)
+
+    def score(self, pairs: Ints) -> Scores:
+        """A silent pair gets its own exact Q, and no misfit, since it has no link to explain."""
+        evidence, history = self.evidence, self.history
+        positions = locate(history.pairs, pairs)
+        shared = overlaps(evidence.neighbours, *pair_ends(pairs))
+        out = np.empty((len(pairs), len(Scores._fields)))
+        run_shards(
+            lambda _, first, end: _score_pairs(
+                evidence, history, pairs, positions, shared, first, end, out
+            ),
+            even_bounds(len(pairs), shard_count(len(pairs))),
+        )
+        return Scores(*out.T)
+
+
+@kernel
+def _score_pairs(
+    evidence: Evidence,
+    history: History,
+    pairs: Ints,
+    positions: Ints,
+    shared: Floats,
+    first: int,
+    end: int,
+    out: Floats,
+) -> None:
+    u, v, _, _, _, tally, _, _ = evidence
+    for n in range(first, end):
+        _, coming = keys.pair_ends(pairs[min(n + _LOOK_AHEAD, end - 1)])
+        for table in (u, v, tally.u, tally.v, tally.sent, tally.received):
+            prefetch(table[coming])
+        low, high = keys.pair_ends(pairs[n])
+        row = score_pair(evidence, history, positions[n], low, high, shared[n])
+        for column in range(len(row)):
+            out[n, column] = row[column]
+
+
+@inlined
+def score_pair(
+    evidence: Evidence, history: History, p: int, low: int, high: int, shared: float
+) -> Row:
+    """One row of `Scores`, for the pair at position p of the history, or -1 if it is silent."""
+    u, v, b, summed_b, terms, leave_one_out, neighbours, courses = evidence
+    expected = exposure(u, v, summed_b, low, high, history.directed)
+    neighbour = neighbour_surprise(shared)
+    if p < 0:
+        community = -math.log(relative_rate(leave_one_out, low, high, False))
+        return q_of_silent(terms, expected), 0.0, community, neighbour, 0.0, 0.0, -expected, 0.0
+
+    first, end = history.offsets[p], history.offsets[p + 1]
+    community, linked, covered_until = 0.0, 0, 0
+    for spell in range(first, end):
+        i, j = (high, low) if history.backward[spell] else (low, high)
+        start, stop = history.start[spell] + 0, history.stop[spell] + 0
+        community -= math.log(relative_rate(leave_one_out, i, j, start < leave_one_out.n_snapshots))
+        linked += max(stop - max(start, covered_until), 0)
+        covered_until = max(covered_until, stop)
+    community /= end - first
+
+    course = courses[int(covered_until < history.n_snapshots), linked] if end - first == 1 else 0.0
+    established = max(neighbours.joined[low], neighbours.joined[high]) < history.start[first]
+    q = q_of_linked(history, p, (low, high), u, v, b, terms, expected)
+    misfit = misfit_of(community + neighbour, course, linked)
+    # A regular edge that appears lasts 1/β snapshots on average.
+    appearances, expected_presence = end - first, expected * math.exp(-terms.log_beta)
+    surplus = max(appearances - expected, appearances + history.counts[p, N11] - expected_presence)
+    return q, misfit, community, neighbour, course, float(linked), surplus, 1.0 * established

@@ -1,0 +1,1 @@
+"""Known anomalies, planted in a network to see what the monitor finds."""

@@ -1,0 +1,131 @@
+"""What the monitor would find in a series of dumps, if known anomalies were planted in them."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from dynacd_stream.core.arrays import Floats, Ints, Mask, among, distinct
+from dynacd_stream.core.errors import InputError
+from dynacd_stream.core.keys import (
+    edge_ends,
+    edge_keys,
+    linked_pairs,
+)
+from dynacd_stream.engine import feed
+from dynacd_stream.engine.engine import Engine, Step
+from dynacd_stream.engine.state import State
+from dynacd_stream.evaluation.planting import Kind, Planting, plant
+from dynacd_stream.model.selection import auc
+from dynacd_stream.settings import Tuning
+
+
+class Outcome(NamedTuple):
+    """What one threshold gives, over the snapshots from the first planting on.
+
+    Attributes:
+        recall_once, recall_lasting: The share of each planted kind that alerted; None without any.
+        alerts_per_snapshot: Alerts on pairs that were not planted.
+        noise: The pairs with such an alert, as a share of those that were linked.
+    """
+
+    threshold: float
+    recall_once: float | None
+    recall_lasting: float | None
+    alerts_per_snapshot: float
+    noise: float
+
+
+def arrival_ids(snapshots: Sequence[Ints], n_nodes: int) -> Ints:
+    """The id that the monitor would give each node, on which its cold starts depend."""
+    arrival = np.zeros(n_nodes, np.int64)
+    for t in reversed(range(len(snapshots))):
+        arrival[np.concatenate(edge_ends(snapshots[t]))] = t
+    return np.argsort(np.argsort(arrival, kind="stable"))
+
+
+def numbered_by_arrival(snapshots: Sequence[Ints], n_nodes: int, directed: bool) -> list[Ints]:
+    ids = arrival_ids(snapshots, n_nodes)
+    return [edge_keys(ids[i], ids[j], directed) for i, j in map(edge_ends, snapshots)]
+
+
+def held_snapshots(sizes: Sequence[int]) -> dict[int, str]:
+    """The positions that the monitor would still hold after dumps of these sizes, and why."""
+    held: dict[int, str] = {}
+    for position, size in enumerate(sizes):
+        applied = [each for each in range(position) if each not in held]
+        waiting = sizes[max(applied, default=-1) + 1 : position]
+        if hold := feed.review(size, [sizes[each] for each in applied], waiting):
+            held[position] = hold.doubt
+            for back in range(hold.confirmed):
+                del held[position - back]
+    return held
+
+
+def plant_after_warmup(snapshots: Sequence[Ints], directed: bool, tuning: Tuning) -> Planting:
+    if len(snapshots) <= tuning.warmup:
+        raise InputError(
+            f"the warm-up takes {tuning.warmup} snapshots and there are only {len(snapshots)} "
+            "to replay: give more dumps, or lower --warmup"
+        )
+    planting = plant(snapshots, directed, tuning.seed, earliest=tuning.warmup)
+    if not planting.links:
+        raise InputError("nothing can be planted: the later dumps have no unlinked, known nodes")
+    return planting
+
+
+def evaluate(
+    planting: Planting,
+    directed: bool,
+    tuning: Tuning,
+    thresholds: Sequence[float],
+    on_snapshot: Callable[[], None] | None = None,
+) -> list[Outcome]:
+    """Each threshold gets its own replay, since it also decides what is routine and re-armed."""
+    outcomes = []
+    for threshold in thresholds:
+        tuning, raised = tuning.model_copy(update={"threshold": threshold}), []
+        for step in replay(planting.snapshots, Engine(tuning), directed):
+            raised.append(step.pairs[step.raised])
+            if on_snapshot:
+                on_snapshot()
+        outcomes.append(judge(planting, raised, threshold))
+        # Cross-validation would choose the same K again.
+        chosen = step.state.scorer.parameters.n_communities
+        tuning = tuning.model_copy(update={"n_communities": chosen})
+    return outcomes
+
+
+def replay(snapshots: Sequence[Ints], engine: Engine, directed: bool) -> Iterator[Step]:
+    state = State.empty(directed)
+    for edges in snapshots:
+        step = engine.advance(state, edges)
+        state = step.state
+        yield step
+
+
+def judge(planting: Planting, raised: Sequence[Ints], threshold: float) -> Outcome:
+    """`raised` holds the pairs that alerted at each snapshot."""
+    judged = planting.snapshots[planting.start :]
+    alerts = np.sort(np.concatenate(raised[planting.start :]))
+    planted = np.sort([link.pair for link in planting.links])
+    others, active = alerts[~among(alerts, planted)], linked_pairs(np.concatenate(judged))
+
+    def recall(kind: Kind) -> float | None:
+        pairs = np.array([link.pair for link in planting.links if link.kind == kind])
+        return float(among(pairs, alerts).mean()) if len(pairs) else None
+
+    noise = len(distinct(others)) / len(active)
+    return Outcome(threshold, recall("once"), recall("lasting"), len(others) / len(judged), noise)
+
+
+def ranking(scores: Floats, is_anomalous: Mask) -> tuple[float, float]:
+    """The paper's two figures: AUC, and recall among the top n when n are anomalous.
+
+    Ties earn their expected share.
+    """
+    wanted = int(is_anomalous.sum())
+    lowest = np.sort(scores)[-wanted]
+    above, tied = scores > lowest, scores == lowest
+    found = is_anomalous[above].sum() + (wanted - above.sum()) * is_anomalous[tied].mean()
+    return auc(scores[is_anomalous], scores[~is_anomalous]), float(found / wanted)

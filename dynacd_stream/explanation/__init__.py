@@ -1,0 +1,1 @@
+"""From scores to words, and to the data behind pictures."""

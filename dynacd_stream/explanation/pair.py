@@ -1,0 +1,127 @@
+"""The full account of one pair: its timeline, its nodes' communities, and each term's weight."""
+
+import math
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+import numpy as np
+
+from dynacd_stream.core.arrays import Floats, Mask
+from dynacd_stream.core.errors import InputError
+from dynacd_stream.core.keys import pair_keys
+from dynacd_stream.detection.misfit import MISFIT_PRIOR_ODDS, misfit_evidence
+from dynacd_stream.explanation.fitted import FittedNetwork
+from dynacd_stream.explanation.reasons import Case, Finding, find, reason
+from dynacd_stream.model.parameters import TINY, safe_log
+from dynacd_stream.model.prediction import edge_rates, presence_chance
+
+_SMALLEST_SHARE_LISTED = 0.05
+
+
+@dataclass(frozen=True)
+class Direction:
+    """One edge by snapshot. `expected` is its chance if regular, given the snapshot before."""
+
+    source: Hashable
+    target: Hashable
+    observed: list[bool]
+    expected: list[float]
+
+
+@dataclass(frozen=True)
+class Membership:
+    """`shares` maps the node's communities, largest first, to their share of its links."""
+
+    node: Hashable
+    shares: dict[int, float]
+
+
+@dataclass(frozen=True)
+class Explanation:
+    """Why a pair has its scores. Each set of terms adds up to that score's log-odds."""
+
+    source: Hashable
+    target: Hashable
+    q: float
+    misfit: float
+    case: Case
+    reason: str
+    snapshots: list[str]
+    directions: list[Direction]
+    observed_appearances: int
+    expected_appearances: float
+    shared_neighbours: int
+    communities: list[Membership]
+    q_terms: dict[str, float]
+    misfit_terms: dict[str, float]
+
+
+def explain(network: FittedNetwork, first: Hashable, second: Hashable) -> Explanation:
+    """Score a pair afresh, whether or not it was ever linked."""
+    if first == second:
+        raise InputError("a pair needs two different nodes")
+    scorer = network.scorer
+    pair = pair_keys(np.array([network.number(first)]), np.array([network.number(second)]))
+    finding = find(network, int(pair[0]), scorer.score(pair), 0)
+    ends = (finding.source, finding.target)
+    ways = [ends, ends[::-1]][: scorer.history.directions]
+    present = finding.present[: len(ways)]
+    before = np.pad(present, ((0, 0), (1, 0)))[:, :-1]
+    rates = np.array([edge_rates(scorer.parameters, *way) for way in ways])
+    expected = presence_chance(rates, scorer.parameters.beta, before)
+    return Explanation(
+        source=network.names[finding.source],
+        target=network.names[finding.target],
+        q=finding.scores["q"],
+        misfit=finding.scores["misfit"],
+        case=finding.case,
+        reason=reason(network, finding),
+        snapshots=list(network.labels),
+        directions=[
+            Direction(network.names[i], network.names[j], present[n].tolist(), expected[n].tolist())
+            for n, (i, j) in enumerate(ways)
+        ],
+        observed_appearances=finding.appearances,
+        expected_appearances=finding.expected_appearances,
+        shared_neighbours=finding.shared_neighbours,
+        communities=[_membership(network, node) for node in ends],
+        q_terms=_q_terms(network, rates, present, before),
+        misfit_terms=_misfit_terms(finding),
+    )
+
+
+def _membership(network: FittedNetwork, node: int) -> Membership:
+    shares = network.communities.shares(node)
+    listed = [k for k in np.argsort(-shares).tolist() if shares[k] >= _SMALLEST_SHARE_LISTED]
+    return Membership(network.names[node], {k: float(shares[k]) for k in listed})
+
+
+def _q_terms(
+    network: FittedNetwork, rates: Floats, present: Mask, before: Mask
+) -> dict[str, float]:
+    fitted, terms = network.scorer.parameters, network.scorer.evidence.terms
+    anomalous = np.full(rates.shape, max(fitted.g, TINY))
+    anomalous[:, 0] = max(fitted.pi, TINY)
+    ratios = np.log(anomalous) - np.log(np.maximum(rates, TINY))
+    return {
+        "prior": safe_log(fitted.mu) - terms.regular,
+        "appearances": float(ratios[present & ~before].sum()),
+        "vanishings": int((before & ~present).sum()) * (terms.log_phi - terms.log_beta),
+        "stays": int((before & present).sum()) * (terms.log_not_phi - terms.log_not_beta),
+        "exposure": float(rates.sum() - anomalous.sum()),
+    }
+
+
+def _misfit_terms(finding: Finding) -> dict[str, float]:
+    scores = finding.scores
+    if not scores["linked"]:
+        return {}
+    surprise = scores["community_surprise"] + scores["neighbour_surprise"]
+    # Plain Python here, which spares compiling three lines.
+    evidence = vars(misfit_evidence)["py_func"](surprise, scores["course_odds"], scores["linked"])
+    return {
+        "prior": math.log(MISFIT_PRIOR_ODDS),
+        "communities": scores["community_surprise"],
+        "neighbours": scores["neighbour_surprise"],
+        "course": safe_log(evidence) - surprise,
+    }

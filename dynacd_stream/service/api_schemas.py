@@ -1,0 +1,131 @@
+"""What the JSON API takes and gives."""
+
+from datetime import datetime
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from dynacd_stream.core.alert import AlertState, Kind
+from dynacd_stream.monitor.outcome import Verdict
+from dynacd_stream.settings import ReadOptions
+
+# PostgreSQL cannot compare text that holds a NUL.
+Text = Annotated[str, Field(pattern=r"^[^\x00]*$")]
+
+
+class Choice(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    network: str | None = Field(default=None, description="Needed only if there are several.")
+
+
+class Page(Choice):
+    limit: int = Field(default=100, ge=1, le=10_000)
+    offset: int = Field(default=0, ge=0, le=2**31 - 1)
+
+
+class PairQuery(Page):
+    by: Literal["q", "misfit"] = Field(default="q", description="The score to sort by.")
+    node: Text | None = Field(default=None, description="Only this node's pairs.")
+
+
+class AlertQuery(Page):
+    state: AlertState | None = Field(default=None, description="By default, all but the baseline.")
+    kind: Kind | None = None
+    node: Text | None = None
+    snapshot: Text | None = None
+
+
+class Upload(ReadOptions, Choice):
+    name: Text | None = Field(default=None, description="The file's name, which may give a label.")
+    replace: bool = Field(default=False, description="Overwrite a snapshot with the same label.")
+
+
+class NetworkRow(BaseModel):
+    network: str
+    state: Literal["starting", "serving", "standby", "failing"]
+
+
+class Gap(BaseModel):
+    after: str
+    before: str
+    missing: int
+
+
+class Status(BaseModel):
+    model_config = ConfigDict(extra="allow")
+
+    network: str
+    direction: Literal["directed", "undirected"] | None
+    snapshots: int
+    newest: str | None
+    received_at: datetime | None
+    open: str | None
+    held: list[str]
+    gaps: list[Gap]
+    quiet: bool
+    alerts: dict[str, int]
+    model: dict[str, Any] | None
+    settings: dict[str, Any] | None
+
+
+class SnapshotRow(BaseModel):
+    snapshot: str
+    edges: int
+    nodes: int
+    state: Literal["applied", "held"]
+    alerts: int
+    received_at: datetime
+    note: str | None
+
+
+class PairRow(BaseModel):
+    source: str
+    target: str
+    q: float
+    misfit: float
+    first_seen: str
+    last_seen: str
+    scored_at: str
+    a0: int
+    n01: int
+    n10: int
+    n11: int
+
+
+class AlertRow(BaseModel):
+    """As on stdout."""
+
+    model_config = ConfigDict(extra="allow")
+
+    id: str
+    network: str
+    kind: Kind
+    source: str | None
+    target: str | None
+    snapshot: str
+    score: float | None
+    state: AlertState
+    reason: str
+    q: float | None
+    misfit: float | None
+    raised_at: str
+    resolved_at: str | None
+
+
+class OutcomeRow(BaseModel):
+    snapshot: str
+    state: Verdict
+    edges: int
+    nodes: int
+    note: str | None
+    alerts: list[AlertRow]
+
+
+class Posted(BaseModel):
+    snapshots: list[OutcomeRow]
+    notes: list[str] = Field(description="Rows that gave no edge, and assumptions made.")
+
+
+class Problem(BaseModel):
+    detail: str

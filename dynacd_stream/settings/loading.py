@@ -1,0 +1,117 @@
+"""Where settings come from: flags first, then DYNACD_* variables, then a TOML file."""
+
+import os
+import tomllib
+from collections.abc import Mapping
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ValidationError
+
+from dynacd_stream.core.errors import InputError
+from dynacd_stream.settings.network import NetworkSettings
+from dynacd_stream.settings.service import ServiceSettings
+
+_PREFIX = "DYNACD_"
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+class Settings(BaseModel):
+    """`networks` holds the file's `sections`, and the one that commands act on."""
+
+    service: ServiceSettings
+    networks: dict[str, NetworkSettings]
+    sections: list[str]
+
+    @property
+    def current(self) -> NetworkSettings:
+        return self.networks[self.service.network]
+
+
+def load_settings(config: Path | None = None, **flags: Any) -> Settings:
+    """Flags that are None count as not given. A network's own section beats the file's top."""
+    file = _read_file(config) if config else {}
+    sections = file.pop("networks", {})
+    if not isinstance(sections, dict) or not all(isinstance(s, dict) for s in sections.values()):
+        raise InputError(f"{config}: networks must be sections, such as [networks.mail]")
+    variables, given = _read_environment(), {k: v for k, v in flags.items() if v is not None}
+    origins = {name: f"{_PREFIX}{name.upper()}" for name in variables}
+    origins |= {name: "--" + name.replace("_", "-") for name in given}
+    overrides = _merged(variables, given)
+
+    def split(values: Mapping[str, Any], for_service: bool) -> dict[str, Any]:
+        fields = ServiceSettings.model_fields
+        return {name: value for name, value in values.items() if (name in fields) == for_service}
+
+    service = validated(ServiceSettings, split(_merged(file, overrides), True), config, origins)
+    networks = {}
+    for name in dict.fromkeys([*sections, service.network]):
+        values = _merged(
+            _merged(split(file, False), sections.get(name, {})), split(overrides, False)
+        )
+        place = f"{config}, network {name!r}" if name in sections else config
+        networks[name] = validated(NetworkSettings, values, place, origins)
+    return Settings(service=service, networks=networks, sections=list(sections))
+
+
+def validated(
+    model: type[Model],
+    values: Mapping[str, Any],
+    place: object = None,
+    origins: Mapping[str, str] | None = None,
+) -> Model:
+    """Refusals name the setting and where it came from, but never its maybe secret value."""
+    try:
+        return model.model_validate(values)
+    except ValidationError as error:
+        problem, *others = error.errors()
+    path = [str(part) for part in problem["loc"]]
+    name = ".".join(path) if path[0] == "hooks" else path[0]
+    cause = problem["msg"].removeprefix("Value error, ")
+    for other in others:
+        # A setting that takes a value or a word fails once for each.
+        if other["type"] == "literal_error" and other["loc"][0] == name:
+            cause += f"; or {other['ctx']['expected']}"
+    if problem["type"] == "extra_forbidden":
+        known = [*NetworkSettings.model_fields, *ServiceSettings.model_fields]
+        close = get_close_matches(name, known, n=1)
+        cause = f"unknown setting; did you mean {close[0]}?" if close else "unknown setting"
+        if close == [name]:
+            cause = "this setting does not belong to one network"
+    origin = (origins or {}).get(name) or (f"{place}: {name}" if place else name)
+    raise InputError(f"{origin}: {cause}")
+
+
+def _read_file(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    except UnicodeDecodeError:
+        raise InputError(f"{path}: is not UTF-8 text, which TOML has to be") from None
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _read_environment() -> dict[str, Any]:
+    """Two underscores reach into a table: DYNACD_HOOKS__PAGER__SECRET."""
+    values: dict[str, Any] = {}
+    known = {*NetworkSettings.model_fields, *ServiceSettings.model_fields}
+    for variable, text in os.environ.items():
+        path = variable.removeprefix(_PREFIX).lower().split("__")
+        if variable.startswith(_PREFIX) and path[0] in known and text:
+            nested: Any = text
+            for key in reversed(path):
+                nested = {key: nested}
+            values = _merged(values, nested)
+    return values
+
+
+def _merged(base: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
+    merged = dict(base)
+    for key, value in over.items():
+        both_tables = isinstance(value, dict) and isinstance(merged.get(key), dict)
+        merged[key] = _merged(merged[key], value) if both_tables else value
+    return merged

@@ -1,0 +1,42 @@
+"""All the settings of one network."""
+
+from datetime import timedelta
+from pathlib import Path
+from typing import Literal, TypeVar
+
+from pydantic import BaseModel, Field
+
+from dynacd_stream.settings.durations import Duration
+from dynacd_stream.settings.hooks import HookSettings
+from dynacd_stream.settings.reading import ReadOptions
+from dynacd_stream.settings.tuning import Tuning
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+class NetworkSettings(Tuning, ReadOptions):
+    """What may differ from one network to the next."""
+
+    inbox: Path | None = Field(default=None, description="Folder in which dumps arrive.")
+    settle: Duration = Field(
+        default=timedelta(seconds=2),
+        description="How long a file must stay unchanged before it is read.",
+    )
+    quiet_after: Duration | Literal["auto", "never"] = Field(
+        default="auto", description="Silence that raises a feed alert; auto is three periods."
+    )
+    hooks: dict[str, HookSettings] = Field(
+        default_factory=dict, description="Where alerts are sent, by name."
+    )
+
+    @property
+    def tuning(self) -> Tuning:
+        return self._part(Tuning)
+
+    @property
+    def reading(self) -> ReadOptions:
+        return self._part(ReadOptions)
+
+    def _part(self, part: type[Model]) -> Model:
+        given = self.model_fields_set & set(part.model_fields)
+        return part.model_construct(**{name: getattr(self, name) for name in given})

@@ -1,0 +1,103 @@
+"""What a user can say about a file, when its content does not say it."""
+
+import codecs
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, Field, field_validator
+
+from dynacd_stream.core.periods import Period, time_zone
+
+DELIMITERS = {"comma": ",", "tab": "\t", "semicolon": ";", "pipe": "|", "space": " "}
+
+
+class ReadOptions(BaseModel):
+    """How to read a dump. What is left as None is worked out from the file."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True)
+
+    source: str | None = Field(
+        default=None, description="Column of source nodes: a name, or 1, 2, ..."
+    )
+    target: str | None = Field(default=None, description="Column of target nodes.")
+    time: str | None = Field(
+        default=None, description="Column of timestamps; 'none' to ignore them."
+    )
+    snapshot: str | None = Field(
+        default=None, description="Column that names each row's snapshot; 'none' to ignore it."
+    )
+    weight: str | None = Field(
+        default=None, description="Column of weights, where 0 is no edge; 'none' to ignore it."
+    )
+    min_weight: float | None = Field(
+        default=None, allow_inf_nan=False, description="Leave out rows that weigh less than this."
+    )
+    period: str | None = Field(
+        default=None,
+        description="Cut a timestamped log into snapshots this long: 15m, 1h, 1d, 1w, 1mo.",
+    )
+    timezone: str | None = Field(
+        default=None,
+        description="Zone of the periods, and of times without an offset (default: UTC).",
+    )
+    directed: bool | None = Field(
+        default=None,
+        description="Whether edges have a direction (default: from the first snapshot).",
+    )
+    label: str | None = Field(
+        default=None,
+        min_length=1,
+        description="Name of the snapshot (default: from the file's name).",
+    )
+    date_order: Literal["dmy", "mdy", "ymd"] | None = Field(
+        default=None, description="Order of day, month and year in dates such as 03/04/2024."
+    )
+    decimal: Literal["point", "comma"] | None = Field(
+        default=None, description="Decimal mark in weights such as 1,234."
+    )
+    encoding: str | None = Field(
+        default=None, description="Text encoding, such as cp1252 or shift_jis."
+    )
+    delimiter: str | None = Field(
+        default=None,
+        description="Field separator: comma, tab, semicolon, pipe, space, or a character.",
+    )
+    header: bool | None = Field(
+        default=None, description="Whether the first row names the columns."
+    )
+
+    @field_validator("period")
+    @classmethod
+    def _known_period(cls, period: str | None) -> str | None:
+        return None if period is None else str(Period.parse(period))
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str | None) -> str | None:
+        if name is not None:
+            time_zone(name)
+        return name
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str | None) -> str | None:
+        if name is None:
+            return None
+        try:
+            "a".encode(name)  # Unlike a look-up, this refuses codecs such as base64.
+        except (LookupError, ValueError):
+            raise ValueError(
+                f"unknown encoding {name!r}: use a name such as utf-8, cp1252 or shift_jis"
+            ) from None
+        return codecs.lookup(name).name
+
+    @field_validator("delimiter")
+    @classmethod
+    def _one_character(cls, text: str | None) -> str | None:
+        if text is None:
+            return None
+        delimiter = "\t" if text == r"\t" else DELIMITERS.get(text.lower(), text)
+        if len(delimiter) != 1 or not delimiter.isascii() or delimiter in '"\r\n\0':
+            raise ValueError(
+                f"unknown delimiter {text!r}: use {', '.join(DELIMITERS)} or one ASCII character"
+            )
+        return delimiter

@@ -1,0 +1,23 @@
+import numpy as np
+import pytest
+
+from dynacd_stream.model.em import Method, run_em
+from dynacd_stream.model.generator import Recipe, SyntheticNetwork
+from dynacd_stream.model.history import count_history
+from dynacd_stream.model.native import locality
+from dynacd_stream.model.starts import fit_cold
+
+
+@pytest.mark.parametrize("full", [False, True])
+@pytest.mark.parametrize("directed", [True, False])
+def test_arranging_the_nodes_changes_no_fit(monkeypatch, directed, full):
+    network = SyntheticNetwork(Recipe(120, 4, n_steps=4, directed=directed))
+    history = count_history(network.snapshots(), 120, directed)
+    start = fit_cold(history, 4, Method(4), full=full).parameters
+    plain = run_em(history, start, Method(5, 0))
+    monkeypatch.setattr(locality, "_BYTES_WORTH_ARRANGING", 0)
+    assert not np.array_equal(locality.arranged(history, start)[0].pairs, history.pairs)
+    moved = run_em(history, start, Method(5, 0))
+    for ours, theirs in zip(moved.parameters, plain.parameters, strict=True):
+        np.testing.assert_allclose(ours, theirs, rtol=1e-9)
+    assert moved.trace == pytest.approx(plain.trace, rel=1e-12)
