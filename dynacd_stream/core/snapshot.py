@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:
-    """The edges seen in one period. Repeated edges and self-loops are allowed, and ignored later.
+    """The edges seen in one period. A repeated edge adds to its weight; self-loops are ignored.
 
     Attributes:
         label: The snapshot's identity. Dates are in ISO 8601.
@@ -22,6 +22,8 @@ class Snapshot:
         period: The period that cut it from a timestamped log, such as "1d". A later log may
             then add edges under the same label.
         partial: The log stops before this period does.
+        weight: Each edge's weight, where NaN counts as 0. None gives each a weight of 1.
+        seconds: Each edge's Unix time, in a log. It tells rows that were seen before from new ones.
     """
 
     label: str
@@ -32,6 +34,8 @@ class Snapshot:
     directed: bool | None = None
     period: str | None = None
     partial: bool = False
+    weight: NDArray[np.float64] | None = None
+    seconds: NDArray[np.int64] | None = None
 
     @classmethod
     def from_edges(

@@ -14,6 +14,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from dynacd_stream.core.labels import order_key
 from dynacd_stream.core.snapshot import Snapshot
@@ -125,7 +126,15 @@ def _merged(earlier: Snapshot, later: Snapshot) -> Snapshot:
         names=list(positions),
         source=np.concatenate([earlier.source, numbers[later.source]]),
         target=np.concatenate([earlier.target, numbers[later.target]]),
+        weight=np.concatenate([_weights(earlier), _weights(later)]),
+        seconds=np.concatenate(
+            [each.seconds for each in (earlier, later) if each.seconds is not None]
+        ),
     )
+
+
+def _weights(snapshot: Snapshot) -> NDArray[np.float64]:
+    return np.ones(len(snapshot.source)) if snapshot.weight is None else snapshot.weight
 
 
 def _facts(report: Report) -> dict[str, str]:

@@ -40,10 +40,14 @@ class Slot:
 
 @dataclass(frozen=True)
 class Cut:
-    """The snapshots, and each row's position among them; None if all rows are in the first."""
+    """The snapshots, and each row's position among them; None if all rows are in the first.
+
+    `seconds` holds each row's time, where periods did the cutting.
+    """
 
     slots: list[Slot]
     rows: Codes | None = None
+    seconds: Seconds | None = None
 
 
 def whole_file(options: ReadOptions, report: Report) -> Cut:
@@ -172,7 +176,7 @@ def _by_period(seconds: Seconds, instants: Seconds, period: Period, report: Repo
         slots[-1] = replace(slots[-1], partial=True)
         stop = time_label(_moment(instants[-1], period.zone))
         report.notes.append(f"the log stops at {stop}, before period {slots[-1].label} ends")
-    return Cut(slots, np.searchsorted(ends, seconds, side="right").astype(np.int32))
+    return Cut(slots, np.searchsorted(ends, seconds, side="right").astype(np.int32), seconds)
 
 
 def _reaches_end(instants: Seconds, ends: Seconds, last_start: int, zone: tzinfo) -> bool:

@@ -4,6 +4,7 @@ import hashlib
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,9 +21,16 @@ from dynacd_stream.readers.table import PLACE, Column, Mask, Table
 from dynacd_stream.readers.weights import edge_rows, is_edge, read_weights
 from dynacd_stream.settings import ReadOptions
 
-Selection = Mask | NDArray[np.intp]
-
 _UNPRINTABLE = re.compile(r"[\0-\x1f\x7f-\x9f\ud800-\udfff]")
+
+
+class _Part(NamedTuple):
+    """One snapshot's rows. The weights and times are those of the whole table."""
+
+    slot: Slot
+    rows: Mask | NDArray[np.intp]
+    weights: NDArray[np.float64] | None = None
+    seconds: NDArray[np.int64] | None = None
 
 
 def snapshots_of(table: Table | None, options: ReadOptions, report: Report) -> list[Snapshot]:
@@ -38,14 +46,18 @@ def snapshots_of(table: Table | None, options: ReadOptions, report: Report) -> l
         return [_empty(options, report, directed)]
 
     parts = list(rows.wide_parts() if roles.wide else rows.long_parts())
-    if options.label is not None and parts[0][0].label != options.label:
+    if options.label is not None and parts[0].slot.label != options.label:
         if len(parts) > 1 or options.period:
             raise report.error("--label names one snapshot, but these rows name their own: drop it")
-        parts = [(cutting.whole_file(options, report).slots[0], parts[0][1])]
+        parts = [parts[0]._replace(slot=cutting.whole_file(options, report).slots[0])]
     names = np.array(rows.ends.names, dtype=object)
     snapshots = [
-        _snapshot(slot, names, rows.ends.source[part], rows.ends.target[part], directed, report)
-        for slot, part in parts
+        replace(
+            _snapshot(slot, names, rows.ends.source[own], rows.ends.target[own], directed, report),
+            weight=None if weights is None else weights[own],
+            seconds=None if seconds is None else seconds[own],
+        )
+        for slot, own, weights, seconds in parts
     ]
     return sorted(snapshots, key=lambda snapshot: order_key(snapshot.label))
 
@@ -107,7 +119,7 @@ class _Rows:
         self.report.facts["direction"] = "not stated" if directed is None else stated
         return directed
 
-    def wide_parts(self) -> Iterator[tuple[Slot, Selection]]:
+    def wide_parts(self) -> Iterator[_Part]:
         distinct = self._without_loops(np.ones(self.frame.height, dtype=bool))
         used, missing = np.zeros_like(distinct), np.zeros_like(distinct)
         for label, position in self.roles.wide.items():
@@ -115,27 +127,29 @@ class _Rows:
             edges = is_edge(weights, self.options) & distinct
             used |= edges
             missing |= np.isnan(weights)
-            yield Slot(label), edges
+            yield _Part(Slot(label), edges, weights)
         source = self.column(self.roles.source)
         source.note(missing, "with an empty weight, taken as no edge in that snapshot")
         source.note(distinct & ~used, "left out: weight 0, or too light, in every snapshot")
 
-    def long_parts(self) -> Iterator[tuple[Slot, Selection]]:
+    def long_parts(self) -> Iterator[_Part]:
         cut = self._cut()
         if self.roles.weight is None:
-            kept = np.ones(self.frame.height, dtype=bool)
+            kept, weights = np.ones(self.frame.height, dtype=bool), None
         else:
-            kept = edge_rows(self.column(self.roles.weight), self.options)
+            weights = read_weights(column := self.column(self.roles.weight), self.options)
+            kept = edge_rows(column, weights, self.options)
         kept = self._without_loops(kept)
         if cut.rows is None or len(cut.slots) == 1:
-            yield cut.slots[0], kept
+            yield _Part(cut.slots[0], kept, weights, cut.seconds)
             return
         rows = np.flatnonzero(kept)
         # NumPy sorts 16-bit keys by radix, in linear time.
         groups = cut.rows[rows].astype(np.min_scalar_type(len(cut.slots)))
         stops = np.cumsum(np.bincount(groups, minlength=len(cut.slots)))
         ordered = rows[np.argsort(groups, kind="stable")]
-        yield from zip(cut.slots, np.split(ordered, stops[:-1]), strict=True)
+        for slot, own in zip(cut.slots, np.split(ordered, stops[:-1]), strict=True):
+            yield _Part(slot, own, weights, cut.seconds)
 
     def _without_loops(self, kept: Mask) -> Mask:
         loops: Mask = kept & (self.ends.source == self.ends.target)

@@ -1,4 +1,4 @@
-"""Weights, which only decide whether a row is an edge."""
+"""Weights: how much each row counts for, and whether it is an edge at all."""
 
 import numpy as np
 import polars as pl
@@ -16,9 +16,8 @@ _NUMBER = {
 }
 
 
-def edge_rows(column: Column, options: ReadOptions) -> Mask:
+def edge_rows(column: Column, weights: NDArray[np.float64], options: ReadOptions) -> Mask:
     """The rows of a weight column that are edges. The others are noted."""
-    weights = read_weights(column, options)
     column.note(weights == 0, "left out: weight 0")
     if options.min_weight is None:
         column.note(np.isnan(weights), "without a weight, kept as edges")

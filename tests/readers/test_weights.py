@@ -1,5 +1,9 @@
+import io
+
 import pytest
 
+from dynacd_stream.readers import read
+from dynacd_stream.settings import ReadOptions
 from tests.readers.helpers import by_label, edges, reading, refusal
 
 
@@ -70,3 +74,11 @@ def test_wide_format_has_a_snapshot_for_each_weight_column():
     assert [sorted(s.names) for s in result.snapshots] == [[], ["b", "c"], ["a", "b", "c"]]
     assert "line 4" in result.notes[0]
     assert by_label(reading(content, min_weight=3))["10"] == [("b", "c")]
+
+
+def test_each_edge_keeps_its_weight_and_a_log_its_times():
+    log = b"source,target,weight,time\na,b,3,1700000000\nc,c,9,1700000001\nb,c,0.5,1700090000\n"
+    first, second = read(io.BytesIO(log), ReadOptions(period="1d")).snapshots
+    assert (first.weight.tolist(), first.seconds.tolist()) == ([3], [1700000000])
+    assert (second.weight.tolist(), second.seconds.tolist()) == ([0.5], [1700090000])
+    assert read(io.BytesIO(b"source,target\na,b\n")).snapshots[0].weight is None
