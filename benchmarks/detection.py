@@ -40,7 +40,8 @@ def shipped_planting(folder):
             )
             for row in csv.DictReader(rows)
         ]
-    snapshots = replay.numbered_by_arrival(series.edges, len(ids), series.directed)
+    weighed = replay.numbered_by_arrival(series.edges, series.weights, len(ids), series.directed)
+    snapshots = [each.edges for each in weighed]
     return Planting(snapshots, links, min(link.start for link in links)), series.directed
 
 

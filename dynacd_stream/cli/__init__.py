@@ -24,7 +24,8 @@ COMMANDS = {
         "status": "Show the state of the feed, the model and the alerts.",
         "alerts": "List, acknowledge, silence and redeliver alerts.",
         "pairs": "List the pairs by their scores.",
-        "explain": "Show why a pair has its scores.",
+        "nodes": "List the nodes by their scores.",
+        "explain": "Show why a node or a pair has its scores.",
         "communities": "List the communities and their leading nodes.",
         "report": "Write the pages as one HTML file.",
     },
@@ -38,7 +39,7 @@ COMMANDS = {
     "Study, with no database": {
         "fit": "Fit the model to files.",
         "select-k": "Choose the number of communities by cross-validation.",
-        "evaluate": "Plant anomalies in your dumps, to choose a threshold.",
+        "evaluate": "Plant anomalies in your dumps, and see what is found.",
         "generate": "Write a synthetic network with its ground truth.",
     },
 }
@@ -90,9 +91,9 @@ class _Dynacd(click.Group):
 )
 @click.version_option(__version__, prog_name="dynacd")
 def main(db: str | None, network: str | None, config: Path | None) -> None:
-    """Watch a network that arrives as periodic dumps, and alert on links that do not fit.
+    """Watch a network that arrives as periodic dumps, and alert on what does not fit.
 
     \b
     dynacd ingest dumps/*.csv
-    dynacd alerts list
+    dynacd alerts list --priority high
     """

@@ -21,7 +21,7 @@ from dynacd_stream.cli.output import (
     say,
     to_json,
 )
-from dynacd_stream.core.alert import Alert, AlertState, Kind
+from dynacd_stream.core.alert import Alert, AlertState, Kind, Priority
 from dynacd_stream.core.errors import InputError
 from dynacd_stream.core.text import counted
 from dynacd_stream.monitor import alerting
@@ -32,8 +32,9 @@ from dynacd_stream.store import deliveries, networks, nodes, silences
 from dynacd_stream.store.networks import Network
 from dynacd_stream.store.silences import Silence
 
-_TABLE_COLUMNS = ("id", "kind", "source", "target", "snapshot", "score", "state", "reason")
-_COLUMNS = (*_TABLE_COLUMNS, "q", "misfit")
+_FIRST_COLUMNS = ("id", "kind", "source", "target", "snapshot", "score", "state")
+_TABLE_COLUMNS = (*_FIRST_COLUMNS, "priority", "parent", "reason")
+_COLUMNS = (*_FIRST_COLUMNS, "reason", "q", "misfit", "priority", "parent", "signal", "weight")
 _SHORTEST_ID = 8
 
 
@@ -49,6 +50,8 @@ def alerts() -> None:
     help="Only alerts in this state. The baseline is listed only when asked for.",
 )
 @click.option("--kind", type=click.Choice(get_args(Kind)), help="Only alerts of this kind.")
+@click.option("--priority", type=click.Choice(get_args(Priority)), help="high is the short list.")
+@click.option("--parent", metavar="ID", help="Only the alerts that are part of this node alert.")
 @click.option("--node", help="Only alerts about this node.")
 @click.option("--snapshot", help="Only alerts raised by this snapshot.")
 @format_flag
@@ -57,10 +60,13 @@ def list_alerts(output_format: str, limit: int | None, **filters: str | None) ->
     """List alerts, newest first.
 
     \b
+    dynacd alerts list --priority high
     dynacd alerts list --state firing
     """
-    which = stored.Filter(**filters)
     with options.open_monitor().reading() as (connection, network):
+        if filters["parent"]:
+            filters["parent"] = stored.get(connection, network, filters["parent"]).id
+        which = stored.Filter(**filters)
         total = stored.count(connection, network, which)
         found = stored.listing(connection, network, which, row_limit(output_format, limit))
         rows = map(Alert.to_dict, found)
@@ -80,13 +86,18 @@ def show(alert_id: str, output_format: str) -> None:
     """
     with options.open_monitor().reading() as (connection, network):
         alert = stored.get(connection, network, alert_id).to_dict()
-        sent = deliveries.of_alert(connection, alert["id"])
+        sent = deliveries.of_alert(connection, alert["parent"] or alert["id"])
+        found = stored.listing(connection, network, stored.Filter(parent=alert["id"]))
+        inside = [each.to_dict() for each in found]
     if output_format == "json":
-        click.echo(to_json(alert | {"deliveries": sent}, indent=2))
+        click.echo(to_json(alert | {"deliveries": sent, "pairs": inside}, indent=2))
     elif output_format == "csv":
         print_rows([alert], list(alert), "csv", total=1)
     else:
-        print_facts({name: value for name, value in alert.items() if value is not None})
+        print_facts({name: value for name, value in alert.items() if value not in (None, [])})
+        if inside:
+            click.echo()
+            print_table(inside, _FIRST_COLUMNS)
         if sent:
             click.echo()
             print_table(sent, list(sent[0]))
@@ -122,7 +133,7 @@ def ack(ids: tuple[str, ...], everything: bool) -> None:
 def silence(
     node: str, other_node: str | None, duration: timedelta | None, comment: str | None
 ) -> None:
-    """Store, but do not send, the alerts about a node or a pair. An alert's id names its pair.
+    """Store, but do not send, the alerts about a node or a pair. An alert's id names them too.
 
     \b
     dynacd alerts silence backup-01 --for 7d --comment "being migrated"

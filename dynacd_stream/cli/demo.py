@@ -14,7 +14,7 @@ import click
 
 from dynacd_stream.cli.demo_folder import Folder
 from dynacd_stream.cli.output import print_table, progress, say
-from dynacd_stream.core.alert import Alert
+from dynacd_stream.core.alert import Alert, subject
 from dynacd_stream.core.text import counted, printable
 
 if TYPE_CHECKING:
@@ -58,10 +58,11 @@ def demo(folder: Path) -> None:
 
     _print_findings(PLANTS, alerts, pairs)
     command = [*_invocation(), "--db", url]
-    suggestions = [["alerts", "list"], ["status"], ["run", "--listen", _PORT]]
-    if shown := next((a for plant in PLANTS for a in plant.raised(alerts) if a.source), None):
-        _print_alert(shown)
-        suggestions.insert(1, ["explain", str(shown.source), str(shown.target)])
+    suggestions = [["alerts", "list", "--priority", "high"], ["status"], ["run", "--listen", _PORT]]
+    found = (alert for plant in PLANTS for alert in plant.raised(alerts))
+    if shown := next((alert for alert in found if alert.source and not alert.parent), None):
+        _print_alert(shown, sum(alert.parent == shown.id for alert in alerts))
+        suggestions.insert(1, ["explain", *filter(None, [shown.source, shown.target])])
     _heading("Try next")
     for words in suggestions:
         click.echo(printable(f"  {shlex.join([*command, *words])}"))
@@ -80,7 +81,7 @@ def _print_findings(plants: Sequence["Plant"], alerts: Sequence[Alert], pairs: i
             "anomaly": plant.title,
             "began": label(plant.days[0]),
             "first alert": own[0].snapshot if own else None,
-            "alerts": len(own),
+            "alerts": sum(alert.parent is None for alert in own),
         }
         for plant, own in zip(plants, raised, strict=True)
     ]
@@ -97,12 +98,13 @@ def _print_findings(plants: Sequence["Plant"], alerts: Sequence[Alert], pairs: i
     )
 
 
-def _print_alert(alert: Alert) -> None:
+def _print_alert(alert: Alert, inside: int) -> None:
     _heading("One of the alerts")
-    _paragraph(
-        f"{alert.snapshot}  {alert.source} → {alert.target}  {alert.kind} {alert.score:.2f}", "  "
-    )
+    about = subject(alert.kind, alert.source, alert.target, alert.signal)
+    _paragraph(f"{alert.snapshot}  {alert.priority}  {about} {alert.score:.2f}", "  ")
     _paragraph(alert.reason, "  ")
+    if inside:
+        _paragraph(f"The alerts on {inside} of its pairs travel inside this one.", "  ")
 
 
 def _heading(text: str) -> None:

@@ -7,7 +7,7 @@ import click
 
 from dynacd_stream.cli import options
 from dynacd_stream.cli.fit import series_of
-from dynacd_stream.cli.output import format_flag, print_rows, progress, say
+from dynacd_stream.cli.output import format_flag, print_rows, print_table, progress, say
 from dynacd_stream.core.labels import order_key
 from dynacd_stream.core.text import counted
 from dynacd_stream.settings import Tuning
@@ -30,21 +30,25 @@ _USUAL_THRESHOLDS = (0.3, 0.5, 0.7, 0.9)
 def evaluate(
     files: tuple[Path, ...], thresholds: tuple[float, ...], output_format: str, **flags: Any
 ) -> None:
-    """Plant links in the second half of your dumps, replay them, and show what would alert.
+    """Plant anomalies in the second half of your dumps, replay them, and show what would alert.
 
-    Recall is the share of the planted links that alerted: those seen once, and those that last.
-    The other two columns count alerts on your own links. No file is changed and nobody is notified.
+    First come odd links, seen once or lasting, with the alerts on your own links at each threshold.
+    Then come incidents of each kind, and the share that reach the short list. No file is changed
+    and nobody is notified.
 
     \b
     dynacd evaluate dumps/*.csv
     dynacd evaluate conn.log --period 1h --threshold 0.5 --threshold 0.95
     """
-    from dynacd_stream.evaluation import replay
+    from dynacd_stream.evaluation import replay, short_list
+    from dynacd_stream.evaluation.incidents import KINDS
 
     settings = options.settings_from(**flags).current
     snapshots = list(options.read_snapshots(files, settings.reading))
     series = series_of(snapshots, settings.reading)
-    edges = replay.numbered_by_arrival(series.edges, len(series.names), series.directed)
+    size, directed = len(series.names), series.directed
+    weighed = replay.numbered_by_arrival(series.edges, series.weights, size, directed)
+    edges = [each.edges for each in weighed]
     held = replay.held_snapshots([len(each) for each in edges])
     if max(snapshots, key=lambda each: (order_key(each.label), not each.partial)).partial:
         held[len(edges) - 1] = "the log stops inside this period"
@@ -53,14 +57,31 @@ def evaluate(
     kept = [position for position in range(len(edges)) if position not in held]
 
     tuning = settings.tuning
-    planting = replay.plant_after_warmup([edges[p] for p in kept], series.directed, tuning)
+    planting = replay.plant_after_warmup([edges[p] for p in kept], directed, tuning)
     lasting = sum(link.kind == "lasting" for link in planting.links)
     say(
         f"Planted {counted(len(planting.links), 'link')}, {lasting:,} of them lasting, "
         f"from {series.labels[kept[planting.start]]} on."
     )
     tried = sorted(set(thresholds or [*_USUAL_THRESHOLDS, tuning.threshold]))
-    with progress("Replaying", len(tried) * len(kept)) as tick:
-        outcomes = replay.evaluate(planting, series.directed, tuning, tried, tick)
+    late = len(kept) - planting.start
+    steps = (len(tried) + 1) * len(kept) + short_list.replays_needed(late) * late
+    with progress("Replaying", steps) as tick:
+        outcomes = replay.evaluate(planting, directed, tuning, tried, tick)
+        listed = short_list.measure(
+            [weighed[p] for p in kept], directed, planting.start, tuning, tick
+        )
     rows = [outcome._asdict() for outcome in outcomes]
-    print_rows(rows, replay.Outcome._fields, output_format, total=len(rows), limit=len(rows))
+    if output_format != "table":
+        incidents = {f"recall_{kind}": listed.recall(kind) for kind in KINDS}
+        rows = [row | {"high_per_snapshot": listed.high_per_snapshot} | incidents for row in rows]
+        print_rows(rows, list(rows[0]), output_format, total=len(rows))
+        return
+    print_table(rows, replay.Outcome._fields)
+    click.echo()
+    rows = [
+        {"incident": kind, "planted": len(listed.found[kind]), "recall": listed.recall(kind)}
+        for kind in KINDS
+    ]
+    print_table(rows, list(rows[0]))
+    click.echo(f"\nWith none planted, {listed.high_per_snapshot:.1f} alerts a snapshot are high.")

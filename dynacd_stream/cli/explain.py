@@ -2,6 +2,7 @@
 
 import shutil
 import textwrap
+from collections.abc import Hashable, Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -9,38 +10,40 @@ from typing import TYPE_CHECKING
 import click
 
 from dynacd_stream.cli import options
-from dynacd_stream.cli.output import print_facts, print_table, to_json
+from dynacd_stream.cli.output import amount, print_facts, print_table, to_json
 from dynacd_stream.core.text import printable
 
 if TYPE_CHECKING:
     from dynacd_stream.explanation.fitted import FittedNetwork
     from dynacd_stream.explanation.pair import Explanation
 
-_SNAPSHOTS_SHOWN = 24
+_SNAPSHOTS_SHOWN, _ALERTS_SHOWN, _PARTNERS_SHOWN = 24, 10, 8
 
 
 @click.command()
 @click.argument("first", metavar="A")
-@click.argument("second", metavar="B")
+@click.argument("second", metavar="[B]", required=False)
 @options.saved_fit_flag
 @click.option("--format", "output_format", type=click.Choice(["table", "json"]), default="table")
-def explain(first: str, second: str, saved_fit: Path | None, output_format: str) -> None:
-    """Score a pair afresh, and show why: its timeline, its communities, and each term's weight.
+def explain(first: str, second: str | None, saved_fit: Path | None, output_format: str) -> None:
+    """Show why a node, or a pair, has its scores: its timeline, its communities, and each term.
 
     \b
+    dynacd explain 10.0.1.3
     dynacd explain Udinese_Calcio Watford_FC
     """
     from dynacd_stream.explanation import pair
 
+    if second is None:
+        _explain_node(first, saved_fit, output_format)
+        return
     network = options.fitted_network(saved_fit)
-    # A fit saved from Python may have numbers for names.
-    spelled = {str(name): name for name in network.names} if saved_fit else {}
+    spelled = _spellings(network.names) if saved_fit else {}
     account = pair.explain(network, spelled.get(first, first), spelled.get(second, second))
     if output_format == "json":
         click.echo(to_json(asdict(account), indent=2))
         return
-    width = min(shutil.get_terminal_size().columns, 100)
-    click.echo(textwrap.fill(printable(account.reason), width, break_on_hyphens=False) + "\n")
+    _print_reason(account.reason)
     print_facts(_facts(network, account))
     _print_timeline(account)
     for score, terms in [("Q", account.q_terms), ("misfit", account.misfit_terms)]:
@@ -48,6 +51,58 @@ def explain(first: str, second: str, saved_fit: Path | None, output_format: str)
             click.echo(f"\nWhat each term adds to the log-odds of {score}:")
             totalled = terms | {"total": sum(terms.values())}
             print_facts({f"  {name}": f"{value:+z8.2f}" for name, value in totalled.items()})
+
+
+def _explain_node(name: str, saved_fit: Path | None, output_format: str) -> None:
+    if saved_fit is None:
+        monitor = options.open_monitor()
+        account, found = monitor.explain(name), monitor.alerts(node=name)
+        alerts = [alert.to_dict() for alert in found if alert.parent is None][:_ALERTS_SHOWN]
+    else:
+        from dynacd_stream.estimator import DynACD
+
+        model = DynACD.load(saved_fit)
+        account = model.explain(_spellings(model.nodes_).get(name, name))
+        alerts = [each._asdict() for each in model.alerts()[::-1] if each.source == account.node]
+    if output_format == "json":
+        click.echo(to_json(asdict(account) | {"alerts": alerts}, indent=2))
+        return
+    _print_reason(account.reason)
+    shares = [f"{share:.0%} in {k}" for k, share in list(account.communities.shares.items())[:3]]
+    facts: dict[str, object] = {
+        "score": account.score,
+        "signal": account.signal or "none",
+        "communities": shares,
+    }
+    for k, gained in account.gained.items():
+        more = [f"and {len(gained) - _PARTNERS_SHOWN:,} more"] * (len(gained) > _PARTNERS_SHOWN)
+        facts[f"new in {k}"] = [*gained[:_PARTNERS_SHOWN], *more]
+    print_facts(facts)
+    columns: dict[str, Sequence[object]] = {
+        "snapshot": account.snapshots,
+        "partners": account.partners,
+    }
+    columns |= {"new": account.new_partners} | (
+        {"weight": account.weights} if account.weights else {}
+    )
+    click.echo()
+    print_table(
+        [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)],
+        list(columns),
+    )
+    if alerts:
+        click.echo("\nIts newest alerts:")
+        print_table(alerts, ["snapshot", "kind", "priority", "reason"])
+
+
+def _spellings(names: Sequence[Hashable]) -> dict[str, Hashable]:
+    """A fit saved from Python may have numbers for names."""
+    return {str(name): name for name in names}
+
+
+def _print_reason(reason: str) -> None:
+    width = min(shutil.get_terminal_size().columns, 100)
+    click.echo(textwrap.fill(printable(reason), width, break_on_hyphens=False) + "\n")
 
 
 def _facts(network: "FittedNetwork", account: "Explanation") -> dict[str, object]:
@@ -77,6 +132,7 @@ def _print_timeline(account: "Explanation") -> None:
         {"snapshot": account.snapshots[t]}
         | {
             heading: f"{'linked' if way.observed[t] else '·':6} ({way.expected[t]:.2g})"
+            + (f", weight {amount(w)}" if way.weights and (w := way.weights[t]) else "")
             for heading, way in zip(headings, account.directions, strict=True)
         }
         for t in shown

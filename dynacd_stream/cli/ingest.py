@@ -1,6 +1,6 @@
 """`dynacd ingest`."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -9,12 +9,15 @@ import click
 from dynacd_stream.cli import options
 from dynacd_stream.cli.delivering import delivering
 from dynacd_stream.cli.output import print_facts, print_rows, progress, say
+from dynacd_stream.core.alert import Alert
 from dynacd_stream.core.errors import InputError
 from dynacd_stream.core.text import counted, printable
 from dynacd_stream.settings import ReadOptions
 
 if TYPE_CHECKING:
     from dynacd_stream.core.snapshot import Snapshot
+
+_ALERTS_SHOWN = 5
 
 
 @click.command()
@@ -81,9 +84,23 @@ def ingest(
                 else:
                     say(str(outcomes[-1]))
             tick()
-    if raised := sum(len(outcome.alerts) for outcome in outcomes):
-        say(f"{counted(raised, 'new alert')}: see `dynacd alerts list`.")
+    _summarise([alert for outcome in outcomes for alert in outcome.alerts])
     raise SystemExit(1 if refused else 0)
+
+
+def _summarise(raised: Sequence[Alert]) -> None:
+    if high := [alert for alert in raised if alert.priority == "high"]:
+        newest = f" The newest {_ALERTS_SHOWN}:" if len(high) > _ALERTS_SHOWN else ""
+        say(
+            f"{counted(len(raised), 'new alert')}, {len(high):,} of high priority: "
+            f"see `dynacd alerts list --priority high`.{newest}"
+        )
+        for alert in high[-_ALERTS_SHOWN:]:
+            say(f"  {alert.snapshot}  {alert.reason}")
+    elif raised:
+        say(
+            f"{counted(len(raised), 'new alert')}, none of high priority: see `dynacd alerts list`."
+        )
 
 
 def _describe(path: Path, reading_options: ReadOptions) -> None:

@@ -40,10 +40,14 @@ def setting_flags(*names: str) -> Callable[[Command], Command]:
         for name in reversed(names):
             field = fields[name]
             shown = field.default.total_seconds() if name == "settle" else field.default
+            is_list = isinstance(shown, tuple)
+            shown = ",".join(shown) if is_list else shown
             text = f"{field.description}" + ("" if shown is None else f"  [default: {shown}]")
             spellings = _SPELLINGS.get(name, ["--" + name.replace("_", "-")])
             kind = _flag_type(field.annotation)
-            command = click.option(*spellings, name, type=kind, default=None, help=text)(command)
+            command = click.option(
+                *spellings, name, type=kind, default=None, multiple=is_list, help=text
+            )(command)
         return command
 
     return decorate
@@ -75,6 +79,7 @@ saved_fit_flag = click.option(
 
 def settings_from(**flags: Any) -> Settings:
     """The settings of this run: these flags, the global ones, the environment and the file."""
+    flags = {name: value for name, value in flags.items() if value != ()}
     try:
         return load_settings(**click.get_current_context().find_root().params, **flags)
     except InputError as error:

@@ -15,6 +15,7 @@ from dynacd_stream.core.text import printable, spreadsheet_safe
 
 Row = Mapping[str, Any]
 TABLE_ROWS = 20
+_AMOUNTS = ("weight", "usual_partners")
 
 format_flag = click.option(
     "--format",
@@ -74,11 +75,13 @@ def print_table(rows: Sequence[Row], columns: Sequence[str]) -> None:
 
     if not rows:
         return
-    cells = {column: [cell(row[column]) for row in rows] for column in columns}
+    cells = {column: [_table_cell(column, row[column]) for row in rows] for column in columns}
     table, needed = Table(box=None, pad_edge=False, header_style="bold"), 0
     for column in columns:
         numeric = all(isinstance(row[column], int | float | None) for row in rows)
-        table.add_column(column, justify="right" if numeric else "left", no_wrap=column != "reason")
+        table.add_column(
+            Text(column), justify="right" if numeric else "left", no_wrap=column != "reason"
+        )
         needed += 2 + (40 if column == "reason" else max(map(cell_len, [column, *cells[column]])))
     for texts in zip(*cells.values(), strict=True):
         table.add_row(*map(Text, texts))
@@ -88,6 +91,14 @@ def print_table(rows: Sequence[Row], columns: Sequence[str]) -> None:
         console.print(table)
     for line in captured.get().splitlines():
         click.echo(line.rstrip())
+
+
+def _table_cell(column: str, value: object) -> str:
+    return amount(value) if column in _AMOUNTS and isinstance(value, float) else cell(value)
+
+
+def amount(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3g}"
 
 
 def print_facts(facts: Mapping[str, object]) -> None:

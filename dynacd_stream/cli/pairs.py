@@ -29,5 +29,10 @@ def pairs(by: stored.Order, node: str | None, output_format: str, limit: int | N
         rows = stored.listing(connection, network.id, by, node, row_limit(output_format, limit))
         columns = stored.COLUMNS
         print_rows(
-            rows, columns, output_format, total=total, limit=limit, table_columns=columns[:7]
+            rows,
+            columns,
+            output_format,
+            total=total,
+            limit=limit,
+            table_columns=[*columns[:7], "weight"],
         )

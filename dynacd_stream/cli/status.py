@@ -7,6 +7,7 @@ import click
 from dynacd_stream.cli import options
 from dynacd_stream.cli.output import cell, format_flag, print_facts, print_rows, to_json
 from dynacd_stream.core.text import counted
+from dynacd_stream.settings import Tuning
 
 _MOST_LISTED = 5
 
@@ -55,6 +56,7 @@ def _model_facts(report: dict[str, Any]) -> dict[str, object]:
     model, settings = report["model"], report["settings"]
     if not model:
         return {}
+    tuning = Tuning(**settings)
     sizes = [(model["window"], "snapshot"), (model["nodes"], "node"), (model["pairs"], "pair")]
     flagged = f"flags {model['q_share']:.1%} of the linked pairs"
     facts: dict[str, object] = {
@@ -64,7 +66,8 @@ def _model_facts(report: dict[str, Any]) -> dict[str, object]:
         f"log-likelihood {model['log_likelihood']:,.1f}",
         "rates": ", ".join(f"{n} {model[n]:.3g}" for n in ("beta", "mu", "pi", "phi", "ell")),
         "threshold": f"{settings['threshold']:g}",
-        "Q": f"{flagged}: that is this network's routine, so only misfit raises alerts"
+        "budget": f"{tuning.budget:g} a snapshot, alerting on {', '.join(tuning.alert_on)}",
+        "Q": f"{flagged}: that is this network's routine, so it raises no alerts"
         if model["routine"]
         else flagged,
     }
@@ -81,7 +84,7 @@ def _model_facts(report: dict[str, Any]) -> dict[str, object]:
 def _alert_facts(report: dict[str, Any]) -> dict[str, object]:
     tallies = {"alerts": report["alerts"]}
     tallies |= {f"hook {name}": counts for name, counts in report["deliveries"].items()}
-    return {
+    return {"short list": f"{report['firing_high']:,} firing"} | {
         title: [f"{number:,} {state}" for state, number in counts.items() if number] or "none"
         for title, counts in tallies.items()
     }

@@ -3,20 +3,31 @@
 import hashlib
 import json
 from datetime import datetime
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, get_args
 
-Kind = Literal["q", "misfit", "feed"]
+Kind = Literal["q", "misfit", "node", "volume", "feed"]
+PAIR_KINDS = ("q", "misfit")
+Priority = Literal["high", "low"]
+# Stores hold places in this list, so new signals go at its end.
+Signal = Literal[
+    "scan", "funnel", "newcomer", "creep", "takeover", "ring", "surge", "silence", "flood", "burst"
+]
+SIGNALS: tuple[Signal, ...] = get_args(Signal)
 AlertState = Literal["firing", "resolved", "acknowledged", "silenced", "baseline"]
 
 
 class Alert(NamedTuple):
-    """A pair that crossed the threshold, or trouble with the feed, which has no nodes or scores.
+    """About a pair, a node, or the feed, which has no nodes or scores.
 
     Attributes:
         id: The same whenever and wherever the same alert is raised.
-        source, target: The source is the node that linked first.
-        score: The score named by `kind`.
-        resolved_at: When the link went away, the scores fell, or the feed recovered.
+        source, target: The source is the node that linked first. A node alert has no target.
+        score: From 0 to 1. For a node or a volume, a half is the bar that it had to pass.
+        resolved_at: When what raised it was over.
+        parent: The id of the node alert that this one is part of, and travels in.
+        signal: What a node did; "burst" for a volume.
+        partners: Some of the other nodes in a node's incident.
+        weight: Of the pair or the node in that snapshot, where the feed has volumes.
     """
 
     id: str
@@ -32,13 +43,30 @@ class Alert(NamedTuple):
     misfit: float | None
     raised_at: datetime
     resolved_at: datetime | None = None
+    priority: Priority = "high"
+    parent: str | None = None
+    signal: Signal | None = None
+    partners: tuple[str, ...] = ()
+    weight: float | None = None
+
+    @property
+    def urgency(self) -> tuple[bool, float]:
+        """Sorts by priority and then by score. Trouble with the feed comes above all."""
+        return self.priority == "high", 2.0 if self.score is None else self.score
 
     def to_dict(self) -> dict[str, Any]:
         """Ready for JSON."""
         return {
             name: value.isoformat(timespec="seconds") if isinstance(value, datetime) else value
             for name, value in self._asdict().items()
-        }
+        } | {"partners": list(self.partners)}
+
+
+def subject(kind: str, source: str | None, target: str | None, signal: str | None) -> str:
+    """What an alert is about, in a few words."""
+    if kind == "feed":
+        return "trouble with the feed"
+    return f"{source}, {signal}" if target is None else f"{source} → {target}, {kind}"
 
 
 def alert_id(*identity: str) -> str:

@@ -8,6 +8,8 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
+from dynacd_stream.core.errors import InputError
+
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:
@@ -36,6 +38,14 @@ class Snapshot:
     partial: bool = False
     weight: NDArray[np.float64] | None = None
     seconds: NDArray[np.int64] | None = None
+
+    def row_weights(self) -> NDArray[np.float64] | None:
+        """`weight` as numbers whose sums stay finite."""
+        if self.weight is None:
+            return None
+        if len(self.weight) != len(self.source):
+            raise InputError(f"snapshot {self.label!r} needs one weight for each of its edges")
+        return np.nan_to_num(np.asarray(self.weight, np.float64)).clip(-1e200, 1e200)
 
     @classmethod
     def from_edges(

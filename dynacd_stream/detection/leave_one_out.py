@@ -11,7 +11,7 @@ import numpy as np
 from dynacd_stream.core.arrays import Floats, Ints, aligned_zeros
 from dynacd_stream.model.em import Method, maximise
 from dynacd_stream.model.history import History
-from dynacd_stream.model.native.compiler import inlined
+from dynacd_stream.model.native.compiler import inlined, kernel
 from dynacd_stream.model.native.simd import sum_product
 from dynacd_stream.model.parameters import TINY, Parameters
 from dynacd_stream.model.rates import rate, summed
@@ -40,11 +40,21 @@ class LeaveOneOut(NamedTuple):
     affinity: Floats
     n_snapshots: int
 
-    def busyness(self) -> tuple[Floats, Floats]:
-        """How much each node sends, and receives, in units of the average node."""
+    def busyness(self, among: Ints | slice = slice(None)) -> tuple[Floats, Floats]:
+        """Each node's mean rate to these nodes, and from them, in units of the average pair's."""
         table = self.affinity[0] if self.affinity.ndim == 3 else np.diag(self.affinity[0])
-        sent, received = self.sent + _CREDIT, self.received + _CREDIT
-        return sent @ (table @ received.mean(axis=0)), received @ (sent.mean(axis=0) @ table)
+        to_them = table @ (self.received[among].mean(axis=0) + _CREDIT)
+        from_them = (self.sent[among].mean(axis=0) + _CREDIT) @ table
+        return (
+            self.sent @ to_them + _CREDIT * to_them.sum(),
+            self.received @ from_them + _CREDIT * from_them.sum(),
+        )
+
+    def rates(self, sources: Ints, targets: Ints) -> Floats:
+        """The rates of edges that are not in the tally."""
+        out = np.empty(len(sources))
+        _rates(self, sources, targets, out)
+        return out
 
     def carry_over(self, node_origins: Ints, dropped_snapshots: int) -> "LeaveOneOut":
         """The same tally for a history that has moved on. Nodes with origin -1 have no credit."""
@@ -79,6 +89,12 @@ def fit_leave_one_out(history: History, parameters: Parameters) -> LeaveOneOut:
     average = (sent.sum(axis=0) / size + _CREDIT) @ table @ (received.sum(axis=0) / size + _CREDIT)
     affinity = (table if b.ndim == 3 else np.diag(table))[None] / max(average, TINY)
     return LeaveOneOut(u, v, b, sent, received, affinity, history.n_snapshots)
+
+
+@kernel
+def _rates(tally: LeaveOneOut, sources: Ints, targets: Ints, out: Floats) -> None:
+    for n in range(len(out)):
+        out[n] = relative_rate(tally, sources[n], targets[n], False)
 
 
 @inlined

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dynacd_stream.core.arrays import Floats, Ints
+from dynacd_stream.core.keys import pair_ends
 from dynacd_stream.model.history import History
 from dynacd_stream.model.native import keys
 from dynacd_stream.model.native.compiler import (
@@ -41,12 +42,23 @@ def find_neighbours(history: History) -> Neighbours:
     size = history.n_nodes + 1
     degrees, joined = np.zeros(size, np.int64), np.full(size, history.n_snapshots)
     _count(history, degrees, joined)
+    offsets, nodes = _lists(history.pairs, degrees)
+    weights = history.n_nodes**2 / max(len(nodes), 1) / np.maximum(degrees, 1)
+    return Neighbours(offsets, nodes, weights, joined)
+
+
+def neighbours_in(pairs: Ints, n_nodes: int) -> Neighbours:
+    """The graph of some sorted pairs, in which an overlap is a count of shared neighbours."""
+    low, high = (np.bincount(ends, minlength=n_nodes) for ends in pair_ends(pairs))
+    return Neighbours(*_lists(pairs, low + high), np.ones(n_nodes), np.zeros(n_nodes, np.int64))
+
+
+def _lists(pairs: Ints, degrees: Ints) -> tuple[Ints, NDArray[np.int32]]:
     offsets = np.concatenate([[0], np.cumsum(degrees)])
     nodes, free = np.empty(offsets[-1], np.int32), offsets[:-1].copy()
     bounds = np.searchsorted(offsets, even_bounds(len(nodes), shard_count(len(nodes)))).tolist()
-    run_shards(lambda _, first, end: _fill(history.pairs, first, end, free, nodes), bounds)
-    weights = history.n_nodes**2 / max(len(nodes), 1) / np.maximum(degrees, 1)
-    return Neighbours(offsets, nodes, weights, joined)
+    run_shards(lambda _, first, end: _fill(pairs, first, end, free, nodes), bounds)
+    return offsets, nodes
 
 
 def overlaps(neighbours: Neighbours, first: Ints, second: Ints) -> Floats:

@@ -1,14 +1,11 @@
 """The alert rule: which score a pair is judged by, and when it may alert again."""
 
-from typing import TypeVar
-
 import numpy as np
 
-from dynacd_stream.core.arrays import Floats, Mask
+from dynacd_stream.core.arrays import Floats, Ints, Mask
+from dynacd_stream.core.keys import pair_ends
 from dynacd_stream.detection.scores import Scores
 from dynacd_stream.settings import Tuning
-
-Value = TypeVar("Value", float, Floats)
 
 # As few pairs as a person can read through are no routine, however small the network.
 _FEWEST_FOR_A_ROUTINE = 20
@@ -23,24 +20,49 @@ def routine(q_of_linked: Floats, tuning: Tuning) -> tuple[float, bool]:
     """
     flagged = int((q_of_linked >= tuning.threshold).sum())
     share = flagged / max(len(q_of_linked), 1)
-    return share, share > tuning.routine_share and flagged > _FEWEST_FOR_A_ROUTINE
+    return (
+        share,
+        share > tuning.routine_share and flagged > _FEWEST_FOR_A_ROUTINE and not tuning.is_plain,
+    )
 
 
-def grounds(
-    q: Value, misfit: Value, surplus: Value, established: Value, is_routine: bool
-) -> tuple[Value, Value]:
-    """Q and misfit, each set to 0 where it may not alert.
+def grounds(scores: Scores, is_routine: bool, tuning: Tuning) -> tuple[Floats, Floats]:
+    """Q and misfit, each set to 0 where it may not alert. One row of floats will do too.
 
     Two hubs are expected to link afresh all the time, so Q flags them for keeping one steady link:
-    too few appearances are no reason to alert. And a newcomer's links cannot misfit.
+    too few appearances are no reason to alert. And nothing is known yet of a newcomer.
     """
-    return q * (surplus > 0) * (not is_routine), misfit * established
+    if tuning.is_plain:
+        return scores.q, 0 * scores.misfit
+    q_counts, misfit_counts = "q" in tuning.alert_on and not is_routine, "misfit" in tuning.alert_on
+    return (
+        scores.q * q_counts * (scores.surplus > 0) * (scores.seniority >= 0),
+        scores.misfit * misfit_counts * (scores.seniority > 0),
+    )
 
 
-def grounds_of(scores: Scores, is_routine: bool) -> tuple[Floats, Floats]:
-    return grounds(scores.q, scores.misfit, scores.surplus, scores.established, is_routine)
+def why_not(scores: Scores, is_routine: bool, tuning: Tuning) -> tuple[str | None, str | None]:
+    """For one row: what keeps Q from alerting, and what keeps misfit, if anything."""
+    by_q, by_misfit = grounds(scores._replace(q=np.ones(1), misfit=np.ones(1)), is_routine, tuning)
+    first_link, left_out = "this was a node's first link", "alert_on leaves it out"
+    of_q = first_link if scores.seniority < 0 else "more links are expected, not fewer"
+    of_q = "Q flags this network's routine" if is_routine else of_q
+    return (
+        None if by_q else of_q if "q" in tuning.alert_on else left_out,
+        None if by_misfit else first_link if "misfit" in tuning.alert_on else left_out,
+    )
+
+
+def has_lost_a_node(pairs: Ints, linked: Ints) -> Mask:
+    """A pair that vanishes with one of its nodes tells nothing about the pair."""
+    low, high = pair_ends(pairs)
+    ends = np.concatenate(pair_ends(linked))
+    active = np.zeros(max(high.max(initial=0), ends.max(initial=0)) + 1, bool)
+    active[ends] = True
+    return ~(active[low] & active[high])
 
 
 def calmed(scores: Scores, tuning: Tuning) -> Mask:
     """Both scores are well below the threshold, so that hovering around it alerts only once."""
-    return np.maximum(scores.q, scores.misfit) < _REARM_BELOW * tuning.threshold
+    highest = scores.q if tuning.is_plain else np.maximum(scores.q, scores.misfit)
+    return highest < _REARM_BELOW * tuning.threshold

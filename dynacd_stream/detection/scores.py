@@ -40,7 +40,8 @@ class Scores(NamedTuple):
         course_odds: See `course_odds`; 0 for a pair with more than one spell.
         linked: The number of snapshots in which the pair is linked.
         surplus: Positive if it appears more often than its communities expect, or stays longer.
-        established: 1 if both nodes had other links before the pair's first, else 0.
+        seniority: 1 if both nodes had other links before the pair's first, and -1 if one came
+            with it. 0 in the history's first snapshot, where there is no telling.
     """
 
     q: Floats
@@ -50,7 +51,7 @@ class Scores(NamedTuple):
     course_odds: Floats
     linked: Floats
     surplus: Floats
-    established: Floats
+    seniority: Floats
 
     def take(self, which: Ints | Mask) -> "Scores":
         return Scores(*(column[which] for column in self))
@@ -144,10 +145,11 @@ def score_pair(
     community /= end - first
 
     course = courses[int(covered_until < history.n_snapshots), linked] if end - first == 1 else 0.0
-    established = max(neighbours.joined[low], neighbours.joined[high]) < history.start[first]
+    joined = max(neighbours.joined[low], neighbours.joined[high])
+    seniority = 1.0 if joined < history.start[first] else -1.0 if joined else 0.0
     q = q_of_linked(history, p, (low, high), u, v, b, terms, expected)
     misfit = misfit_of(community + neighbour, course, linked)
     # A regular edge that appears lasts 1/β snapshots on average.
     appearances, expected_presence = end - first, expected * math.exp(-terms.log_beta)
     surplus = max(appearances - expected, appearances + history.counts[p, N11] - expected_presence)
-    return q, misfit, community, neighbour, course, float(linked), surplus, 1.0 * established
+    return q, misfit, community, neighbour, course, float(linked), surplus, seniority

@@ -1,7 +1,8 @@
-"""One step of the monitor: counts, then the fit, then scores of touched pairs, then the rule."""
+"""One step of the monitor: counts, then the fit, then scores of touched pairs, then the alerts."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,10 +11,15 @@ from dynacd_stream.core.keys import (
     linked_nodes,
     linked_pairs,
 )
+from dynacd_stream.core.weights import Weights
 from dynacd_stream.detection import rule
+from dynacd_stream.detection.activity import RECENT
+from dynacd_stream.detection.incidents import Finding, Incident
 from dynacd_stream.detection.scores import Scores
+from dynacd_stream.detection.triage import PairAlerts
+from dynacd_stream.engine import watching
 from dynacd_stream.engine.fitting import Fitter
-from dynacd_stream.engine.state import State, Window
+from dynacd_stream.engine.state import KEPT_WEIGHTS, State, Window
 from dynacd_stream.model.history import History
 from dynacd_stream.model.sliding import append_snapshot, drop_oldest
 from dynacd_stream.settings import Tuning
@@ -29,6 +35,8 @@ class Step:
         baseline: Which are over the threshold for a reason that is no news: warm-up, or a new fit.
         rearmed: Pairs that may alert again.
         expired: Pairs whose last link has left the window.
+        findings: New incidents of nodes and of volumes, with nodes as the model numbers them.
+        high, parents: The rows of the raised pairs on the short list, and of those in an incident.
     """
 
     state: State
@@ -39,6 +47,26 @@ class Step:
     baseline: Mask
     rearmed: Ints
     expired: Ints
+    findings: Sequence[Finding] = ()
+    high: Collection[int] = ()
+    parents: Mapping[int, Incident] = field(default_factory=dict)
+
+
+class Revision(NamedTuple):
+    """A window whose past has changed.
+
+    Attributes:
+        origins: Each snapshot's place in the old window, or -1.
+        applied, unchanged: How many snapshots there now are, and how many lead both old and new.
+        news: The only pairs that may alert.
+    """
+
+    window: Window
+    weights: tuple[Weights, ...]
+    origins: Ints
+    applied: int
+    unchanged: int
+    news: Ints
 
 
 def _ignore(_stage: str) -> None:
@@ -53,12 +81,29 @@ class Engine:
         self._on_stage = on_stage
         self._fitter = Fitter(tuning, lambda: on_stage("fit"))
 
-    def advance(self, state: State, edges: Ints) -> Step:
+    def advance(self, state: State, edges: Ints, weights: Weights = None) -> Step:
         """Apply the next snapshot, given as sorted edge keys in node ids."""
+        step = self._advance_pairs(state, edges, weights)
+        after, rows = step.state, np.flatnonzero(step.raised)
+        grounds = rule.grounds(step.scores.take(rows), after.progress.routine, self.tuning)
+        first_in_window = after.progress.applied + 1 - after.window.history.n_snapshots
+        first_seen = step.history.start[step.history.offsets[rows]].astype(int) + first_in_window
+        pairs = PairAlerts(step.history.pairs[rows], np.maximum(*grounds), first_seen)
+        watch, findings, high, parents = watching.judge_newest(state, after, pairs, self.tuning)
+        return replace(
+            step,
+            state=after.with_the_same_fit(watch=watch),
+            findings=findings,
+            high=set(rows[high].tolist()),
+            parents={rows.item(place): parent for place, parent in parents.items()},
+        )
+
+    def _advance_pairs(self, state: State, edges: Ints, weights: Weights) -> Step:
         self._on_stage("count")
         window, news, at_edge = self._slide(state.window, edges)
         progress = replace(state.progress, applied=state.progress.applied + 1)
-        moved = replace(state, window=window, progress=progress)
+        kept_weights = (*state.weights, weights)[-min(window.history.n_snapshots, KEPT_WEIGHTS) :]
+        moved = replace(state, window=window, progress=progress, weights=kept_weights)
         # Snapshot 0 keeps its affinity as the window slides, since all of its edges count as new.
         kept = np.arange(state.window.history.n_snapshots)
         origins = np.append(kept[len(kept) + 1 - window.history.n_snapshots :], -1)
@@ -80,20 +125,26 @@ class Engine:
             return _only_if_agreed(step, self._judge(warm, linked, touched, news))
         return step
 
-    def revise(
-        self, state: State, window: Window, origins: Ints, applied: int, news: Ints, *, cold: bool
-    ) -> Step:
-        """Move to a window whose past has changed, and rescore every pair.
-
-        `origins` gives each snapshot's place in the old window, or -1. Only `news` may alert.
-        """
+    def revise(self, state: State, revision: Revision, *, cold: bool) -> Step:
+        """Move to a window whose past has changed, and judge its pairs and its nodes again."""
         self._on_stage("fit")
-        moved = replace(state, window=window, progress=replace(state.progress, applied=applied))
+        window, weights, origins, applied, unchanged, news = revision
+        progress = replace(state.progress, applied=applied)
+        moved = replace(state, window=window, progress=progress, weights=weights)
         linked, everything = _linked_and_all(window)
         if cold or self._starts_over(moved):
-            return self._start_over(moved, linked, everything, NO_KEYS)
-        refitted, _ = self._fitter.warm(moved, state.window, origins)
-        return self._judge(refitted, linked, everything, news, rearm=False)
+            step = self._start_over(moved, linked, everything, NO_KEYS)
+        else:
+            refitted, _ = self._fitter.warm(moved, state.window, origins)
+            step = self._judge(refitted, linked, everything, news, rearm=False)
+        if cold or state.watch is None:
+            watch, findings = watching.judge_as_baseline(step.state, self.tuning)
+        else:
+            kept = min(max(unchanged, applied - RECENT, 0), applied - 1, state.progress.applied)
+            watch = state.watch.carried_over(locate(state.window.nodes, window.nodes))
+            watch = watch.rewound(state.progress.applied, kept)
+            watch, findings = watching.judge_again(step.state, watch, kept, self.tuning)
+        return replace(step, state=step.state.with_the_same_fit(watch=watch), findings=findings)
 
     def refit(self, state: State, *, cold: bool, rescore: bool) -> Step:
         """Fit the same window again. Nothing has happened in the network, so nothing alerts."""
@@ -157,17 +208,19 @@ class Engine:
         q_share, routine = rule.routine(scores.q[among(pairs, linked)], self.tuning)
 
         latched = among(pairs, state.latched)
-        over = np.maximum(*rule.grounds_of(scores, routine)) >= self.tuning.threshold
+        over = np.maximum(*rule.grounds(scores, routine, self.tuning)) >= self.tuning.threshold
         crossed = over & ~latched & state.progress.warmed_up
         raised = crossed & among(pairs, news)
+        if rearm and not self.tuning.is_plain:
+            raised[raised] = ~rule.has_lost_a_node(pairs[raised], linked)
         baseline = crossed & ~raised & settle
         gone = state.latched[~among(window.from_ids(state.latched), window.history.pairs)]
         calmed = pairs[latched & rule.calmed(scores, self.tuning) & rearm]
         rearmed = np.sort(np.concatenate([gone, calmed]))
         still_latched = state.latched[~among(state.latched, rearmed)]
-        judged = state.rescored(
-            replace(state.progress, q_share=q_share, routine=routine),
-            np.sort(np.concatenate([still_latched, pairs[raised | baseline]])),
+        judged = state.with_the_same_fit(
+            progress=replace(state.progress, q_share=q_share, routine=routine),
+            latched=np.sort(np.concatenate([still_latched, pairs[raised | baseline]])),
         )
         return Step(
             judged, pairs, history, scores, raised, baseline, rearmed, touched[positions < 0]

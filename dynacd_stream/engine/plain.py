@@ -5,6 +5,9 @@ from dataclasses import asdict
 from typing import Any
 
 from dynacd_stream.core.arrays import Floats, Ints
+from dynacd_stream.core.weights import Weights
+from dynacd_stream.detection.budget import Round
+from dynacd_stream.detection.incidents import Incident, Watch
 from dynacd_stream.detection.leave_one_out import LeaveOneOut
 from dynacd_stream.engine.state import Model, Progress, State, Window
 from dynacd_stream.model.parameters import Parameters
@@ -21,6 +24,11 @@ def scalars(state: State) -> dict[str, Any]:
         "progress": asdict(state.progress),
         "rates": {name: getattr(state.model.parameters, name) for name in _RATES},
         "tallied": state.model.leave_one_out.n_snapshots,
+        "watch": state.watch
+        and {
+            "rounds": [each._asdict() for each in state.watch.rounds],
+            "incidents": [each._asdict() for each in state.watch.incidents],
+        },
     }
 
 
@@ -32,11 +40,15 @@ def arrays(state: State) -> dict[str, Floats]:
     named |= {"reference_u": tally.u, "reference_b": tally.b}
     if state.window.history.directed:
         named |= {"v": fitted.v, "received": tally.received, "reference_v": tally.v}
-    return named
+    return named | ({"node_scores": state.watch.nodes} if state.watch else {})
 
 
 def state_of(
-    window: Window, scalars: Mapping[str, Any], arrays: Mapping[str, Floats], latched: Ints
+    window: Window,
+    scalars: Mapping[str, Any],
+    arrays: Mapping[str, Floats],
+    latched: Ints,
+    weights: tuple[Weights, ...],
 ) -> State:
     v, received = ("v", "received") if window.history.directed else ("u", "sent")
     tally = LeaveOneOut(
@@ -49,4 +61,11 @@ def state_of(
         n_snapshots=scalars["tallied"],
     )
     fitted = Parameters(arrays["u"], arrays[v], arrays["b"], **scalars["rates"])
-    return State(window, Model(fitted, tally), Progress(**scalars["progress"]), latched)
+    progress, watch = Progress(**scalars["progress"]), None
+    if stored := scalars.get("watch"):
+        incidents = (
+            Incident(**each | {"nodes": tuple(each["nodes"])}) for each in stored["incidents"]
+        )
+        rounds = (Round(**each) for each in stored["rounds"])
+        watch = Watch(tuple(rounds), tuple(incidents), arrays["node_scores"])
+    return State(window, Model(fitted, tally), progress, latched, watch, weights)

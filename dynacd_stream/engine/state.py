@@ -1,9 +1,9 @@
 """Everything the engine knows after a snapshot. States never change, so undoing a step is free."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -15,10 +15,16 @@ from dynacd_stream.core.keys import (
     pair_ends,
     pair_of,
 )
+from dynacd_stream.core.weights import Volumes, Weights, volumes
+from dynacd_stream.detection.incidents import Watch
 from dynacd_stream.detection.leave_one_out import LeaveOneOut
 from dynacd_stream.detection.scores import Scorer
+from dynacd_stream.detection.volume import WEIGHED_SNAPSHOTS
 from dynacd_stream.model.history import History, count_history
 from dynacd_stream.model.parameters import Parameters
+
+# Those of the newest snapshot, and of its past.
+KEPT_WEIGHTS = WEIGHED_SNAPSHOTS + 1
 
 
 @dataclass(frozen=True)
@@ -103,24 +109,82 @@ class Model:
 
 @dataclass(frozen=True)
 class State:
-    """`latched` holds the sorted keys, in ids, of the pairs that have alerted and not re-armed."""
+    """The window, its fit, and what the alerts need to remember.
+
+    Attributes:
+        latched: The sorted keys, in ids, of the pairs that have alerted and not re-armed.
+        watch: None until a snapshot has been judged for its nodes.
+        weights: Those of the window's newest snapshots, with edges in ids.
+    """
 
     window: Window
     model: Model | None = None
     progress: Progress = Progress()
     latched: Ints = field(default_factory=lambda: NO_KEYS)
+    watch: Watch | None = None
+    weights: tuple[Weights, ...] = ()
 
     @classmethod
     def empty(cls, directed: bool) -> "State":
         return cls(Window.count([], directed))
+
+    @classmethod
+    def of_fit(cls, fit: Scorer) -> "State":
+        """For a whole series that was fitted at once."""
+        window = Window(np.arange(fit.history.n_nodes), fit.history)
+        progress = Progress(applied=fit.history.n_snapshots, warmed_up=True)
+        return cls(window, Model(fit.parameters, fit.leave_one_out), progress)
 
     @cached_property
     def scorer(self) -> Scorer:
         assert self.model is not None, "nothing is fitted before the first snapshot"
         return Scorer(self.window.history, self.model.parameters, self.model.leave_one_out)
 
-    def rescored(self, progress: Progress, latched: Ints) -> "State":
-        """The same fit after the rule has run. It shares the scorer, which is costly to prepare."""
-        state = State(self.window, self.model, progress, latched)
+    def with_the_same_fit(self, **changes: Any) -> "State":
+        """It shares the scorer, which is costly to prepare."""
+        state = replace(self, **changes)
         vars(state)["scorer"] = self.scorer
         return state
+
+    def volumes(self, position: int) -> Volumes | None:
+        """The weights of a snapshot in the window, with edges as the model numbers them."""
+        history = self.window.history
+        back = history.n_snapshots - position
+        weights = self.weights[-back] if back <= len(self.weights) else None
+        if isinstance(weights, Volumes):
+            return weights._replace(edges=self.window.edges_from_ids(weights.edges))
+        return None if weights is None else volumes(history.edges_at(position), weights)
+
+    def weights_of(self, pairs: Ints, most: int | None = None) -> list[Volumes | None]:
+        """The same for some pairs, in each of the newest snapshots. Empty without volumes."""
+        if not any(isinstance(each, Volumes) for each in self.weights):
+            return []
+        history, recent = self.window.history, self.weights[-most:] if most else self.weights
+        positions = locate(history.pairs, pairs)
+        own = history.take(positions[positions >= 0])
+        found: list[Volumes | None] = []
+        for position, weights in enumerate(recent, history.n_snapshots - len(recent)):
+            edges = own.edges_at(position)
+            if isinstance(weights, Volumes):
+                ids = pack_edge(self.window.to_ids(pair_of(edges)), backward_bit(edges))
+                found.append(Volumes(edges, weights.weights[locate(weights.edges, ids)]))
+            else:
+                found.append(None if weights is None else volumes(edges, weights))
+        return found
+
+    def renumbered(self) -> "State":
+        """The same state, with the model's numbers for ids."""
+        window = self.window
+        if window.nodes[-1] == len(window.nodes) - 1:
+            return self
+        weights = tuple(
+            each._replace(edges=window.edges_from_ids(each.edges))
+            if isinstance(each, Volumes)
+            else each
+            for each in self.weights
+        )
+        return self.with_the_same_fit(
+            window=Window(np.arange(len(window.nodes)), window.history),
+            latched=window.from_ids(self.latched),
+            weights=weights,
+        )

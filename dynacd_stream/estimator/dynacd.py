@@ -5,19 +5,24 @@ import os
 import secrets
 from collections.abc import Callable, Hashable, Iterable
 from importlib import import_module
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import TYPE_CHECKING, Any, Literal, Self, overload
 
 import numpy as np
 
 from dynacd_stream.core.arrays import Floats, Ints
 from dynacd_stream.core.errors import DynacdError, InputError
 from dynacd_stream.core.keys import pair_ends, pair_keys
+from dynacd_stream.detection.incidents import Finding, Watch
 from dynacd_stream.detection.leave_one_out import fit_leave_one_out
 from dynacd_stream.detection.scores import Scorer
+from dynacd_stream.engine.state import State
+from dynacd_stream.engine.watching import judge_again
 from dynacd_stream.estimator import archive
 from dynacd_stream.estimator.inputs import ends_of, graphs_of
 from dynacd_stream.estimator.series import Series
 from dynacd_stream.explanation.fitted import FittedNetwork
+from dynacd_stream.explanation.incidents import Notice, notice
+from dynacd_stream.explanation.node import NodeExplanation, explain_node, node_rows
 from dynacd_stream.explanation.pair import Explanation, explain
 from dynacd_stream.model.em import Fit, Method
 from dynacd_stream.model.history import History
@@ -25,11 +30,12 @@ from dynacd_stream.model.parameters import NO_PRIORS, Fixed, Priors
 from dynacd_stream.model.prediction import forecast
 from dynacd_stream.model.selection import best_trial, cross_validate
 from dynacd_stream.model.starts import fit_cold
-from dynacd_stream.settings import ReadOptions
+from dynacd_stream.settings import ReadOptions, Tuning
 from dynacd_stream.settings.estimator import EstimatorSettings, checked
 
 Pairs = Iterable[tuple[Hashable, Hashable]]
-_FROM_THE_FIT = ("_settings", "_fit", "network_", "u_", "v_", "w_")
+_USUAL = Tuning()
+_FROM_THE_FIT = ("_settings", "_fit", "_judgements", "network_", "u_", "v_", "w_")
 
 
 class NotFittedError(DynacdError, ValueError, AttributeError):
@@ -151,8 +157,27 @@ class DynACD:
             )
         ]
 
-    def explain(self, a: Hashable, b: Hashable) -> Explanation:
-        """A pair's timeline, its nodes' communities, and each term of its two scores."""
+    def nodes(self) -> list[dict[str, Any]]:
+        """A row for each node as of the last snapshot, highest score first."""
+        return list(node_rows(self.network_, self._judged()[0]))
+
+    def alerts(self, budget: float = _USUAL.budget) -> list[Notice]:
+        """The node alerts of the whole series, oldest first. A snapshot is judged by its past."""
+        return [
+            notice(self.network_, finding, self.snapshots_[finding.incident.began - 1])
+            for finding in self._judged(budget)[1]
+        ]
+
+    @overload
+    def explain(self, a: Hashable) -> NodeExplanation: ...
+
+    @overload
+    def explain(self, a: Hashable, b: Hashable) -> Explanation: ...
+
+    def explain(self, a: Hashable, b: Hashable | None = None) -> Explanation | NodeExplanation:
+        """A pair's timeline, communities and each term of its scores; or one node's account."""
+        if b is None:
+            return explain_node(self.network_, self._judged()[0], a)
         return explain(self.network_, a, b)
 
     def communities(self) -> list[list[Hashable]]:
@@ -223,6 +248,7 @@ class DynACD:
         fitted = fit.parameters
         scorer = Scorer(history, fitted, fit_leave_one_out(history, fitted))
         self._settings, self._fit = settings, fit
+        self._judgements: dict[float, tuple[Watch, list[Finding]]] = {}
         self.nodes_, self.snapshots_ = list(series.names), list(series.labels)
         self.network_ = FittedNetwork(scorer, series.names, series.labels)
         self.n_communities_, self.directed_ = fitted.n_communities, history.directed
@@ -231,6 +257,13 @@ class DynACD:
         self.phi_, self.ell_ = fitted.phi, fitted.ell
         self.trace_, self.log_likelihood_ = np.array(fit.trace), fit.log_likelihood
         self.n_iter_, self.converged_ = fit.iterations, fit.converged
+
+    def _judged(self, budget: float = _USUAL.budget) -> tuple[Watch, list[Finding]]:
+        scorer = self.network_.scorer
+        if budget not in self._judgements:
+            tuning = checked(Tuning, {"budget": budget})
+            self._judgements[budget] = judge_again(State.of_fit(scorer), Watch(), 0, tuning)
+        return self._judgements[budget]
 
     def _saved(self) -> archive.Saved:
         series = Series.from_history(self.nodes_, self.snapshots_, self.network_.scorer.history)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from dynacd_stream.core.arrays import Indices
+from dynacd_stream.core.arrays import Floats, Indices
 from dynacd_stream.core.errors import InputError
 from dynacd_stream.core.labels import in_order, order_key
 from dynacd_stream.core.snapshot import Snapshot
@@ -32,6 +32,7 @@ class Graph(NamedTuple):
     directed: bool | None = None
     keeps_isolated: bool = False
     period: str | None = None
+    weight: Floats | None = None
 
 
 def graphs_of(data: Any, options: ReadOptions) -> list[Graph]:
@@ -83,8 +84,10 @@ def _convert(label: str, item: Any, options: ReadOptions) -> list[Graph]:
 
 
 def _from_snapshot(snapshot: Snapshot) -> Graph:
-    label, names, period = snapshot.label, snapshot.names, snapshot.period
-    return Graph(label, names, snapshot.source, snapshot.target, snapshot.directed, period=period)
+    graph = Graph(snapshot.label, snapshot.names, snapshot.source, snapshot.target)
+    return graph._replace(
+        directed=snapshot.directed, period=snapshot.period, weight=snapshot.row_weights()
+    )
 
 
 def _from_file(path: str | os.PathLike[str], options: ReadOptions) -> list[Graph]:

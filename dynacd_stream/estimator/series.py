@@ -9,7 +9,7 @@ import numpy as np
 
 from dynacd_stream.core.arrays import Ints, distinct
 from dynacd_stream.core.errors import InputError
-from dynacd_stream.core.keys import edge_keys
+from dynacd_stream.core.weights import Volumes, compact, weigh_rows
 from dynacd_stream.engine.direction import settle_direction
 from dynacd_stream.estimator.inputs import Graph
 from dynacd_stream.model.history import History, count_history
@@ -23,6 +23,7 @@ class Series:
     labels: Sequence[str]
     edges: Sequence[Ints]
     directed: bool
+    weights: Sequence[Volumes | float] = ()
 
     @classmethod
     def of(cls, graphs: Sequence[Graph], directed: bool | None = None) -> Self:
@@ -37,16 +38,17 @@ class Series:
             names = sorted(names)
         numbers = {name: number for number, name in enumerate(names)}
 
-        edges: dict[str, Ints] = {}
+        weighed: dict[str, Volumes] = {}
         for graph in graphs:
             own = np.array([numbers.get(name, 0) for name in graph.names], np.int64)
-            keys = edge_keys(own[graph.source], own[graph.target], directed)
-            if graph.label in edges:
-                if graph.period is None:
-                    raise InputError(f"two snapshots have the label {graph.label!r}")
-                keys = distinct(np.concatenate([edges[graph.label], keys]))
-            edges[graph.label] = keys
-        return cls(names, list(edges), list(edges.values()), directed)
+            rows = weigh_rows(own[graph.source], own[graph.target], graph.weight, directed)
+            if graph.label in weighed and graph.period is None:
+                raise InputError(f"two snapshots have the label {graph.label!r}")
+            weighed[graph.label] = (
+                weighed[graph.label].plus(rows) if graph.label in weighed else rows
+            )
+        edges = [each.edges for each in weighed.values()]
+        return cls(names, list(weighed), edges, directed, list(map(compact, weighed.values())))
 
     @classmethod
     def from_history(

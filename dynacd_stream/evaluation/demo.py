@@ -37,21 +37,26 @@ class Plant(NamedTuple):
         """The alerts that this anomaly accounts for, oldest first."""
         if self.edges:
             pairs = [set(edge) for edge in self.edges]
-            own = [alert for alert in alerts if {alert.source, alert.target} in pairs]
+            ends = [*pairs, {self.edges[0][0], None}] if len(pairs) > 1 else pairs
+            own = [alert for alert in alerts if {alert.source, alert.target} in ends]
         else:
             own = [a for a in alerts if a.kind == "feed" and a.snapshot == label(self.days[0])]
         return sorted(own, key=lambda alert: alert.snapshot)
 
 
 PLANTS = (
+    Plant(
+        "A scan of other teams' data stores",
+        [
+            ("shipping-preview", f"{team}-{role}")
+            for team, role in product(TEAMS, ("db", "storage"))
+            if team != "shipping"
+        ],
+        [14],
+    ),
     Plant("A lasting link across teams", [("video-worker", "payroll-db")], range(16, DAYS)),
     Plant("A single call across teams", [("mail-sandbox", "payments-auth")], [9]),
     Plant("A beacon, every third day", [("search-canary", "shipping-proxy")], range(7, DAYS, 3)),
-    Plant(
-        "A scan of four other teams' databases",
-        [("shipping-preview", f"{team}-db") for team in TEAMS[:4]],
-        [14],
-    ),
     Plant(
         "A single call inside a team",
         [("payments-web", "payments-backup")],
@@ -67,7 +72,10 @@ def label(day: int) -> str:
 
 
 def crosses_teams(alert: Alert) -> bool:
-    return len({str(name).partition("-")[0] for name in (alert.source, alert.target)}) > 1
+    return (
+        bool(alert.target)
+        and len({str(name).partition("-")[0] for name in (alert.source, alert.target)}) > 1
+    )
 
 
 def dumps() -> dict[str, str]:

@@ -9,9 +9,9 @@ from dynacd_stream.core.arrays import Floats, Ints, Mask, among, distinct
 from dynacd_stream.core.errors import InputError
 from dynacd_stream.core.keys import (
     edge_ends,
-    edge_keys,
     linked_pairs,
 )
+from dynacd_stream.core.weights import Volumes, volumes, weigh_rows
 from dynacd_stream.engine import feed
 from dynacd_stream.engine.engine import Engine, Step
 from dynacd_stream.engine.state import State
@@ -44,9 +44,14 @@ def arrival_ids(snapshots: Sequence[Ints], n_nodes: int) -> Ints:
     return np.argsort(np.argsort(arrival, kind="stable"))
 
 
-def numbered_by_arrival(snapshots: Sequence[Ints], n_nodes: int, directed: bool) -> list[Ints]:
-    ids = arrival_ids(snapshots, n_nodes)
-    return [edge_keys(ids[i], ids[j], directed) for i, j in map(edge_ends, snapshots)]
+def numbered_by_arrival(
+    snapshots: Sequence[Ints], weights: Sequence[Volumes | float], n_nodes: int, directed: bool
+) -> list[Volumes]:
+    ids, renumbered = arrival_ids(snapshots, n_nodes), []
+    for edges, own in map(volumes, snapshots, weights):
+        source, target = edge_ends(edges)
+        renumbered.append(weigh_rows(ids[source], ids[target], own, directed))
+    return renumbered
 
 
 def held_snapshots(sizes: Sequence[int]) -> dict[int, str]:

@@ -1,25 +1,35 @@
 """A fit under its users' names: what `explain`, `communities` and the pages look at."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from dynacd_stream.core.arrays import Floats
+from dynacd_stream.core.arrays import Floats, Ints
 from dynacd_stream.core.errors import InputError
+from dynacd_stream.core.weights import Volumes
+from dynacd_stream.detection.activity import Activity
 from dynacd_stream.detection.scores import Scorer
 from dynacd_stream.explanation.communities import Communities
 
 _LEADERS_LISTED = 5
 
 
+def _no_weights(pairs: Ints, most: int = 0) -> list[Volumes | None]:
+    return []
+
+
 @dataclass(frozen=True)
 class FittedNetwork:
-    """`names` has one entry for each node of the history, and `labels` one for each snapshot."""
+    """`names` has one entry for each node of the history, and `labels` one for each snapshot.
+
+    `weights_of(pairs, most)` gives these pairs' weights in the newest snapshots, if there are any.
+    """
 
     scorer: Scorer
     names: Sequence[Hashable]
     labels: Sequence[str]
+    weights_of: Callable[..., list[Volumes | None]] = _no_weights
 
     @cached_property
     def numbers(self) -> dict[Hashable, int]:
@@ -32,6 +42,10 @@ class FittedNetwork:
     @cached_property
     def busyness(self) -> tuple[Floats, Floats]:
         return self.scorer.leave_one_out.busyness()
+
+    @cached_property
+    def activity(self) -> Activity:
+        return Activity(self.scorer.history)
 
     def number(self, name: Hashable) -> int:
         if name not in self.numbers:

@@ -2,16 +2,16 @@
 
 import math
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from dynacd_stream.core.arrays import Floats, Mask
 from dynacd_stream.core.errors import InputError
-from dynacd_stream.core.keys import pair_keys
+from dynacd_stream.core.keys import each_edge_key, pair_keys
 from dynacd_stream.detection.misfit import MISFIT_PRIOR_ODDS, misfit_evidence
 from dynacd_stream.explanation.fitted import FittedNetwork
-from dynacd_stream.explanation.reasons import Case, Finding, find, reason
+from dynacd_stream.explanation.reasons import Case, PairFacts, find, reason
 from dynacd_stream.model.parameters import TINY, safe_log
 from dynacd_stream.model.prediction import edge_rates, presence_chance
 
@@ -20,12 +20,17 @@ _SMALLEST_SHARE_LISTED = 0.05
 
 @dataclass(frozen=True)
 class Direction:
-    """One edge by snapshot. `expected` is its chance if regular, given the snapshot before."""
+    """One edge by snapshot. `expected` is its chance if regular, given the snapshot before.
+
+    `weights` is empty for a feed without volumes. It holds None where the edge is absent, and in
+    all but the newest snapshots.
+    """
 
     source: Hashable
     target: Hashable
     observed: list[bool]
     expected: list[float]
+    weights: list[float | None] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -62,38 +67,56 @@ def explain(network: FittedNetwork, first: Hashable, second: Hashable) -> Explan
         raise InputError("a pair needs two different nodes")
     scorer = network.scorer
     pair = pair_keys(np.array([network.number(first)]), np.array([network.number(second)]))
-    finding = find(network, int(pair[0]), scorer.score(pair), 0)
-    ends = (finding.source, finding.target)
+    facts = find(network, int(pair[0]), scorer.score(pair), 0)
+    ends = (facts.source, facts.target)
     ways = [ends, ends[::-1]][: scorer.history.directions]
-    present = finding.present[: len(ways)]
+    present = facts.present[: len(ways)]
     before = np.pad(present, ((0, 0), (1, 0)))[:, :-1]
     rates = np.array([edge_rates(scorer.parameters, *way) for way in ways])
     expected = presence_chance(rates, scorer.parameters.beta, before)
+    weights = _weights(network, ways)
     return Explanation(
-        source=network.names[finding.source],
-        target=network.names[finding.target],
-        q=finding.scores["q"],
-        misfit=finding.scores["misfit"],
-        case=finding.case,
-        reason=reason(network, finding),
+        source=network.names[facts.source],
+        target=network.names[facts.target],
+        q=facts.scores["q"],
+        misfit=facts.scores["misfit"],
+        case=facts.case,
+        reason=reason(network, facts),
         snapshots=list(network.labels),
         directions=[
-            Direction(network.names[i], network.names[j], present[n].tolist(), expected[n].tolist())
+            Direction(
+                network.names[i],
+                network.names[j],
+                present[n].tolist(),
+                expected[n].tolist(),
+                weights[n],
+            )
             for n, (i, j) in enumerate(ways)
         ],
-        observed_appearances=finding.appearances,
-        expected_appearances=finding.expected_appearances,
-        shared_neighbours=finding.shared_neighbours,
-        communities=[_membership(network, node) for node in ends],
+        observed_appearances=facts.appearances,
+        expected_appearances=facts.expected_appearances,
+        shared_neighbours=facts.shared_neighbours,
+        communities=[membership(network, node) for node in ends],
         q_terms=_q_terms(network, rates, present, before),
-        misfit_terms=_misfit_terms(finding),
+        misfit_terms=_misfit_terms(facts),
     )
 
 
-def _membership(network: FittedNetwork, node: int) -> Membership:
+def membership(network: FittedNetwork, node: int) -> Membership:
     shares = network.communities.shares(node)
     listed = [k for k in np.argsort(-shares).tolist() if shares[k] >= _SMALLEST_SHARE_LISTED]
     return Membership(network.names[node], {k: float(shares[k]) for k in listed})
+
+
+def _weights(network: FittedNetwork, ways: list[tuple[int, int]]) -> list[list[float | None]]:
+    source, target = np.array(ways).T
+    edges = each_edge_key(source, target, network.scorer.history.directed).tolist()
+    recent = network.weights_of(pair_keys(source[:1], target[:1]))
+    found = [
+        dict(zip(*(part.tolist() for part in each), strict=True)) if each else {} for each in recent
+    ]
+    older: list[float | None] = [None] * (len(network.labels) - len(found)) if found else []
+    return [[*older, *(each.get(edge) for each in found)] for edge in edges]
 
 
 def _q_terms(
@@ -112,8 +135,8 @@ def _q_terms(
     }
 
 
-def _misfit_terms(finding: Finding) -> dict[str, float]:
-    scores = finding.scores
+def _misfit_terms(facts: PairFacts) -> dict[str, float]:
+    scores = facts.scores
     if not scores["linked"]:
         return {}
     surprise = scores["community_surprise"] + scores["neighbour_surprise"]

@@ -1,6 +1,7 @@
 """Why a pair scores as it does, in plain words."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
 
@@ -13,6 +14,7 @@ from dynacd_stream.core.keys import (
 from dynacd_stream.core.text import counted
 from dynacd_stream.detection.scores import Scores
 from dynacd_stream.explanation.fitted import FittedNetwork
+from dynacd_stream.explanation.wording import listed, named, rounded
 from dynacd_stream.model.prediction import edge_rates
 
 Case = Literal[
@@ -21,10 +23,11 @@ Case = Literal[
 
 _WORTH_A_REMARK = 0.2
 _NOTABLE_COURSE_ODDS = 3.0
+_NOTABLE_FACTOR = 1.5
 
 
 @dataclass(frozen=True)
-class Finding:
+class PairFacts:
     """What is known of one pair. `source` is the node that linked first.
 
     Attributes:
@@ -38,6 +41,7 @@ class Finding:
     scores: dict[str, float]
     lift: float
     shared_neighbours: int
+    other_partners: tuple[int, int]
     expected_appearances: float
 
     @property
@@ -58,7 +62,7 @@ class Finding:
         return "too_often" if self.scores["linked"] > 1 else "quiet_nodes"
 
 
-def find(network: FittedNetwork, pair: int, scores: Scores, row: int) -> Finding:
+def find(network: FittedNetwork, pair: int, scores: Scores, row: int) -> PairFacts:
     """Gather the facts about a pair, whose scores are in the given row."""
     scorer, (source, target) = network.scorer, pair_ends(pair)
     history, neighbours = scorer.history, scorer.evidence.neighbours
@@ -73,87 +77,81 @@ def find(network: FittedNetwork, pair: int, scores: Scores, row: int) -> Finding
     shared = np.intersect1d(neighbours.of(source), neighbours.of(target), assume_unique=True)
     lift = math.exp(-values["community_surprise"]) / busy
     expected = sum(edge_rates(scorer.parameters, *way).sum() for way in ways[: history.directions])
-    return Finding(source, target, present, values, lift, len(shared), float(expected))
+    first, second = (len(neighbours.of(node)) - (position >= 0) for node in (source, target))
+    return PairFacts(
+        source, target, present, values, lift, len(shared), (first, second), float(expected)
+    )
 
 
-def reason(network: FittedNetwork, finding: Finding) -> str:
-    """A verdict, the evidence for it, and the link's course."""
-    both = f"{_name(network, finding.source)} and {_name(network, finding.target)}"
-    if finding.case == "never_linked":
+def reason(network: FittedNetwork, facts: PairFacts) -> str:
+    """What happened, and then only the evidence that speaks for the pair's case."""
+    both = f"{named(network, facts.source)} and {named(network, facts.target)}"
+    if facts.case == "never_linked":
         return f"{both} were never linked in the modelled history."
-    verdict = {
-        "fits": "link about as the rest of the network expects",
-        "across_communities": _across(network, finding),
-        "too_often": "are linked more often than their communities expect",
-        "too_seldom": "start a link less often than their communities expect",
-        "quiet_nodes": "suit each other's communities, but seldom link with anyone",
-    }[finding.case]
-    by_q = finding.scores["misfit"] < _WORTH_A_REMARK <= finding.scores["q"]
-    evidence = _behaviour(network, finding) if by_q else _structure(finding)
-    return f"{both} {verdict}. {evidence} {_course(network, finding)}"
+    sentences = [f"{both} {_course(network, facts)}."]
+    if facts.case == "fits":
+        sentences.append("That is about what the rest of the network expects.")
+    elif facts.case == "too_seldom":
+        sentences.append(f"{_appeared(facts)}, which is too seldom for their communities.")
+    else:
+        if facts.scores["misfit"] >= _WORTH_A_REMARK:
+            sentences += [*_neighbours(network, facts), *_communities(network, facts)]
+        if facts.scores["q"] >= _WORTH_A_REMARK:
+            sentences += _behaviour(network, facts)
+    return " ".join(sentences)
 
 
-def _across(network: FittedNetwork, finding: Finding) -> str:
-    communities, ends = network.communities, (finding.source, finding.target)
-    if communities.home[finding.source] == communities.home[finding.target]:
-        return "are linked outside their usual circles, though they share a main community"
-    places = []
-    for node in ends:
-        home = communities.home[node]
-        peers = [_name(network, n) for n in communities.members[home][:3] if n != node][:2]
-        company = f"with {' and '.join(peers)}" if peers else f"to community {home}"
-        places.append(f"{_name(network, node)} belongs {company}")
-    return "are linked across communities: " + "; ".join(places)
+def _course(network: FittedNetwork, facts: PairFacts) -> str:
+    linked = np.flatnonzero(facts.present.any(axis=0))
+    first, since = network.labels[linked[0]], len(network.labels) - linked[0]
+    first = f"snapshot {first}" if first.isdecimal() else first
+    is_rare = facts.scores["course_odds"] >= _NOTABLE_COURSE_ODDS
+    if since == 1:
+        return f"linked for the first time in {first}"
+    if len(linked) == 1:
+        return f"linked only in {first}{', though most links here last or return' * is_rare}"
+    one_way = " one way and" if network.scorer.history.directed else ""
+    remark = f",{one_way} without a break, which is rare here" if is_rare else ""
+    return f"linked in {len(linked)} of the {since} snapshots from {first} on{remark}"
 
 
-def _behaviour(network: FittedNetwork, finding: Finding) -> str:
-    before, after = finding.present[:, :-1], finding.present[:, 1:]
-    appeared = (
-        f"Their link appeared {counted(finding.appearances, 'time')} against "
-        f"{_rounded(finding.expected_appearances)} expected"
-    )
-    if not before.any():
-        return f"{appeared}."
-    return (
-        f"{appeared}, and stayed at {(before & after).sum()} of {counted(before.sum(), 'step')}, "
-        f"where a regular one stays at {1 - network.scorer.parameters.beta:.0%}."
-    )
+def _neighbours(network: FittedNetwork, facts: PairFacts) -> Iterator[str]:
+    for node, others in zip((facts.source, facts.target), facts.other_partners, strict=True):
+        if not others:
+            yield f"{named(network, node)} has no other partner."
+    if all(facts.other_partners) and facts.scores["neighbour_surprise"] > 0:
+        shared = f"only {facts.shared_neighbours:,}" if facts.shared_neighbours else "none"
+        first, second = facts.other_partners
+        yield f"They have {first:,} and {counted(second, 'other partner')}, and share {shared}."
 
 
-def _structure(finding: Finding) -> str:
-    shared, surprise = finding.shared_neighbours, finding.scores["community_surprise"]
-    factor = math.exp(abs(surprise))
-    likelihood = f"{_rounded(factor)} times {'less' if surprise > 0 else 'more'} likely than"
-    if factor < 1.5:
-        likelihood = "about as likely as"
-    return (
-        f"They share {counted(shared, 'neighbour') if shared else 'no neighbour'}, and their other "
-        f"links make this one {likelihood} a link between any two nodes."
-    )
+def _communities(network: FittedNetwork, facts: PairFacts) -> Iterator[str]:
+    if not all(facts.other_partners):
+        return
+    communities, ends = network.communities, (facts.source, facts.target)
+    if facts.lift < 1 and communities.home[facts.source] != communities.home[facts.target]:
+        places = []
+        for node in ends:
+            home = communities.home[node]
+            peers = [peer for peer in communities.members[home][:3].tolist() if peer != node][:2]
+            company = f"with {listed(network, peers, 2)}" if peers else f"to community {home}"
+            places.append(f"{named(network, node)} belongs {company}")
+        yield f"The link runs across communities: {'; '.join(places)}."
+    if (factor := math.exp(facts.scores["community_surprise"])) >= _NOTABLE_FACTOR:
+        yield f"Their other links make it {rounded(factor)} times less likely than the average."
 
 
-def _course(network: FittedNetwork, finding: Finding) -> str:
-    linked = np.flatnonzero(finding.present.any(axis=0))
-    first, last = (network.labels[linked[end]] for end in (0, -1))
-    is_rare = finding.scores["course_odds"] >= _NOTABLE_COURSE_ODDS
-    if len(linked) > 1:
-        one_way = " one way and" if network.scorer.history.directed else ""
-        remark = f",{one_way} without a break, which is rare here" if is_rare else ""
-        return f"Linked in {len(linked)} snapshots from {first} to {last}{remark}."
-    if first.isdecimal():
-        first = f"snapshot {first}"
-    if linked[0] == len(network.labels) - 1:
-        return f"First seen in {first}."
-    return f"Seen only in {first}{'; most links here last or return' if is_rare else ''}."
+def _behaviour(network: FittedNetwork, facts: PairFacts) -> Iterator[str]:
+    if facts.appearances >= _NOTABLE_FACTOR * facts.expected_appearances:
+        yield f"{_appeared(facts)}."
+    before, after = facts.present[:, :-1], facts.present[:, 1:]
+    stays, steps = int((before & after).sum()), int(before.sum())
+    usual = 1 - network.scorer.parameters.beta
+    if stays > 1 and stays > usual * steps:
+        share = "under 1%" if usual < 0.01 else f"{min(usual, 0.99):.0%}"
+        yield f"It stayed at {stays} of {steps} steps, where the usual link stays at {share}."
 
 
-def _name(network: FittedNetwork, node: int) -> str:
-    """A bare number would read as a quantity."""
-    name = str(network.names[node])
-    return f"node {name}" if name.isdecimal() else name
-
-
-def _rounded(number: float) -> str:
-    if number < 0.001:
-        return "under 0.001"
-    return f"{number:,.0f}" if number >= 10 else f"{number:.2g}"
+def _appeared(facts: PairFacts) -> str:
+    times, expected = counted(facts.appearances, "time"), rounded(facts.expected_appearances)
+    return f"The link appeared {times} against {expected} expected"

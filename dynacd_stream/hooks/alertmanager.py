@@ -7,11 +7,17 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from dynacd_stream.hooks.destination import Deadline, Destination, Message
-from dynacd_stream.hooks.messages import headline
+from dynacd_stream.hooks.messages import headline, pairs_inside
 from dynacd_stream.hooks.posting import post
 
 _API = "/api/v2/alerts"
-_NAMES = {"feed": "DynacdFeed", "summary": "DynacdSummary", "test": "DynacdTest"}
+_NAMES = {
+    "node": "DynacdNode",
+    "volume": "DynacdVolume",
+    "feed": "DynacdFeed",
+    "summary": "DynacdSummary",
+    "test": "DynacdTest",
+}
 _RESENDS_TO_EXPIRY = 4
 # Alertmanager tells nobody of an alert that ends within its group_wait or group_interval.
 _LONG_ENOUGH_TO_NOTIFY = timedelta(minutes=10)
@@ -38,11 +44,15 @@ class AlertmanagerHook(Destination):
     def _entry(self, message: Message, life: timedelta) -> dict[str, Any]:
         now = datetime.now(UTC)
         name = _NAMES.get(message["kind"], "DynacdAnomalousPair")
-        labels = {"alertname": name, "alert_id": message["id"], **self.settings.labels}
+        labels = _texts(message, "priority", "signal") | self.settings.labels
+        labels |= {"alertname": name, "alert_id": message["id"]}
         notes = {"summary": headline(message), "description": message["reason"]}
+        if inside := pairs_inside(message):
+            notes["pairs"] = inside
         entry = {
             "labels": labels | _texts(message, "network", "kind", "source", "target"),
-            "annotations": notes | _texts(message, "snapshot", "state", "score", "q", "misfit"),
+            "annotations": notes
+            | _texts(message, "snapshot", "state", "score", "q", "misfit", "weight"),
             "startsAt": min(datetime.fromisoformat(message["raised_at"]), now).isoformat(),
             "endsAt": (now + life).isoformat(),
         }

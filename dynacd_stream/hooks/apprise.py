@@ -11,7 +11,7 @@ from dynacd_stream.core.errors import MissingExtraError
 from dynacd_stream.core.text import printable
 from dynacd_stream.hooks.command import run
 from dynacd_stream.hooks.destination import Deadline, DeliveryError, Destination, Message
-from dynacd_stream.hooks.messages import headline
+from dynacd_stream.hooks.messages import headline, pairs_inside
 
 _UNKNOWN_URL = 3
 
@@ -21,7 +21,12 @@ class AppriseHook(Destination):
         if find_spec("apprise") is None:
             raise DeliveryError(str(MissingExtraError("An Apprise hook", "apprise")))
         snapshot = f", snapshot {message['snapshot']}" if message["snapshot"] else ""
-        lines = [message["reason"], f"Id {message['id']}{snapshot}", message["url"]]
+        lines = [
+            message["reason"],
+            pairs_inside(message),
+            f"Id {message['id']}{snapshot}",
+            message["url"],
+        ]
         notification = {
             "url": self.settings.url.get_secret_value(),
             "title": headline(message),

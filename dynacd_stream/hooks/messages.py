@@ -6,19 +6,22 @@ from collections.abc import Sequence
 from datetime import UTC, datetime
 from urllib.parse import quote, urlencode
 
-from dynacd_stream.core.alert import Alert, alert_id
+from dynacd_stream.core.alert import Alert, alert_id, subject
 from dynacd_stream.core.text import counted, printable
 from dynacd_stream.hooks.destination import Message
 
 _MOST_IDS = 1000
-_NODES_NAMED = 3
+_NODES_NAMED, _PAIRS_NAMED = 3, 10
+BLANK: Message = dict.fromkeys(Alert._fields) | {"priority": "high", "partners": [], "pairs": []}
 
 
 def linked(message: Message, base_url: str | None) -> Message:
     if not base_url:
         return message | {"url": None}
     page, query = "", {"network": message["network"]}
-    if message["source"] is not None:
+    if message["kind"] == "node":
+        query["node"] = message["source"]
+    elif message["source"] is not None:
         page, query = "pair", query | {"a": message["source"], "b": message["target"]}
     return message | {"url": f"{base_url.rstrip('/')}/{page}?{urlencode(query, quote_via=quote)}"}
 
@@ -26,9 +29,11 @@ def linked(message: Message, base_url: str | None) -> Message:
 def summary(covered: Sequence[Alert], now: datetime) -> Message:
     """For alerts given oldest first. Its id follows from theirs, so a wider summary is news."""
     network, first, last = covered[0].network, covered[0].snapshot, covered[-1].snapshot
-    ranked = sorted(covered, key=lambda alert: -(alert.score or 0))
+    ranked = sorted(covered, key=lambda alert: alert.urgency, reverse=True)
     span = f"snapshot {last}" if first == last else f"snapshots {first} to {last}"
     sentences = [f"{counted(len(covered), 'more alert')} from {span}, not sent one by one."]
+    if high := sum(alert.priority == "high" for alert in covered):
+        sentences.append(f"Of high priority: {high:,}.")
     if feed := sum(alert.kind == "feed" for alert in covered):
         sentences.append(f"About the feed: {feed:,}.")
     ends = Counter(node for a in covered for node in (a.source, a.target) if node is not None)
@@ -38,7 +43,8 @@ def summary(covered: Sequence[Alert], now: datetime) -> Message:
     identifier = alert_id("summary", *sorted(alert.id for alert in covered))
     return _notice(identifier, network, "summary", " ".join(sentences), now) | {
         "snapshot": last,
-        "score": ranked[0].score,
+        "score": max((a.score for a in covered if a.score is not None), default=None),
+        "priority": ranked[0].priority,
         "count": len(covered),
         "first_snapshot": first,
         "alert_ids": [alert.id for alert in ranked[:_MOST_IDS]],
@@ -54,18 +60,24 @@ def headline(message: Message) -> str:
     """One line, which is safe as the subject of an e-mail."""
     match message["kind"]:
         case "summary":
-            subject = counted(message["count"], "more alert")
-        case "feed":
-            subject = "trouble with the feed"
+            about = counted(message["count"], "more alert")
         case "test":
-            subject = "test"
+            about = "test"
         case kind:
-            subject = f"{message['source']} → {message['target']}, {kind} {message['score']:.2f}"
+            about = subject(kind, message["source"], message["target"], message["signal"])
+            about += "" if message["score"] is None else f" {message['score']:.2f}"
     state = "" if message["state"] == "firing" else f" ({message['state']})"
-    return printable(f"dynacd {message['network']}: {subject}{state}")
+    return printable(f"dynacd {message['network']}: {about}{state}")
+
+
+def pairs_inside(message: Message) -> str:
+    """For receivers that take only text. Empty if there are none."""
+    pairs = [f"{each['source']} → {each['target']}" for each in message["pairs"]]
+    more = ", ..." if len(pairs) > _PAIRS_NAMED else ""
+    return f"Its pair alerts: {', '.join(pairs[:_PAIRS_NAMED])}{more}" if pairs else ""
 
 
 def _notice(identifier: str, network: str, kind: str, reason: str, now: datetime) -> Message:
     known = {"id": identifier, "network": network, "kind": kind, "state": "firing"}
     raised_at = now.isoformat(timespec="seconds")
-    return dict.fromkeys(Alert._fields) | known | {"reason": reason, "raised_at": raised_at}
+    return BLANK | known | {"reason": reason, "raised_at": raised_at}

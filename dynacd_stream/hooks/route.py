@@ -63,6 +63,7 @@ class Route:
             # The last holder of the claim may have changed things since the first look.
             if idle := self._nothing_to_do(queue, feed_only):
                 return idle
+            self._drop_unwanted(queue)
             self._summarise(queue, feed_only)
             with self._database.reading() as connection:
                 due = queue.due(connection, feed_only=feed_only)
@@ -93,6 +94,15 @@ class Route:
             early = not self._next_resend.passed
             stale = self._resends and queue.any_standing(connection, over_only=early)
         return None if stale else "done"
+
+    def _drop_unwanted(self, queue: HookQueue) -> None:
+        """Here, as a command that queues for the daemon's hooks does not know their settings."""
+        if self._settings.min_priority == "high":
+            with self._database.reading() as connection:
+                unwanted = queue.low(connection)
+            if unwanted:
+                with self._database.writing() as connection:
+                    queue.drop(connection, unwanted)
 
     def _summarise(self, queue: HookQueue, feed_only: bool) -> None:
         cap, now = self._settings.max_alerts, datetime.now(UTC)
@@ -158,7 +168,8 @@ class Route:
         return True
 
     def _message(self, item: Item) -> Message:
-        message = messages.linked(item.content, self._base_url)
+        # A summary may have been stored before the newest keys were added.
+        message = messages.linked(messages.BLANK | item.content, self._base_url)
         if message["kind"] == "summary" and not item.firing:
             message["state"] = "resolved"
         return message

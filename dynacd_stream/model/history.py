@@ -79,6 +79,15 @@ class History(NamedTuple):
             backward=self.backward[spells],
         )
 
+    def until(self, n_snapshots: int) -> "History":
+        """As it was after so many snapshots, but with all of today's nodes."""
+        if n_snapshots == self.n_snapshots:
+            return self
+        kept = self.start < n_snapshots
+        edges = pack_edge(self.pairs[self.owners()[kept]], self.backward[kept])
+        stop = np.minimum(self.stop[kept], np.uint16(n_snapshots))
+        return _of_spells(edges, self.start[kept], stop, self.n_nodes, n_snapshots, self.directed)
+
     def first_and_last(self) -> tuple[Shorts, Shorts]:
         """The first and the last snapshot in which each pair is linked."""
         firsts = self.offsets[:-1]
@@ -96,6 +105,12 @@ def count_history(snapshots: Iterable[Ints], n_nodes: int, directed: bool) -> Hi
     order = np.argsort(pair_of(edges), kind="stable")
     edges, start, stop = edges[order], start[order], stop[order]
     del order
+    return _of_spells(edges, start, stop, n_nodes, n_snapshots, directed)
+
+
+def _of_spells(
+    edges: Ints, start: Shorts, stop: Shorts, n_nodes: int, n_snapshots: int, directed: bool
+) -> History:
     firsts = np.flatnonzero(first_of_each(pair_of(edges)))
     counts = np.empty((len(firsts), 4), np.uint16)
     for column, per_spell in enumerate(

@@ -27,7 +27,7 @@ def publish(
     *,
     notify: bool = True,
 ) -> list[Alert]:
-    """Store alerts with their pair keys. Returns those that are news, highest score first."""
+    """Store alerts with their pair keys. Returns those that are news, the most urgent first."""
     if not raised:
         return []
     now = datetime.now(UTC)
@@ -41,7 +41,7 @@ def publish(
     news = [alert for alert in alerts.add(connection, network, raised) if alert.state == "firing"]
     if notify:
         deliveries.enqueue(connection, network.id, settings.hooks, [a.id for a in news], now)
-    return sorted(news, key=lambda alert: -(alert.score or 1))
+    return sorted(news, key=lambda alert: alert.urgency, reverse=True)
 
 
 def resolve(

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -10,13 +10,15 @@ import sqlalchemy as sa
 
 from dynacd_stream.core.arrays import Floats
 from dynacd_stream.core.errors import StoreError
+from dynacd_stream.detection.incidents import Watch
 from dynacd_stream.engine import plain
-from dynacd_stream.engine.state import State, Window
+from dynacd_stream.engine.state import KEPT_WEIGHTS, State, Window
+from dynacd_stream.engine.watching import watch_of
 from dynacd_stream.explanation.fitted import FittedNetwork
 from dynacd_stream.monitor.catalogue import Catalogue
 from dynacd_stream.settings import Tuning
 from dynacd_stream.store import alerts, networks, nodes, parameters, snapshots
-from dynacd_stream.store.codec import decode_edges
+from dynacd_stream.store.codec import decode_edges, decode_weights
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,11 @@ class Checkpoint:
 
     @cached_property
     def fitted(self) -> FittedNetwork:
-        return FittedNetwork(self.state.scorer, self.names, self.labels)
+        return FittedNetwork(self.state.scorer, self.names, self.labels, self.state.weights_of)
+
+    @cached_property
+    def watch(self) -> Watch:
+        return watch_of(self.state, self.tuning)
 
 
 def load(connection: sa.Connection, name: str) -> Checkpoint:
@@ -61,8 +67,10 @@ def load(connection: sa.Connection, name: str) -> Checkpoint:
     directed, stored = network.directed is not False, network.engine
     if "rates" not in stored:
         return Checkpoint(network, catalogue, State.empty(directed), [])
-    blobs = (snapshots.edges(connection, network.id, e) for e in catalogue.newest(stored["window"]))
-    window = Window.count(map(decode_edges, blobs), directed)
+    entries = catalogue.newest(stored["window"])
+    content = partial(snapshots.content, connection, network.id)
+    window = Window.count((decode_edges(content(entry).edges) for entry in entries), directed)
+    weights = tuple(decode_weights(content(entry)) for entry in entries[-KEPT_WEIGHTS:])
     arrays = parameters.load(connection, network.id)
     fitted_shape = len(arrays["u"]), len(arrays["b"])
     names = nodes.names_of(connection, network.id, window.nodes.tolist())
@@ -72,7 +80,7 @@ def load(connection: sa.Connection, name: str) -> Checkpoint:
     ):
         raise StoreError(f"network {name!r} is damaged: its fit does not match its snapshots")
     latched = np.array(alerts.latched_pairs(connection, network), np.int64)
-    state = plain.state_of(window, stored, arrays, latched)
+    state = plain.state_of(window, stored, arrays, latched, weights)
     return Checkpoint(network, catalogue, state, [names[node] for node in window.nodes.tolist()])
 
 

@@ -6,20 +6,21 @@ from itertools import count, takewhile
 
 import numpy as np
 
-from dynacd_stream.core.arrays import Ints, distinct
+from dynacd_stream.core.arrays import Ints
 from dynacd_stream.core.errors import InputError
 from dynacd_stream.core.keys import (
-    edge_keys,
     linked_nodes,
 )
 from dynacd_stream.core.snapshot import Snapshot
+from dynacd_stream.core.weights import Weights
 from dynacd_stream.engine import feed
 from dynacd_stream.engine.direction import settle_direction
 from dynacd_stream.monitor.checkpoint import Checkpoint
-from dynacd_stream.monitor.outcome import Verdict
+from dynacd_stream.monitor.gathering import gathered
+from dynacd_stream.monitor.outcome import OTHER_WEIGHTS, Verdict
 from dynacd_stream.store import codec, nodes, snapshots
 from dynacd_stream.store.database import Database
-from dynacd_stream.store.snapshots import Entry
+from dynacd_stream.store.snapshots import Content, Entry
 
 # PostgreSQL cannot index much more than this.
 _LONGEST_TEXT_BYTES = 2000
@@ -29,7 +30,7 @@ class Draft:
     """A refused snapshot leaves the draft as it was.
 
     Attributes:
-        blobs: The encoded edges of new and changed snapshots, by snapshot id.
+        contents: Those of new and changed snapshots, by snapshot id.
         suspects: Held snapshots that deserve a feed alert.
     """
 
@@ -37,29 +38,35 @@ class Draft:
         self.database, self.base = database, base
         self.catalogue, self.directed = base.catalogue, base.network.directed
         self.new_nodes: dict[str, int] = {}
-        self.blobs: dict[int, bytes] = {}
+        self.contents: dict[int, Content] = {}
         self.suspects: list[Entry] = []
         self.now = datetime.now(UTC)
 
     def add(self, snapshot: Snapshot, *, replace: bool) -> tuple[Verdict, Entry]:
         label, known = snapshot.label, self.catalogue.find(snapshot.label)
         _check_text([label], "a snapshot's label")
-        edges, directed, newcomers = self._edges_of(snapshot)
-        continues = False
+        ids, directed, newcomers = self._ids_of(snapshot)
+        is_live = known is not None and known.state != "retracted" and not known.pruned
+        continues = bool(is_live and known and known.period and snapshot.period) and not replace
+        if known and continues and snapshot.period != known.period:
+            raise InputError(
+                f"snapshot {label!r} has --period {known.period}, not {snapshot.period}"
+            )
+        earlier = self._content(known) if known and continues else None
+        edges, weights, runs = gathered(snapshot, ids, bool(directed), earlier)
         if known and known.pruned:
             if known.period or known.n_edges == len(edges):
                 return "unchanged", known
             self.catalogue.get(label)
-        if known and known.state != "retracted":
-            continues = bool(snapshot.period and known.period) and not replace
-            if continues and snapshot.period != known.period:
-                raise InputError(
-                    f"snapshot {label!r} has --period {known.period}, not {snapshot.period}"
-                )
-            if continues:
-                edges = distinct(np.concatenate([self.edges(known), edges]))
-            if codec.digest(edges) == known.digest and (snapshot.partial or not known.is_open):
+        if known and is_live:
+            is_same = codec.digest(edges) == known.digest and (
+                snapshot.partial or not known.is_open
+            )
+            if is_same and codec.weights_digest(weights) == known.weights_digest:
                 return "unchanged", known
+            if is_same and not (continues or replace):
+                note = known.weights_digest and OTHER_WEIGHTS
+                return "unchanged", known._replace(note=note or known.note)
             if not (continues or replace):
                 raise InputError(
                     f"snapshot {label!r} is already stored with other content ({known.n_edges:,} "
@@ -68,7 +75,9 @@ class Draft:
                 )
         self.directed = directed
         self.new_nodes |= newcomers
-        entry = self._enter(snapshot, edges, known)
+        entry = self._enter(snapshot, edges, weights, known)
+        encoded = None if weights is None else codec.encode_weights(weights)
+        self.contents[entry.id] = Content(codec.encode_edges(edges), encoded, runs)
         # What a log adds, or the user puts in place of an applied snapshot, is not second-guessed.
         trusted = entry.is_open or (known is not None and known.state == "applied")
         if not (trusted and len(edges)):
@@ -91,10 +100,10 @@ class Draft:
         return "retracted", self._put(entry._replace(state="retracted", is_open=False))
 
     def edges(self, entry: Entry) -> Ints:
-        if entry.id in self.blobs:
-            return codec.decode_edges(self.blobs[entry.id])
-        with self.database.reading() as connection:
-            return codec.decode_edges(snapshots.edges(connection, self.base.network.id, entry))
+        return codec.decode_edges(self._content(entry).edges)
+
+    def weights(self, entry: Entry) -> Weights:
+        return codec.decode_weights(self._content(entry))
 
     def names(self, ids: Ints) -> Sequence[str]:
         if np.array_equal(ids, self.base.state.window.nodes):
@@ -105,8 +114,14 @@ class Draft:
                 known |= nodes.names_of(connection, self.base.network.id, missing)
         return [known[node] for node in ids.tolist()]
 
-    def _edges_of(self, snapshot: Snapshot) -> tuple[Ints, bool | None, dict[str, int]]:
-        """Its edge keys, the network's direction, and the ids given to its new nodes."""
+    def _content(self, entry: Entry) -> Content:
+        if entry.id in self.contents:
+            return self.contents[entry.id]
+        with self.database.reading() as connection:
+            return snapshots.content(connection, self.base.network.id, entry)
+
+    def _ids_of(self, snapshot: Snapshot) -> tuple[Ints, bool | None, dict[str, int]]:
+        """The id of each of its names, the network's direction, and the ids of its new nodes."""
         names, positions = _linked_names(snapshot)
         directed = self.directed
         if directed is None and names:
@@ -131,10 +146,11 @@ class Draft:
             at_hand |= newcomers
         ids = np.zeros(len(snapshot.names), np.int64)
         ids[positions] = [at_hand[name] for name in names]
-        edges = edge_keys(ids[snapshot.source], ids[snapshot.target], bool(directed))
-        return edges, directed, newcomers
+        return ids, directed, newcomers
 
-    def _enter(self, snapshot: Snapshot, edges: Ints, known: Entry | None) -> Entry:
+    def _enter(
+        self, snapshot: Snapshot, edges: Ints, weights: Weights, known: Entry | None
+    ) -> Entry:
         size = len(self.catalogue.entries)
         position = known.position if known else self.catalogue.position_for(snapshot.label)
         was_closed = known is not None and known.state == "applied" and not known.is_open
@@ -154,8 +170,8 @@ class Draft:
             n_nodes=len(linked_nodes(edges)),
             digest=codec.digest(edges),
             received_at=self.now,
+            weights_digest=codec.weights_digest(weights),
         )
-        self.blobs[entry.id] = codec.encode_edges(edges)
         self.catalogue = (
             self.catalogue.updating([entry]) if known else self.catalogue.inserting(entry)
         )

@@ -41,6 +41,7 @@ def status(
         ],
         "quiet": quiet_alert(network, entries, settings, now) is not None,
         "alerts": dict(sorted(by_state.items())),
+        "firing_high": alerts.count(connection, network, alerts.Filter("firing", priority="high")),
         "deliveries": deliveries.tally(connection, network.id),
         "model": network.summary or None,
         "settings": network.engine.get("tuning"),

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime
 from os import PathLike
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, overload
 
 import sqlalchemy as sa
 
@@ -19,6 +19,7 @@ from dynacd_stream.store.database import Database
 
 if TYPE_CHECKING:
     from dynacd_stream.explanation.fitted import FittedNetwork
+    from dynacd_stream.explanation.node import NodeExplanation
     from dynacd_stream.explanation.pair import Explanation
     from dynacd_stream.monitor.checkpoint import Checkpoint
     from dynacd_stream.monitor.sources import Source
@@ -155,15 +156,32 @@ class Monitor:
             return list(pairs.listing(connection, network.id, by, node, limit))
 
     def alerts(self, *, limit: int | None = None, **filters: str | None) -> list[Alert]:
-        """Newest first. Filter by `state`, `kind`, `node` or `snapshot`."""
+        """Newest first. Filter by `state`, `kind`, `node`, `snapshot`, `priority` or `parent`."""
         with self.reading() as (connection, network):
             return list(alerts.listing(connection, network, alerts.Filter(**filters), limit))
 
-    def explain(self, first: str, second: str) -> "Explanation":
-        """Score one pair afresh, and say why."""
+    def nodes(self, *, limit: int | None = None, offset: int = 0) -> list[dict[str, Any]]:
+        """The nodes as of the newest closed snapshot, highest score first."""
+        from dynacd_stream.explanation.node import node_rows
+
+        current = self._closed()
+        return list(node_rows(current.fitted, current.watch, limit, offset))
+
+    @overload
+    def explain(self, first: str) -> "NodeExplanation": ...
+
+    @overload
+    def explain(self, first: str, second: str) -> "Explanation": ...
+
+    def explain(self, first: str, second: str | None = None) -> "Explanation | NodeExplanation":
+        """Score one pair afresh, and say why; or give the account of one node."""
+        from dynacd_stream.explanation.node import explain_node
         from dynacd_stream.explanation.pair import explain
 
-        return explain(self.fitted(), first, second)
+        if second is not None:
+            return explain(self.fitted(), first, second)
+        current = self._closed()
+        return explain_node(current.fitted, current.watch, first)
 
     def fitted(self) -> "FittedNetwork":
         """The current fit, an open period included."""
@@ -175,9 +193,7 @@ class Monitor:
                 if self._preview is None or self._preview[0] != current.network.revision:
                     self._preview = current.network.revision, preview(self.database, current)
                 return self._preview[1]
-        if current.state.model is None:
-            raise InputError(f"network {self.network!r} has no applied snapshot yet")
-        return current.fitted
+        return self._closed().fitted
 
     def prepare(self) -> None:
         """Load the state and the scoring kernels now, so that no page has to wait for them."""
@@ -211,6 +227,12 @@ class Monitor:
             if self._locks is not None:
                 self._locks.disown()
             self._checkpoint = self._preview = None
+
+    def _closed(self) -> "Checkpoint":
+        current = self.checkpoint()
+        if current.state.model is None:
+            raise InputError(f"network {self.network!r} has no applied snapshot yet")
+        return current
 
     @contextmanager
     def _writer(self, *, amending: bool = False) -> Iterator["Writer"]:

@@ -7,6 +7,7 @@ from dynacd_stream.core.alert import Alert
 from dynacd_stream.core.text import counted
 
 Verdict = Literal["applied", "open", "held", "unchanged", "retracted"]
+OTHER_WEIGHTS = "its weights differ, and --replace stores these"
 
 
 @dataclass(frozen=True)
@@ -35,5 +36,7 @@ class Outcome:
             case "open":
                 return f"{self.snapshot}: {size} so far; alerts wait for the rest of the period"
             case "applied":
-                return f"{self.snapshot}: {size}, {counted(len(self.alerts), 'alert')}{note}"
-        return f"{self.snapshot}: {self.state}"
+                high = sum(alert.priority == "high" for alert in self.alerts)
+                raised = counted(len(self.alerts), "alert") + (f", {high:,} high" if high else "")
+                return f"{self.snapshot}: {size}, {raised}{note}"
+        return f"{self.snapshot}: {self.state}{note if self.note == OTHER_WEIGHTS else ''}"

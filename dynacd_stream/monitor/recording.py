@@ -5,13 +5,14 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import sqlalchemy as sa
 
-from dynacd_stream.core.alert import Alert
-from dynacd_stream.core.arrays import among
+from dynacd_stream.core.alert import PAIR_KINDS, Alert
+from dynacd_stream.core.arrays import Floats, among
 from dynacd_stream.core.keys import pair_ends
+from dynacd_stream.core.weights import volumes
 from dynacd_stream.monitor import alerting, checkpoint
 from dynacd_stream.monitor.checkpoint import Checkpoint
 from dynacd_stream.monitor.draft import Draft
-from dynacd_stream.monitor.findings import pair_alerts
+from dynacd_stream.monitor.raising import Raising
 from dynacd_stream.monitor.replay import Move, Replay
 from dynacd_stream.monitor.summary import summarise
 from dynacd_stream.settings import NetworkSettings
@@ -26,14 +27,14 @@ class Recording:
         self._draft, self._replay, self._settings = draft, replay, settings
         base = draft.base
         self._names = draft.names(replay.state.window.nodes)
-        self._findings, summary = [], base.network.summary if replay.state.model else {}
+        self._raisings, summary = [], base.network.summary if replay.state.model else {}
         for move in replay.moves:
             state = move.step.state
             names = self._names if state is replay.state else draft.names(state.window.nodes)
-            self._findings.append(
-                [] if move.provisional else pair_alerts(base.network.name, move, names, draft.now)
-            )
+            raising = None if move.provisional else Raising(draft, move, names, settings.tuning)
+            self._raisings.append(raising)
             summary = summarise(state, names, replay.state)
+        self._weights = [self._last_weights(move) for move in replay.moves]
         self._network = base.network._replace(
             directed=draft.directed,
             next_node_id=base.network.next_node_id + len(draft.new_nodes),
@@ -49,14 +50,17 @@ class Recording:
             network = networks.save(connection, self._network)
             self._save_snapshots(connection)
             raised = alerting.publish(connection, network, settings, self._held(), notify=notify)
-            for move, findings in zip(replay.moves, self._findings, strict=True):
+            for move, raising, weights in zip(
+                replay.moves, self._raisings, self._weights, strict=True
+            ):
                 on_stage("store")
-                _save_pairs(connection, network.id, move)
-                if not move.provisional:
+                _save_pairs(connection, network.id, move, weights)
+                if raising:
                     self._resolve_pairs(connection, move)
                     raised += alerting.publish(
-                        connection, network, settings, findings, notify=notify
+                        connection, network, settings, raising.alerts, notify=notify
                     )
+                    self._resolve_incidents(connection, raising.going_on)
             if replay.recounted and replay.state.model is None:
                 self._retire_all(connection)
             self._resolve_feed(connection)
@@ -71,7 +75,7 @@ class Recording:
         changed = [e for e in draft.catalogue.entries if before.get(e.id) is not e]
         nodes.add(connection, network_id, draft.new_nodes)
         snapshots.save(connection, network_id, changed)
-        snapshots.save_edges(connection, network_id, draft.blobs)
+        snapshots.save_contents(connection, network_id, draft.contents)
         if self._replay.recounted:
             window = self._replay.moves[0].entries if self._replay.moves else []
             start = window[0].position if window else 0
@@ -99,16 +103,33 @@ class Recording:
     def _resolve_pairs(self, connection: sa.Connection, move: Move) -> None:
         """An alert is over when its link is gone, or its pair has re-armed."""
         step = move.step
-        firing = [row for row in alerts.unresolved(connection, self._network) if row[1] is not None]
-        pairs = np.array([pair for _, pair, _ in firing], np.int64)
+        firing = alerts.unresolved(connection, self._network, *PAIR_KINDS)
+        pairs = np.array([each.pair for each in firing], np.int64)
         linked = step.pairs[step.history.first_and_last()[1] == step.history.n_snapshots - 1]
         over = ~among(pairs, linked) | among(pairs, step.rearmed)
-        self._resolve(connection, [firing[row][0] for row in np.flatnonzero(over)])
+        self._resolve(connection, [firing[row].seq for row in np.flatnonzero(over)])
         alerts.rearm(connection, self._network, step.rearmed.tolist())
 
+    def _resolve_incidents(self, connection: sa.Connection, going_on: set[str]) -> None:
+        firing = alerts.unresolved(connection, self._network, "node", "volume")
+        if over := [each.seq for each in firing if each.id not in going_on]:
+            self._resolve(connection, over)
+
+    def _last_weights(self, move: Move) -> Floats:
+        """Each rescored pair's weight when it was last linked; NaN where its row has that."""
+        step, weights = move.step, np.full(len(move.step.pairs), np.nan)
+        last = step.history.first_and_last()[1]
+        for position in range(
+            0 if self._replay.recounted else len(move.entries) - 1, len(move.entries)
+        ):
+            entry, own = move.entries[position], last == position
+            if own.any() and (known := self._draft.weights(entry)) is not None:
+                weights[own] = volumes(self._draft.edges(entry), known).of_pairs(step.pairs[own])
+        return weights
+
     def _retire_all(self, connection: sa.Connection) -> None:
-        firing = alerts.unresolved(connection, self._network)
-        self._resolve(connection, [seq for seq, pair, _ in firing if pair is not None])
+        firing = alerts.unresolved(connection, self._network, *PAIR_KINDS, "node", "volume")
+        self._resolve(connection, [each.seq for each in firing])
         alerts.rearm(connection, self._network, self._draft.base.state.latched.tolist())
 
     def _resolve_feed(self, connection: sa.Connection) -> None:
@@ -122,15 +143,14 @@ class Recording:
             if entry.state == "held":
                 still_held.add(entry.label)
         still_held.update(entry.label for entry in self._draft.suspects)
-        firing = alerts.unresolved(connection, self._network)
-        over = [seq for seq, pair, label in firing if pair is None and label not in still_held]
-        self._resolve(connection, over)
+        firing = alerts.unresolved(connection, self._network, "feed")
+        self._resolve(connection, [each.seq for each in firing if each.snapshot not in still_held])
 
     def _resolve(self, connection: sa.Connection, seqs: Sequence[int]) -> None:
         alerting.resolve(connection, self._network, self._settings, seqs, self._draft.now)
 
 
-def _save_pairs(connection: sa.Connection, network_id: int, move: Move) -> None:
+def _save_pairs(connection: sa.Connection, network_id: int, move: Move, weights: Floats) -> None:
     step, ids = move.step, np.array([entry.id for entry in move.entries])
     (low, high), (first, last) = pair_ends(step.pairs), step.history.first_and_last()
     columns = {
@@ -141,6 +161,7 @@ def _save_pairs(connection: sa.Connection, network_id: int, move: Move) -> None:
         **dict(zip(pair_rows.COUNTS, step.history.counts.T, strict=True)),
         "first_seen": ids[first],
         "last_seen": ids[last],
+        "weight": weights,
     }
     pair_rows.save(connection, network_id, move.entries[-1].id, columns)
     pair_rows.expire(connection, network_id, step.expired)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import takewhile
 
 import numpy as np
 
@@ -10,8 +11,8 @@ from dynacd_stream.core.errors import InputError
 from dynacd_stream.core.keys import (
     linked_pairs,
 )
-from dynacd_stream.engine.engine import Engine, Step
-from dynacd_stream.engine.state import State, Window
+from dynacd_stream.engine.engine import Engine, Revision, Step
+from dynacd_stream.engine.state import KEPT_WEIGHTS, State, Window
 from dynacd_stream.explanation.fitted import FittedNetwork
 from dynacd_stream.monitor.checkpoint import Checkpoint
 from dynacd_stream.monitor.draft import Draft
@@ -33,7 +34,8 @@ class Move:
     provisional: bool = False
 
     def fitted(self, names: Sequence[str]) -> FittedNetwork:
-        return FittedNetwork(self.step.state.scorer, names, [entry.label for entry in self.entries])
+        state, labels = self.step.state, [entry.label for entry in self.entries]
+        return FittedNetwork(state.scorer, names, labels, state.weights_of)
 
 
 @dataclass(frozen=True)
@@ -87,7 +89,7 @@ def preview(database: Database, base: Checkpoint) -> FittedNetwork:
 def _advance(
     draft: Draft, engine: Engine, state: State, entries: list[Entry], entry: Entry
 ) -> Move:
-    step = engine.advance(state, draft.edges(entry))
+    step = engine.advance(state, draft.edges(entry), draft.weights(entry))
     entries = [*entries, entry][-step.state.window.history.n_snapshots :]
     return Move(step, entries, entry.label, provisional=entry.is_open)
 
@@ -99,7 +101,7 @@ def _only_grows(draft: Draft) -> bool:
         draft.catalogue,
         draft.base.catalogue.open,
     )
-    if _contents(after.closed[: len(before)]) != _contents(before):
+    if _unchanged(before, after.closed) < len(before):
         return False
     if was_open is None:
         return True
@@ -116,6 +118,12 @@ def _contents(entries: Sequence[Entry]) -> list[tuple[int, str]]:
     return [(entry.id, entry.digest) for entry in entries]
 
 
+def _unchanged(before: Sequence[Entry], after: Sequence[Entry]) -> int:
+    """How many snapshots lead both, with the same edges and weights."""
+    same = ((a.id, a.digests) == (b.id, b.digests) for a, b in zip(before, after, strict=False))
+    return len(list(takewhile(bool, same)))
+
+
 def _recount(
     draft: Draft, engine: Engine, state: State, entries: list[Entry], backfill: bool
 ) -> Move:
@@ -127,5 +135,8 @@ def _recount(
     seen = set(_contents(draft.base.catalogue.closed))
     fresh = [] if backfill else [e for e in entries if (e.id, e.digest) not in seen]
     news = linked_pairs(np.concatenate([NO_KEYS, *map(draft.edges, fresh)]))
-    step = engine.revise(state, window, origins, len(draft.catalogue.closed), news, cold=backfill)
+    closed, weights = draft.catalogue.closed, tuple(map(draft.weights, entries[-KEPT_WEIGHTS:]))
+    unchanged = _unchanged(draft.base.catalogue.closed, closed)
+    revision = Revision(window, weights, origins, len(closed), unchanged, news)
+    step = engine.revise(state, revision, cold=backfill)
     return Move(step, entries, (fresh or entries)[-1].label)

@@ -20,13 +20,7 @@ def check(connection: sa.Connection, network: Network) -> list[str]:
     catalogue = Catalogue(snapshots.entries(connection, network.id))
     problems = []
     for entry in catalogue.entries:
-        try:
-            intact = (
-                entry.pruned or codec.digest(_edges(connection, network, entry)) == entry.digest
-            )
-        except StoreError:
-            intact = False
-        if not intact:
+        if not (entry.pruned or _is_intact(connection, network, entry)):
             problems.append(f"the edges of snapshot {entry.label} are missing or damaged")
     if problems:
         return problems
@@ -77,5 +71,14 @@ def prune(connection: sa.Connection, network: Network, keep: int) -> dict[str, i
     }
 
 
+def _is_intact(connection: sa.Connection, network: Network, entry: snapshots.Entry) -> bool:
+    try:
+        content = snapshots.content(connection, network.id, entry)
+        edges, weights = codec.decode_edges(content.edges), codec.decode_weights(content)
+    except StoreError:
+        return False
+    return (codec.digest(edges), codec.weights_digest(weights)) == entry.digests
+
+
 def _edges(connection: sa.Connection, network: Network, entry: snapshots.Entry) -> Ints:
-    return codec.decode_edges(snapshots.edges(connection, network.id, entry))
+    return codec.decode_edges(snapshots.content(connection, network.id, entry).edges)

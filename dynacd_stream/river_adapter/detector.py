@@ -1,8 +1,11 @@
 """The detector, in river's manner."""
 
-from collections.abc import Hashable, Iterator, Mapping
+import math
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from datetime import timedelta
-from typing import TYPE_CHECKING, Any, Literal, Self
+from decimal import Decimal
+from numbers import Real
+from typing import TYPE_CHECKING, Any, Literal, Self, overload
 
 import numpy as np
 from pydantic import ValidationError
@@ -12,6 +15,10 @@ from river.utils.dataframe import into_frame, to_native_series
 from dynacd_stream.core.errors import InputError
 from dynacd_stream.core.labels import label_time
 from dynacd_stream.detection import rule
+from dynacd_stream.detection.scores import Scores
+from dynacd_stream.engine.watching import watch_of
+from dynacd_stream.explanation.incidents import Notice
+from dynacd_stream.explanation.node import NodeExplanation, explain_node
 from dynacd_stream.explanation.pair import Explanation, explain
 from dynacd_stream.river_adapter import pickling
 from dynacd_stream.river_adapter.clock import Clock
@@ -38,6 +45,8 @@ class DynACDDetector(base.AnomalyDetector):
     source, target, time
         The keys of an event. Nodes are any hashable. Time is a snapshot number unless there is a
         `period`.
+    weight
+        The key of an event's weight. An event with no number there weighs 1.
     period
         The length of a snapshot, such as "15m", "1d" or a timedelta, when time is a datetime,
         ISO 8601 text or Unix seconds.
@@ -54,6 +63,8 @@ class DynACDDetector(base.AnomalyDetector):
         The model, and how it is fitted: the monitor's settings of the same names.
     warmup, threshold, routine_share
         The monitor's settings too. The last two decide when Q is too common to alert on.
+    budget, alert_on
+        The monitor's settings, for `alerts`.
 
     Examples
     --------
@@ -76,6 +87,7 @@ class DynACDDetector(base.AnomalyDetector):
         target: Hashable = "target",
         time: Hashable = "time",
         *,
+        weight: Hashable = "weight",
         period: str | timedelta | None = None,
         timezone: str = "UTC",
         snapshot_size: int = 1000,
@@ -84,6 +96,8 @@ class DynACDDetector(base.AnomalyDetector):
         n_communities: int | Literal["auto"] = _DEFAULTS.n_communities,
         affinity: Literal["diagonal", "full"] = _DEFAULTS.affinity,
         threshold: float = _DEFAULTS.threshold,
+        budget: float = _DEFAULTS.budget,
+        alert_on: str | Sequence[str] = _DEFAULTS.alert_on,
         routine_share: float = _DEFAULTS.routine_share,
         window: int = _DEFAULTS.window,
         warmup: int = _DEFAULTS.warmup,
@@ -91,7 +105,8 @@ class DynACDDetector(base.AnomalyDetector):
         warm_iterations: int = _DEFAULTS.warm_iterations,
         seed: int = _DEFAULTS.seed,
     ) -> None:
-        self.source, self.target, self.time = source, target, time
+        self.source, self.target, self.time, self.weight = source, target, time, weight
+        self.budget, self.alert_on = budget, alert_on
         self.period, self.timezone, self.snapshot_size = period, timezone, snapshot_size
         self.score, self.directed = score, directed
         self.n_communities, self.affinity, self.seed = n_communities, affinity, seed
@@ -107,7 +122,7 @@ class DynACDDetector(base.AnomalyDetector):
     def __setstate__(self, pickled: dict[str, Any]) -> None:
         pickled = pickling.upgraded(pickled)
         # A setting that is newer than the pickle has its default.
-        vars(self).update(_DEFAULTS.model_dump() | pickled["attributes"])
+        vars(self).update(_DEFAULTS.model_dump() | {"weight": "weight"} | pickled["attributes"])
         self._stream = self._new_stream()
         pickling.restore(self._stream, pickled)
 
@@ -131,7 +146,7 @@ class DynACDDetector(base.AnomalyDetector):
         detector._names_are_text = True
         stream, last = detector._stream, stored.labels[-1]
         dated = stream.clock.period is not None and label_time(last) is not None
-        past = Past.of(stored.state, list(stored.names), list(stored.labels))
+        past = Past(stored.state.renumbered(), list(stored.names), list(stored.labels))
         stream.resume(past, stream.clock.position(last) if dated else None)
         return detector
 
@@ -147,16 +162,23 @@ class DynACDDetector(base.AnomalyDetector):
         return self._stream.n_late
 
     def learn_one(self, x: Mapping[Any, Any]) -> None:
-        self._stream.add(*self._read(x, to_learn=True))
+        self._stream.add(*self._read(x, to_learn=True), self._weight(x))
 
     def learn_many(self, X: "IntoDataFrame") -> None:
         """Learn each row in turn. If one is refused, none is learned."""
-        for event in [self._read(x, to_learn=True) for x in self._rows(X)]:
-            self._stream.add(*event)
+        for event, weight in [
+            (self._read(x, to_learn=True), self._weight(x)) for x in self._rows(X)
+        ]:
+            self._stream.add(*event, weight)
 
     def flush(self) -> None:
         """Close the open snapshot and refit."""
         self._stream.close()
+
+    def alerts(self) -> list[Notice]:
+        """The node and volume alerts that the newest closed snapshot raised."""
+        past = self._stream.snapshot.past
+        return list(past.notices) if past else []
 
     def score_one(self, x: Mapping[Any, Any]) -> float:
         source, target, position = self._read(x)
@@ -167,11 +189,11 @@ class DynACDDetector(base.AnomalyDetector):
         i, j = numbers.get(source), numbers.get(target)
         if i is None or j is None or i == j:
             return 0.0
-        q, misfit, _, _, _, _, surplus, established = past.next_link.score(i, j, answered)
+        scores: Any = Scores._make(past.next_link.score(i, j, answered))
         if self.score == "alert":
-            is_routine = past.state.progress.routine
-            return max(rule.grounds(q, misfit, surplus, established, is_routine))
-        return q if self.score == "q" else misfit
+            grounds: Any = rule.grounds(scores, past.state.progress.routine, self._tuning)
+            return float(max(grounds))
+        return float(scores.q if self.score == "q" else scores.misfit)
 
     def score_many(self, X: "IntoDataFrame") -> "IntoSeries":
         """Each row's `score_one`, as a series of the data frame's own kind."""
@@ -191,14 +213,24 @@ class DynACDDetector(base.AnomalyDetector):
         if strangers := [repr(n) for n in (source, target) if n not in past.fitted.numbers]:
             return f"{heading}No closed snapshot in the window has seen {' or '.join(strangers)}."
         label = self._stream.label_of(position)
-        return heading + past.account_if_linked((source, target), answered, label)
+        return heading + past.account_if_linked((source, target), answered, label, self._tuning)
 
-    def explain(self, source: Hashable, target: Hashable) -> Explanation:
-        """A pair's scores in the closed snapshots alone, as `dynacd explain` gives them."""
-        source, target, _ = self._read({self.source: source, self.target: target})
+    @overload
+    def explain(self, source: Hashable) -> NodeExplanation: ...
+
+    @overload
+    def explain(self, source: Hashable, target: Hashable) -> Explanation: ...
+
+    def explain(
+        self, source: Hashable, target: Hashable | None = None
+    ) -> Explanation | NodeExplanation:
+        """A pair, or a node, in the closed snapshots alone, as `dynacd explain` gives it."""
+        source = self._node({self.source: source}, self.source)
         if (past := self._stream.snapshot.past) is None:
             raise InputError("no snapshot has closed yet: learn some edges, then call flush()")
-        return explain(past.fitted, source, target)
+        if target is None:
+            return explain_node(past.fitted, watch_of(past.state, self._tuning), source)
+        return explain(past.fitted, source, self._node({self.target: target}, self.target))
 
     def _read(self, x: Mapping[Any, Any], *, to_learn: bool = False) -> Event:
         source, target, time = x.get(self.source), x.get(self.target), x.get(self.time)
@@ -209,6 +241,12 @@ class DynACDDetector(base.AnomalyDetector):
         if to_learn and self.period is not None:
             raise InputError(f"with a period, each event needs a {self.time!r}: got {x!r}")
         return source, target, None
+
+    def _weight(self, x: Mapping[Any, Any]) -> float:
+        weight = x.get(self.weight)
+        if weight is None or not isinstance(weight, Real | Decimal):
+            return 1.0
+        return float(weight) if math.isfinite(weight) else 0.0
 
     def _node(self, x: Mapping[Any, Any], key: Hashable) -> Hashable:
         node: Hashable = x.get(key)
@@ -223,11 +261,16 @@ class DynACDDetector(base.AnomalyDetector):
 
     def _rows(self, X: "IntoDataFrame") -> Iterator[dict[Any, Any]]:
         frame = into_frame(X)
-        keys = [key for key in frame.columns if key in (self.source, self.target, self.time)]
+        used = self.source, self.target, self.time, self.weight
+        keys = [key for key in frame.columns if key in used]
         if missing := [key for key in (self.source, self.target) if key not in keys]:
             raise InputError(f"there is no column {missing[0]!r} among {frame.columns}")
         columns = [frame.get_column(key).to_list() for key in keys]
         return (dict(zip(keys, row, strict=True)) for row in zip(*columns, strict=True))
+
+    @property
+    def _tuning(self) -> Tuning:
+        return self._stream.snapshot.tuning
 
     def _new_stream(self) -> EventStream:
         snapshot = OpenSnapshot(self._checked_tuning(), self.directed)

@@ -31,7 +31,9 @@ class EventStream:
         if position is not None:
             self.newest = self.clock.span(position)
 
-    def add(self, source: Hashable, target: Hashable, position: float | None) -> None:
+    def add(
+        self, source: Hashable, target: Hashable, position: float | None, weight: float
+    ) -> None:
         if position is None:
             self.untimed += 1
         elif position >= self.newest.end:
@@ -39,7 +41,7 @@ class EventStream:
         elif position < self.newest.start or not self.newest_is_open:
             self.n_late += 1
         if source != target:
-            self.snapshot.edges[source, target] = None
+            self.snapshot.add((source, target), weight)
         if self.untimed >= self._snapshot_size:
             self.close()
 

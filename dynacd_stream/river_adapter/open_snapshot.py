@@ -4,17 +4,18 @@ from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import chain
-from typing import Self
 
 import numpy as np
 
-from dynacd_stream.core.keys import edge_keys
+from dynacd_stream.core.weights import compact, weigh_rows
 from dynacd_stream.detection import rule
 from dynacd_stream.detection.next_link import NextLink
+from dynacd_stream.detection.scores import Scores
 from dynacd_stream.engine.direction import settle_direction
 from dynacd_stream.engine.engine import Engine
-from dynacd_stream.engine.state import State, Window
+from dynacd_stream.engine.state import State
 from dynacd_stream.explanation.fitted import FittedNetwork
+from dynacd_stream.explanation.incidents import Notice, notice
 from dynacd_stream.explanation.pair import explain
 from dynacd_stream.settings import Tuning
 
@@ -28,40 +29,29 @@ class Past:
     state: State
     names: list[Hashable]
     labels: list[str]
-
-    @classmethod
-    def of(cls, state: State, names: list[Hashable], labels: list[str]) -> Self:
-        """`names` has one entry for each node of the state's window, whatever its id."""
-        window = Window(np.arange(len(names)), state.window.history)
-        latched = state.window.from_ids(state.latched)
-        return cls(replace(state, window=window, latched=latched), names, labels)
+    notices: tuple[Notice, ...] = ()
 
     @cached_property
     def fitted(self) -> FittedNetwork:
-        return FittedNetwork(self.state.scorer, self.names, self.labels)
+        return FittedNetwork(self.state.scorer, self.names, self.labels, self.state.weights_of)
 
     @cached_property
     def next_link(self) -> NextLink:
         return NextLink(self.fitted.scorer)
 
-    def account_if_linked(self, edge: Edge, answered: bool, label: str) -> str:
+    def account_if_linked(self, edge: Edge, answered: bool, label: str, tuning: Tuning) -> str:
         """Why the pair would score as it does with this edge in a next snapshot of that label."""
         source, target = map(self.fitted.number, edge)
         scorer = self.next_link.scorer(source, target, answered)
         told = explain(FittedNetwork(scorer, self.names, [*self.labels, label]), *edge)
-        *_, surplus, established = self.next_link.score(source, target, answered)
-        is_routine = self.state.progress.routine
-        q_alerts, misfit_alerts = rule.grounds(1.0, 1.0, surplus, established, is_routine)
-        why = (
-            "Q flags this network's routine" if is_routine else "more links are expected, not fewer"
-        )
-        routine = "" if q_alerts else f" (cannot alert: {why})"
-        newcomer = "" if misfit_alerts else " (cannot alert: this was a node's first link)"
+        scores = Scores._make(self.next_link.score(source, target, answered))
+        why_not = rule.why_not(scores, self.state.progress.routine, tuning)
+        q_remark, misfit_remark = (f" (cannot alert: {why})" if why else "" for why in why_not)
         return "\n\n".join(
             [
                 told.reason,
-                _table(f"Q: {told.q:.4f}{routine}", told.q_terms),
-                _table(f"Misfit: {told.misfit:.4f}{newcomer}", told.misfit_terms),
+                _table(f"Q: {told.q:.4f}{q_remark}", told.q_terms),
+                _table(f"Misfit: {told.misfit:.4f}{misfit_remark}", told.misfit_terms),
             ]
         )
 
@@ -73,22 +63,24 @@ def _table(title: str, terms: dict[str, float]) -> str:
 
 @dataclass(eq=False)
 class OpenSnapshot:
-    """The edges that have come since `past`, without self-loops. A dict keeps them in order."""
+    """The edges that have come since `past`, without self-loops, and their weights."""
 
     tuning: Tuning
     directed: bool | None
     past: Past | None = None
-    edges: dict[Edge, None] = field(default_factory=dict)
-    _closing: tuple[tuple[int, str], Past] | None = None
+    edges: dict[Edge, float] = field(default_factory=dict)
+    _closing: tuple[str, Past] | None = None
+
+    def add(self, edge: Edge, weight: float) -> None:
+        self.edges[edge] = self.edges.get(edge, 0.0) + weight
+        self._closing = None
 
     def closed(self, label: str) -> Past | None:
         """The past as it would be if this snapshot closed now. An empty snapshot is a gap."""
         if not self.edges:
             return self.past
-        # Edges are only ever added, so their number tells whether the last answer still holds.
-        asked = len(self.edges), label
-        if self._closing is None or self._closing[0] != asked:
-            self._closing = asked, self._advance(label)
+        if self._closing is None or self._closing[0] != label:
+            self._closing = label, self._advance(label)
         return self._closing[1]
 
     def following(self, label: str) -> "OpenSnapshot":
@@ -103,7 +95,10 @@ class OpenSnapshot:
         ids = {name: number for number, name in enumerate(names)}
         source, target = np.array([ids[name] for name in ends]).reshape(-1, 2).T
         state = past.state if past else State.empty(settle_direction(self.directed, source, target))
-        keys = edge_keys(source, target, state.window.history.directed)
-        state = Engine(self.tuning).advance(state, keys).state
-        labels = [*(past.labels if past else []), label][-state.window.history.n_snapshots :]
-        return Past.of(state, [names[node] for node in state.window.nodes.tolist()], labels)
+        weight = np.fromiter(self.edges.values(), float)
+        weighed = weigh_rows(source, target, weight, state.window.history.directed)
+        step = Engine(self.tuning).advance(state, weighed.edges, compact(weighed))
+        window = step.state.window
+        labels = [*(past.labels if past else []), label][-window.history.n_snapshots :]
+        after = Past(step.state.renumbered(), [names[n] for n in window.nodes.tolist()], labels)
+        return replace(after, notices=tuple(notice(after.fitted, f, label) for f in step.findings))

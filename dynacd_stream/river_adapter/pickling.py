@@ -5,9 +5,11 @@ from typing import Any
 import numpy as np
 
 from dynacd_stream.core.errors import InputError
+from dynacd_stream.core.weights import Volumes
 from dynacd_stream.detection.leave_one_out import LeaveOneOut
 from dynacd_stream.engine import plain
 from dynacd_stream.engine.state import Model, State, Window
+from dynacd_stream.explanation.incidents import Notice
 from dynacd_stream.model.history import History
 from dynacd_stream.river_adapter.clock import Span
 from dynacd_stream.river_adapter.events import EventStream
@@ -27,7 +29,7 @@ def flattened(attributes: dict[str, Any]) -> dict[str, Any]:
         "newest_is_open": stream.newest_is_open,
         "untimed": stream.untimed,
         "n_late": stream.n_late,
-        "edges": list(stream.snapshot.edges),
+        "edges": dict(stream.snapshot.edges),
         "past": past and _flat_past(past),
     }
 
@@ -50,7 +52,7 @@ def upgraded(pickled: dict[str, Any]) -> dict[str, Any]:
         "newest_is_open": old._newest_is_open,
         "untimed": old._untimed,
         "n_late": old.n_late,
-        "edges": list(old.snapshot.edges),
+        "edges": dict.fromkeys(old.snapshot.edges, 1.0),
         "past": past,
     }
 
@@ -59,11 +61,13 @@ def restore(stream: EventStream, pickled: dict[str, Any]) -> None:
     """Bring a new stream to where the pickled one was."""
     stream.newest, stream.newest_is_open = Span(*pickled["newest"]), pickled["newest_is_open"]
     stream.untimed, stream.n_late = pickled["untimed"], pickled["n_late"]
-    stream.snapshot.edges = dict.fromkeys(pickled["edges"])
+    stream.snapshot.edges = dict(pickled["edges"])
     if past := pickled["past"]:
         window = Window(np.arange(len(past["names"])), History(**past["history"]))
-        state = plain.state_of(window, past["scalars"], past["arrays"], past["latched"])
-        stream.snapshot.past = Past(state, past["names"], past["labels"])
+        weights = tuple(Volumes(*w) if isinstance(w, tuple) else w for w in past["weights"])
+        state = plain.state_of(window, past["scalars"], past["arrays"], past["latched"], weights)
+        notices = tuple(Notice(**each) for each in past["notices"])
+        stream.snapshot.past = Past(state, past["names"], past["labels"], notices)
 
 
 def _flat_past(past: Past) -> dict[str, Any]:
@@ -74,4 +78,6 @@ def _flat_past(past: Past) -> dict[str, Any]:
         "scalars": plain.scalars(past.state),
         "arrays": plain.arrays(past.state),
         "latched": past.state.latched,
+        "weights": [tuple(w) if isinstance(w, Volumes) else w for w in past.state.weights],
+        "notices": [each._asdict() for each in past.notices],
     }

@@ -3,6 +3,7 @@
 import asyncio
 import io
 from collections.abc import Mapping
+from dataclasses import asdict
 from typing import Annotated, Any, BinaryIO
 
 from fastapi import APIRouter, Depends, HTTPException, Query, Request, Response
@@ -73,10 +74,23 @@ def router(
             page = query.limit, query.offset
             return list(pairs.listing(connection, network.id, query.by, query.node, *page))
 
+    @routes.get("/nodes", response_model=list[api_schemas.NodeRow])
+    def list_nodes(query: Annotated[api_schemas.Page, Query()], response: Response) -> Any:
+        """As of the newest closed snapshot, highest score first."""
+        monitor = chosen(query).monitor
+        response.headers[_TOTAL] = str(total := len(monitor.checkpoint().names))
+        return monitor.nodes(limit=query.limit, offset=query.offset) if total else []
+
+    @routes.get("/explain")
+    def explain(query: Annotated[api_schemas.ExplainQuery, Query()]) -> dict[str, Any]:
+        """The account of a node, or of a pair."""
+        monitor, node, other = chosen(query).monitor, query.node, query.other
+        return asdict(monitor.explain(node) if other is None else monitor.explain(node, other))
+
     @routes.get("/alerts", response_model=list[api_schemas.AlertRow])
     def list_alerts(query: Annotated[api_schemas.AlertQuery, Query()], response: Response) -> Any:
         """Newest first."""
-        which = alerts.Filter(query.state, query.kind, query.node, query.snapshot)
+        which = alerts.Filter(**query.model_dump(include=set(alerts.Filter._fields)))
         with chosen(query).monitor.reading() as (connection, network):
             response.headers[_TOTAL] = str(alerts.count(connection, network, which))
             found = alerts.listing(connection, network, which, query.limit, query.offset)

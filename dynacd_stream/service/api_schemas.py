@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from dynacd_stream.core.alert import AlertState, Kind
+from dynacd_stream.core.alert import AlertState, Kind, Priority, Signal
 from dynacd_stream.monitor.outcome import Verdict
 from dynacd_stream.settings import ReadOptions
 
@@ -34,6 +34,13 @@ class AlertQuery(Page):
     kind: Kind | None = None
     node: Text | None = None
     snapshot: Text | None = None
+    priority: Priority | None = Field(default=None, description="high is the short list.")
+    parent: Text | None = Field(default=None, description="The id of a node alert.")
+
+
+class ExplainQuery(Choice):
+    node: Text
+    other: Text | None = Field(default=None, description="With this, the pair is explained.")
 
 
 class Upload(ReadOptions, Choice):
@@ -65,6 +72,7 @@ class Status(BaseModel):
     gaps: list[Gap]
     quiet: bool
     alerts: dict[str, int]
+    firing_high: int
     model: dict[str, Any] | None
     settings: dict[str, Any] | None
 
@@ -91,6 +99,19 @@ class PairRow(BaseModel):
     n01: int
     n10: int
     n11: int
+    weight: float | None
+
+
+class NodeRow(BaseModel):
+    node: str
+    score: float
+    signal: Signal | None
+    partners: int
+    usual_partners: float
+    new_partners: int
+    weight: float | None
+    community: int
+    snapshot: str
 
 
 class AlertRow(BaseModel):
@@ -111,6 +132,11 @@ class AlertRow(BaseModel):
     misfit: float | None
     raised_at: str
     resolved_at: str | None
+    priority: Priority
+    parent: str | None
+    signal: Signal | None
+    partners: list[str]
+    weight: float | None
 
 
 class OutcomeRow(BaseModel):

@@ -9,6 +9,7 @@ from urllib.parse import urlsplit
 
 from pydantic import BaseModel, ConfigDict, Field, SecretStr, field_validator, model_validator
 
+from dynacd_stream.core.alert import Priority
 from dynacd_stream.settings.durations import Duration
 
 # The setting that each kind needs, and then those that it may have.
@@ -31,6 +32,7 @@ class HookSettings(BaseModel):
     )
 
     kind: Literal["webhook", "alertmanager", "apprise", "command", "file", "python"]
+    min_priority: Priority = Field(default="low", description="high sends the short list only.")
     max_alerts: int = Field(default=10, ge=0, description="Past this many, a summary is sent.")
     timeout: Duration = Field(default=timedelta(seconds=15), description="For one whole attempt.")
     give_up_after: Duration = Field(default=timedelta(days=3), description="Of failed attempts.")

@@ -1,8 +1,10 @@
 """The settings that decide what the monitor finds."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal, get_args
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, field_validator
+
+from dynacd_stream.core.alert import Kind
 
 
 class Tuning(BaseModel):
@@ -20,6 +22,14 @@ class Tuning(BaseModel):
     )
     threshold: float = Field(
         default=0.5, gt=0, lt=1, description="A pair alerts when a score crosses this."
+    )
+    budget: float = Field(
+        default=3, ge=0, le=1000, description="Alerts of high priority in an ordinary snapshot."
+    )
+    alert_on: tuple[Kind, ...] = Field(
+        default=("q", "misfit", "node", "volume"),
+        min_length=1,
+        description="The kinds that may alert, with commas. q alone is the paper's plain score.",
     )
     routine_share: float = Field(
         default=0.005,
@@ -40,3 +50,19 @@ class Tuning(BaseModel):
         default=12, ge=1, description="The most EM iterations in a warm refit."
     )
     seed: int = Field(default=0, ge=0, description="Seed of cold starts and cross-validation.")
+
+    @property
+    def is_plain(self) -> bool:
+        """Q alerts by itself, and with none of the conditions that keep it quiet."""
+        return self.alert_on in (("q",), ("q", "feed"))
+
+    @field_validator("alert_on", mode="before")
+    @classmethod
+    def _kinds(cls, given: Any) -> Any:
+        listed = [given] if isinstance(given, str) else given
+        if not isinstance(listed, list | tuple | set | frozenset):
+            return given
+        kinds = {word.strip().lower() for each in listed for word in str(each).split(",")}
+        if unknown := sorted(kinds - set(get_args(Kind))):
+            raise ValueError(f"{unknown[0]!r} is no kind of alert: use q, misfit, node or volume")
+        return tuple(kind for kind in get_args(Kind) if kind in kinds)

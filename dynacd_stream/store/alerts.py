@@ -1,12 +1,13 @@
 """Stored alerts."""
 
+import json
 from collections.abc import Iterator, Sequence
 from datetime import datetime
 from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
-from dynacd_stream.core.alert import Alert
+from dynacd_stream.core.alert import PAIR_KINDS, Alert
 from dynacd_stream.core.errors import InputError
 from dynacd_stream.store import deliveries, nodes
 from dynacd_stream.store.networks import Network
@@ -21,16 +22,20 @@ class Filter(NamedTuple):
     kind: str | None = None
     node: str | None = None
     snapshot: str | None = None
+    priority: str | None = None
+    parent: str | None = None
 
     def clause(self, network: Network) -> sa.ColumnElement[bool]:
         state = alerts.c.state == self.state if self.state else alerts.c.state != "baseline"
         clauses = [alerts.c.network_id == network.id, state]
-        if self.kind is not None:
-            clauses.append(alerts.c.kind == self.kind)
+        for name in ("kind", "snapshot", "priority", "parent"):
+            if (value := getattr(self, name)) is not None:
+                clauses.append(alerts.c[name] == value)
         if self.node is not None:
-            clauses.append((alerts.c.source == self.node) | (alerts.c.target == self.node))
-        if self.snapshot is not None:
-            clauses.append(alerts.c.snapshot == self.snapshot)
+            members = sa.type_coerce(alerts.c.partners, sa.Text)
+            is_member = sa.func.replace(members, json.dumps(self.node), "") != members
+            is_end = (alerts.c.source == self.node) | (alerts.c.target == self.node)
+            clauses.append(is_end | ((alerts.c.signal == "ring") & is_member))
         return sa.and_(*clauses)
 
 
@@ -49,7 +54,7 @@ def listing(
     limit: int | None = None,
     offset: int = 0,
 ) -> Iterator[Alert]:
-    """Newest first and, within a snapshot, highest score first."""
+    """Newest first and, within a snapshot, by priority and score."""
     query = select(network).where(which.clause(network)).order_by(alerts.c.seq.desc())
     query = query.limit(limit).offset(offset).execution_options(yield_per=10_000)
     return (Alert._make(row) for row in connection.execute(query))
@@ -97,13 +102,14 @@ def add(
     for batch in batches([alert.id for alert, _ in raised]):
         known.update(connection.scalars(sa.select(alerts.c.id).where(alerts.c.id.in_(batch))))
     for alert, pair in raised:
-        if alert.id in known and pair is not None:
+        if alert.id in known and alert.kind in PAIR_KINDS:
             again = sa.update(alerts).where(alerts.c.id == alert.id)
             connection.execute(again.values(latched=True, pair=pair))
     fresh = [(alert, pair) for alert, pair in raised if alert.id not in known]
     rows = [
-        alert._asdict() | {"network_id": network.id, "pair": pair, "latched": pair is not None}
-        for alert, pair in sorted(fresh, key=lambda each: each[0].score or 0)
+        alert._asdict()
+        | {"network_id": network.id, "pair": pair, "latched": alert.kind in PAIR_KINDS}
+        for alert, pair in sorted(fresh, key=lambda each: each[0].urgency)
     ]
     if rows:
         connection.execute(sa.insert(alerts), rows)
@@ -121,11 +127,18 @@ def rearm(connection: sa.Connection, network: Network, pairs: Sequence[int]) -> 
         connection.execute(own.where(alerts.c.pair.in_(batch)).values(latched=False))
 
 
-def unresolved(connection: sa.Connection, network: Network) -> list[tuple[int, int | None, str]]:
-    """Each one's sequence number, pair key and snapshot."""
-    query = sa.select(alerts.c.seq, alerts.c.pair, alerts.c.snapshot)
-    query = query.where(alerts.c.network_id == network.id, alerts.c.resolved_at.is_(None))
-    return [(seq, pair, label) for seq, pair, label in connection.execute(query)]
+class Unresolved(NamedTuple):
+    seq: int
+    id: str
+    pair: int | None
+    snapshot: str
+
+
+def unresolved(connection: sa.Connection, network: Network, *kinds: str) -> list[Unresolved]:
+    query = sa.select(*(alerts.c[name] for name in Unresolved._fields)).where(
+        alerts.c.network_id == network.id, alerts.c.resolved_at.is_(None), alerts.c.kind.in_(kinds)
+    )
+    return list(map(Unresolved._make, connection.execute(query)))
 
 
 def resolve(connection: sa.Connection, seqs: Sequence[int], now: datetime) -> None:
@@ -137,7 +150,7 @@ def resolve(connection: sa.Connection, seqs: Sequence[int], now: datetime) -> No
 
 
 def acknowledge(connection: sa.Connection, network: Network, ids: Sequence[str] | None) -> int:
-    """These alerts, or with None all that are firing. Returns how many changed."""
+    """These alerts and those inside them, or with None all that fire. Returns how many."""
     update = sa.update(alerts).where(alerts.c.network_id == network.id).values(state="acknowledged")
     if ids is None:
         return connection.execute(update.where(alerts.c.state == "firing")).rowcount
@@ -146,6 +159,8 @@ def acknowledge(connection: sa.Connection, network: Network, ids: Sequence[str] 
         if alert.state == "baseline":
             raise InputError(f"alert {alert.id} belongs to the baseline, and never fired")
     update = update.where(alerts.c.state != "acknowledged")
+    for alert in chosen:
+        connection.execute(update.where(alerts.c.parent == alert.id, alerts.c.state == "firing"))
     return sum(connection.execute(update.where(alerts.c.id == a.id)).rowcount for a in chosen)
 
 

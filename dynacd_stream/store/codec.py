@@ -3,29 +3,64 @@
 import hashlib
 import io
 import zlib
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dynacd_stream.core.arrays import Floats, Ints, aligned_zeros
 from dynacd_stream.core.errors import StoreError
+from dynacd_stream.core.weights import Volumes, Weights
+from dynacd_stream.store.snapshots import Content
 
 
 def encode_edges(keys: Ints) -> bytes:
-    """The steps between sorted keys as little-endian int64, byte plane by byte plane, deflated."""
-    planes = np.diff(keys, prepend=0).astype("<i8").view(np.uint8).reshape(-1, 8).T
-    return zlib.compress(planes.tobytes(), 1)
+    """The steps between sorted keys, as little-endian int64."""
+    return _deflated(np.diff(keys, prepend=0).astype("<i8"))
 
 
 def decode_edges(blob: bytes) -> Ints:
-    try:
-        planes = np.frombuffer(zlib.decompress(blob), np.uint8).reshape(8, -1)
-    except (zlib.error, ValueError) as error:
-        raise StoreError(f"a stored snapshot is damaged ({error}): restore a backup") from error
-    return np.cumsum(np.ascontiguousarray(planes.T).view("<i8").ravel(), dtype=np.int64)
+    return np.cumsum(_inflated(blob, "<i8"), dtype=np.int64)
+
+
+def encode_weights(weights: Volumes | float) -> bytes:
+    """Little-endian float64: one for each edge, or one for all."""
+    return _deflated(_numbers(weights))
+
+
+def decode_weights(content: Content) -> Weights:
+    if content.weights is None:
+        return None
+    if len(weights := _inflated(content.weights, "<f8")) == 1:
+        return float(weights[0])
+    if len(keys := decode_edges(content.edges)) != len(weights):
+        raise StoreError("a stored snapshot's weights do not match its edges: restore a backup")
+    return Volumes(keys, weights)
 
 
 def digest(keys: Ints) -> str:
     return hashlib.sha256(keys.astype("<i8").tobytes()).hexdigest()
+
+
+def weights_digest(weights: Weights) -> str | None:
+    return None if weights is None else hashlib.sha256(_numbers(weights).tobytes()).hexdigest()
+
+
+def _numbers(weights: Volumes | float) -> Floats:
+    return np.asarray(weights.weights if isinstance(weights, Volumes) else [weights], "<f8")
+
+
+def _deflated(numbers: NDArray[Any]) -> bytes:
+    """Byte plane by byte plane, as the high bytes hardly vary."""
+    return zlib.compress(numbers.view(np.uint8).reshape(-1, 8).T.tobytes(), 1)
+
+
+def _inflated(blob: bytes, kind: str) -> NDArray[Any]:
+    try:
+        planes = np.frombuffer(zlib.decompress(blob), np.uint8).reshape(8, -1)
+    except (zlib.error, ValueError) as error:
+        raise StoreError(f"a stored snapshot is damaged ({error}): restore a backup") from error
+    return np.ascontiguousarray(planes.T).view(kind).ravel()
 
 
 def encode_array(array: Floats) -> bytes:

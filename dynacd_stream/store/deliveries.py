@@ -40,7 +40,15 @@ def enqueue(
     ids: Sequence[str],
     now: datetime,
 ) -> None:
-    """Queue alerts for these hooks and the daemon's, unless they have been queued before."""
+    """Queue alerts for these hooks and the daemon's, unless they have been queued before.
+
+    One that has a parent travels inside that, and is not queued.
+    """
+    inside: set[str] = set()
+    for batch in batches(ids):
+        query = sa.select(alerts.c.id).where(alerts.c.id.in_(batch), alerts.c.parent.is_not(None))
+        inside.update(connection.scalars(query))
+    ids = [each for each in ids if each not in inside]
     for hook in recipients(connection, network_id, hooks) if ids else ():
         rows = [new_row(network_id, hook, each, now) | {"alert_id": each} for each in ids]
         connection.execute(insert(connection, deliveries).on_conflict_do_nothing(), rows)

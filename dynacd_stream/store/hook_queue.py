@@ -22,6 +22,8 @@ from dynacd_stream.store.sql import batches, insert
 _PENDING = deliveries.c.state == "pending"
 _STANDING = (deliveries.c.standing == sa.true()) & (deliveries.c.state == "delivered")
 _IS_FEED = sa.func.coalesce(alerts.c.kind, "") == "feed"
+_IS_LOW = sa.func.coalesce(alerts.c.priority, "") == "low"
+_MOST_INSIDE = 100
 _WITH_ALERTS = deliveries.outerjoin(alerts, alerts.c.id == deliveries.c.alert_id)
 
 
@@ -69,18 +71,28 @@ class HookQueue:
             deliveries.c.attempts,
             deliveries.c.alert_id.is_(None),
             ~_IS_FEED,
+            _IS_LOW,
             alerts.c.score.desc(),
             alerts.c.seq,
         )
         return self._items(connection, query)
 
     def beyond(self, connection: sa.Connection, cap: int, *, feed: bool) -> list[str]:
-        """The pending feed or pair alerts that are not among the top `cap`."""
+        """The pending feed alerts, or the others, that are not among the top `cap`."""
         query = self._pending(False, alerts.c.id).where(
             alerts.c.kind == "feed" if feed else alerts.c.kind != "feed", ~deliveries.c.alone
         )
-        order = alerts.c.state != "firing", alerts.c.score.desc(), alerts.c.seq.desc()
+        order = _IS_LOW, alerts.c.state != "firing", alerts.c.score.desc(), alerts.c.seq.desc()
         return list(connection.scalars(query.order_by(*order).offset(cap)))
+
+    def low(self, connection: sa.Connection) -> list[str]:
+        """The pending alerts of low priority that nobody has asked for by their ids."""
+        query = self._pending(False, alerts.c.id).where(_IS_LOW, ~deliveries.c.alone)
+        return list(connection.scalars(query))
+
+    def drop(self, connection: sa.Connection, ids: Sequence[str]) -> None:
+        for batch in batches(ids):
+            connection.execute(sa.delete(deliveries).where(self._own, deliveries.c.id.in_(batch)))
 
     def awaiting_summary(self, connection: sa.Connection, ids: Sequence[str]) -> list[Alert]:
         """These alerts, and those that a pending summary covers, oldest first."""
@@ -165,7 +177,20 @@ class HookQueue:
     def _items(self, connection: sa.Connection, query: sa.Select[*tuple[Any, ...]]) -> list[Item]:
         fields = stored_alerts.select(self.network).selected_columns
         rows = connection.execute(query.add_columns(deliveries.c.summary, _firing(), *fields))
-        return [Item(row[0] or Alert._make(row[2:]).to_dict(), bool(row[1])) for row in rows]
+        return [
+            Item(row[0] or self._content(connection, Alert._make(row[2:])), bool(row[1]))
+            for row in rows.all()
+        ]
+
+    def _content(self, connection: sa.Connection, alert: Alert) -> dict[str, Any]:
+        inside: list[Alert] = []
+        if alert.kind == "node":
+            query = stored_alerts.select(self.network).where(
+                alerts.c.parent == alert.id, alerts.c.state != "silenced"
+            )
+            query = query.order_by(alerts.c.score.desc(), alerts.c.seq).limit(_MOST_INSIDE)
+            inside += map(Alert._make, connection.execute(query))
+        return alert.to_dict() | {"pairs": [each.to_dict() for each in inside]}
 
 
 def _firing() -> sa.ColumnElement[bool]:

@@ -17,8 +17,10 @@ from dynacd_stream.store.sql import batches, driver
 
 COUNTS = ("a0", "n01", "n10", "n11")
 _RESCORED = ("q", "misfit", *COUNTS, "last_seen", "scored_at")
-_ON_CONFLICT = "ON CONFLICT (network_id, low, high) DO UPDATE SET " + ", ".join(
-    f"{name} = excluded.{name}" for name in _RESCORED
+_ON_CONFLICT = (
+    "ON CONFLICT (network_id, low, high) DO UPDATE SET "
+    + ", ".join(f"{name} = excluded.{name}" for name in _RESCORED)
+    + ", weight = COALESCE(excluded.weight, pairs.weight)"
 )
 _ROWS_A_STATEMENT = 500
 _ROWS_A_COPY = 200_000
@@ -27,7 +29,10 @@ Columns = Mapping[str, Any]
 
 
 def save(connection: sa.Connection, network_id: int, scored_at: int, columns: Columns) -> None:
-    """Insert or update. A pair keeps its `first_seen`, which may lie before the window."""
+    """Insert or update. A pair keeps its `first_seen`, which may lie before the window.
+
+    Where `weight` is NaN, it keeps that too.
+    """
     if not len(columns["low"]):
         return
     into = f"INSERT INTO pairs (network_id, scored_at, {', '.join(columns)})"
@@ -36,7 +41,11 @@ def save(connection: sa.Connection, network_id: int, scored_at: int, columns: Co
         _sqlite_upsert(connection, into, constants, list(columns.values()))
     else:
         _copy_to_staging(connection, columns)
-        connection.exec_driver_sql(f"{into} SELECT {constants}, * FROM staged {_ON_CONFLICT}")
+        # SQLite takes NaN for null by itself.
+        values = ", ".join("NULLIF(weight, 'NaN')" if n == "weight" else n for n in columns)
+        connection.exec_driver_sql(
+            f"{into} SELECT {constants}, {values} FROM staged {_ON_CONFLICT}"
+        )
         connection.exec_driver_sql("DROP TABLE staged")
 
 

@@ -9,7 +9,7 @@ from dynacd_stream.store.schema import nodes, pairs, snapshots
 
 COLUMNS = (
     *("source", "target", "q", "misfit", "first_seen", "last_seen", "scored_at"),
-    *("a0", "n01", "n10", "n11"),
+    *("a0", "n01", "n10", "n11", "weight"),
 )
 Order = Literal["q", "misfit"]
 

@@ -1,5 +1,6 @@
 """The tables. Any change here needs a migration, and a test shows that the two agree."""
 
+import json
 from datetime import UTC, datetime
 
 from sqlalchemy import (
@@ -44,6 +45,19 @@ class Moment(TypeDecorator[datetime]):
 
     def process_result_value(self, value: datetime | None, dialect: Dialect) -> datetime | None:
         return value and (value.astimezone(UTC) if value.tzinfo else value.replace(tzinfo=UTC))
+
+
+class Names(TypeDecorator[tuple[str, ...]]):
+    """A JSON list as text, which both databases can search. None are null."""
+
+    impl = Text
+    cache_ok = True
+
+    def process_bind_param(self, value: tuple[str, ...] | None, dialect: Dialect) -> str | None:
+        return json.dumps(value) if value else None
+
+    def process_result_value(self, value: str | None, dialect: Dialect) -> tuple[str, ...]:
+        return tuple(json.loads(value)) if value else ()
 
 
 def _network_id(*, primary_key: bool = False) -> Column[int]:
@@ -92,6 +106,7 @@ snapshots = Table(
     Column("n_nodes", Integer, nullable=False),
     Column("digest", Text, nullable=False),
     Column("received_at", Moment, nullable=False),
+    Column("weights_digest", Text),
     UniqueConstraint("network_id", "label"),
 )
 
@@ -101,6 +116,10 @@ snapshot_edges = Table(
     _network_id(primary_key=True),
     Column("snapshot_id", Integer, primary_key=True, autoincrement=False),
     Column("edges", LargeBinary, nullable=False),
+    # Null where they are unknown.
+    Column("weights", LargeBinary),
+    # Fingerprints of the rows that logs have added, so that none counts twice.
+    Column("runs", JSON(none_as_null=True)),
 )
 
 # Written in bulk, so it has no index but its key and no foreign keys. low < high are node ids;
@@ -118,6 +137,7 @@ pairs = Table(
         Column(name, Integer, nullable=False)
         for name in ("a0", "n01", "n10", "n11", "first_seen", "last_seen", "scored_at")
     ),
+    Column("weight", Double),
     sqlite_with_rowid=False,
 )
 
@@ -149,6 +169,12 @@ alerts = Table(
     Column("latched", Boolean, nullable=False),
     Column("raised_at", Moment, nullable=False),
     Column("resolved_at", Moment),
+    Column("priority", Text, nullable=False, server_default="low"),
+    Column("parent", Text),
+    Column("signal", Text),
+    Column("partners", Names),
+    Column("weight", Double),
+    Index("ix_alerts_parent", "parent"),
     Index("ix_alerts_newest", "network_id", "seq"),
     Index("ix_alerts_pair", "network_id", "pair"),
     Index("ix_alerts_snapshot", "network_id", "snapshot", "state"),

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from datetime import datetime
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import sqlalchemy as sa
 
@@ -20,6 +20,7 @@ class Entry(NamedTuple):
         note: Why it is, or was, held.
         is_open: Its log stopped before the period did, so more edges may come.
         pruned: Its edges are deleted. The entry stays, so that the dump is still recognised.
+        weights_digest: None where the weights are unknown.
     """
 
     id: int
@@ -34,6 +35,19 @@ class Entry(NamedTuple):
     n_nodes: int
     digest: str
     received_at: datetime
+    weights_digest: str | None
+
+    @property
+    def digests(self) -> tuple[str, str | None]:
+        return self.digest, self.weights_digest
+
+
+class Content(NamedTuple):
+    """A snapshot's edges and weights as `codec` lays them out, and the runs of rows behind them."""
+
+    edges: bytes
+    weights: bytes | None
+    runs: list[Any] | None
 
 
 def entries(connection: sa.Connection, network_id: int) -> list[Entry]:
@@ -46,18 +60,18 @@ def save(connection: sa.Connection, network_id: int, changed: Sequence[Entry]) -
     upsert(connection, snapshots, [{"network_id": network_id, **e._asdict()} for e in changed])
 
 
-def save_edges(connection: sa.Connection, network_id: int, blobs: Mapping[int, bytes]) -> None:
-    rows = [{"network_id": network_id, "snapshot_id": i, "edges": b} for i, b in blobs.items()]
+def save_contents(connection: sa.Connection, network_id: int, new: Mapping[int, Content]) -> None:
+    rows = [{"network_id": network_id, "snapshot_id": i, **c._asdict()} for i, c in new.items()]
     upsert(connection, snapshot_edges, rows)
 
 
-def edges(connection: sa.Connection, network_id: int, entry: Entry) -> bytes:
+def content(connection: sa.Connection, network_id: int, entry: Entry) -> Content:
     columns = snapshot_edges.c
     which = (columns.network_id == network_id) & (columns.snapshot_id == entry.id)
-    blob: bytes | None = connection.scalar(sa.select(columns.edges).where(which))
-    if blob is None:
+    row = connection.execute(sa.select(*(columns[f] for f in Content._fields)).where(which)).first()
+    if row is None:
         raise StoreError(f"the edges of snapshot {entry.label!r} are missing from the store")
-    return blob
+    return Content(*row)
 
 
 def prune(connection: sa.Connection, network_id: int, old: Sequence[Entry]) -> None:

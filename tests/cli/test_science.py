@@ -94,14 +94,16 @@ def test_evaluate_reports_what_the_monitor_raises_from_the_planted_dumps(tmp_pat
     model = DynACD(1).fit((tmp_path / "net").iterdir())
     edges = [model.network_.scorer.history.edges_at(t) for t in range(11)]
     names = dict(zip(replay.arrival_ids(edges, len(model.nodes_)), model.nodes_, strict=True))
-    edges = replay.numbered_by_arrival(edges, len(names), directed=True)
+    edges = [each.edges for each in replay.numbered_by_arrival(edges, [1.0] * 11, len(names), True)]
     planting = replay.plant_after_warmup(edges, True, Tuning())
     for label, keys in zip(model.snapshots_, planting.snapshots, strict=True):
         lines = (f"{names[i]},{names[j]}\n" for i, j in zip(*edge_ends(keys), strict=True))
         (tmp_path / "net" / f"{label}.csv").write_text("source,target\n" + "".join(lines))
     run("ingest", "net", "--threshold", 0.4)
 
-    alerts = [pair(row) for row in listing("alerts", "list") if row["snapshot"] >= "t05"]
+    alerts = [
+        pair(row) for row in listing("alerts", "list") if row["snapshot"] >= "t05" and row["target"]
+    ]
     kinds = {frozenset((names[p >> 32], names[p & 0xFFFFFFFF])): k for p, k, _ in planting.links}
     assert outcome["alerts_per_snapshot"] == sum(each not in kinds for each in alerts) / 6 > 0
     for kind in ("once", "lasting"):

@@ -39,6 +39,7 @@ class Lane(NamedTuple):
     line: str
     linked: int
     surprise: tuple[str, float] | None
+    weights: list[tuple[str, float]]
 
 
 @dataclass(frozen=True)
@@ -88,4 +89,5 @@ def _lane(way: Direction, labels: Sequence[str], decades: int) -> Lane:
     rarest = int(np.where(observed, expected, np.inf).argmin())
     surprise = (labels[rarest], way.expected[rarest]) if observed.any() else None
     line = charts.steps(heights)
-    return Lane(way.source, way.target, columns, line, int(observed.sum()), surprise)
+    weights = [(label, w) for label, w in zip(labels, way.weights, strict=False) if w is not None]
+    return Lane(way.source, way.target, columns, line, int(observed.sum()), surprise, weights)

@@ -10,7 +10,7 @@ from typing import Any, get_args
 from fastapi import APIRouter, Request
 from fastapi.responses import HTMLResponse, Response, StreamingResponse
 
-from dynacd_stream.core.alert import Alert, AlertState, Kind
+from dynacd_stream.core.alert import Alert, AlertState, Kind, Priority
 from dynacd_stream.core.errors import InputError, StoreError
 from dynacd_stream.core.text import printable, spreadsheet_safe
 from dynacd_stream.monitor import Monitor
@@ -23,7 +23,7 @@ from dynacd_stream.store import alerts
 
 log = logging.getLogger(__name__)
 
-_CHOICES = {"state": get_args(AlertState), "kind": get_args(Kind)}
+_CHOICES = {"state": get_args(AlertState), "kind": get_args(Kind), "priority": get_args(Priority)}
 _CSV_BATCH = 1000
 _HEADERS = {
     "Content-Security-Policy": f"{POLICY}; frame-ancestors 'none'",
@@ -57,7 +57,7 @@ class _Visit:
         return value
 
     def alert_filter(self) -> alerts.Filter:
-        return alerts.Filter(**{n: self.value(n) for n in ("state", "kind", "node", "snapshot")})
+        return alerts.Filter(**{n: self.value(n) for n in alerts.Filter._fields})
 
 
 def site_router(monitors: Mapping[str, Monitor], default: str) -> APIRouter:
@@ -136,7 +136,7 @@ def _csv(visit: _Visit) -> Response:
 def _csv_chunks(found: Iterable[Alert]) -> Iterator[str]:
     rows = (
         [spreadsheet_safe(cell) if isinstance(cell, str) else cell for cell in row.values()]
-        for row in map(Alert.to_dict, found)
+        for row in (each.to_dict() | {"partners": ", ".join(each.partners)} for each in found)
     )
     batch = [list(Alert._fields)]
     while batch:

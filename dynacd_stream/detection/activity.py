@@ -1,0 +1,148 @@
+"""What each node did in the newest snapshots: its partners, and its first-time ones."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dynacd_stream.core.arrays import Floats, Ints, Mask
+from dynacd_stream.core.keys import pair_ends
+from dynacd_stream.detection.neighbours import Neighbours, neighbours_in
+from dynacd_stream.model.history import History
+from dynacd_stream.model.native import keys
+from dynacd_stream.model.native.compiler import kernel
+
+# A node's usual behaviour is that of this many snapshots before the newest.
+RECENT = 12
+_FORWARD, _BACKWARD, _FIRST_TIME, _JUST_BEFORE = 1, 2, 4, 8
+
+Counts = NDArray[np.int32]
+
+
+@dataclass(frozen=True)
+class FirstLinks:
+    """The newest snapshot's first-time pairs, each listed from both ends, by node and partner.
+
+    Attributes:
+        sent, received: Whether the edge from the node, or to it, is there. Undirected, both are.
+        twin: Where the same pair is listed from its other end.
+    """
+
+    offsets: Ints
+    node: Ints
+    partner: Ints
+    sent: Mask
+    received: Mask
+    twin: Ints
+
+    def of(self, node: int) -> slice:
+        return slice(self.offsets[node], self.offsets[node + 1])
+
+    def added_up(self, values: Floats) -> Floats:
+        """One sum for each node."""
+        return np.bincount(self.node, values, len(self.offsets) - 1).astype(np.float64)
+
+
+class Activity:
+    """Counted from the history alone, so that a restart changes nothing.
+
+    Attributes:
+        partners, first_time: A row for each node and a column for each recent snapshot, the
+            newest last. A partner is first-time if the history has no earlier link with it.
+        joined: The snapshot of each node's first link.
+    """
+
+    def __init__(self, history: History) -> None:
+        self.history, self.now = history, history.n_snapshots - 1
+        shape = history.n_nodes, min(history.n_snapshots, RECENT + 1)
+        self.partners, self.first_time = np.zeros(shape, np.int32), np.zeros(shape, np.int32)
+        self.joined = np.full(history.n_nodes, history.n_snapshots)
+        marks = np.zeros(len(history.pairs), np.uint8)
+        _count(history, self.partners, self.first_time, self.joined, marks)
+        self._pairs, self._marks = history.pairs[marks > 0], marks[marks > 0]
+
+    @cached_property
+    def active(self) -> Mask:
+        return self.partners[:, -1] > 0
+
+    @cached_property
+    def known(self) -> Mask:
+        """The nodes that had a link before the newest snapshot. The others are newcomers."""
+        return self.joined < self.now
+
+    @cached_property
+    def linked(self) -> Ints:
+        """The pairs of the newest snapshot."""
+        return self._pairs[self._marks & (_FORWARD | _BACKWARD) > 0]
+
+    @cached_property
+    def circles(self) -> Neighbours:
+        """Each node's partners now. A node that has just fallen silent keeps those that it had."""
+        low, high = pair_ends(self._pairs)
+        kept = (self._marks & (_FORWARD | _BACKWARD) > 0) | ~self.active[low] | ~self.active[high]
+        return neighbours_in(self._pairs[kept], self.history.n_nodes)
+
+    @cached_property
+    def first_links(self) -> FirstLinks:
+        chosen = self._marks & _FIRST_TIME > 0
+        (low, high), marks = pair_ends(self._pairs[chosen]), self._marks[chosen]
+        forward = marks & _FORWARD > 0
+        backward = marks & _BACKWARD > 0 if self.history.directed else forward
+        # Lower partners come first, so a stable sort leaves each node's partners in order.
+        order = np.argsort(np.concatenate([high, low]), kind="stable")
+        places = np.empty_like(order)
+        places[order] = np.arange(len(order))
+        halves = [(high, low), (low, high), (backward, forward), (forward, backward)]
+        node, partner, sent, received = (np.concatenate(each)[order] for each in halves)
+        offsets = np.concatenate([[0], np.cumsum(self.first_time[:, -1], dtype=np.int64)])
+        return FirstLinks(offsets, node, partner, sent, received, np.roll(places, len(low))[order])
+
+    def partners_of(self, node: int) -> Ints:
+        """Those in the newest snapshot; for a silent node, those in the one before."""
+        circle = self.circles.of(node).astype(np.int64)
+        return circle[self.active[circle]] if self.active[node] else circle
+
+    def usual_partners(self, nodes: Ints) -> Floats:
+        """The median over the recent snapshots in which a node had any; 0 if there are none."""
+        earlier = np.sort(self.partners[nodes, :-1], axis=1)
+        width, rows = earlier.shape[1], np.arange(len(nodes))
+        if not width:
+            return np.zeros(len(nodes))
+        idle = (earlier == 0).sum(axis=1).clip(max=width - 1)
+        middle = earlier[rows, (width + idle - 1) // 2] + earlier[rows, (width + idle) // 2]
+        return np.asarray(middle / 2)
+
+    def usual_first_time(self, node: int, leaving_out: int = 1) -> float | None:
+        """The mean over the recent snapshots in which it had partners, less its very first."""
+        columns = np.arange(self.now + 1 - self.partners.shape[1], self.now)
+        counted = (self.partners[node, :-1] > 0) & (columns > self.joined[node])
+        counted &= columns <= self.now - leaving_out
+        return float(self.first_time[node, :-1][counted].mean()) if counted.any() else None
+
+
+@kernel
+def _count(
+    history: History, partners: Counts, first_time: Counts, joined: Ints, marks: NDArray[np.uint8]
+) -> None:
+    end = history.n_snapshots
+    oldest = end - partners.shape[1]
+    for p in range(len(history.pairs)):
+        low, high = keys.pair_ends(history.pairs[p])
+        first, covered_until = history.start[history.offsets[p]] + 0, oldest
+        for node in (low, high):
+            joined[node] = min(joined[node], first)
+            if first >= oldest:
+                first_time[node, first - oldest] += 1
+        for spell in range(history.offsets[p], history.offsets[p + 1]):
+            stop = history.stop[spell] + 0
+            for t in range(max(history.start[spell] + 0, covered_until), stop):
+                partners[low, t - oldest] += 1
+                partners[high, t - oldest] += 1
+            covered_until = max(covered_until, stop)
+            if stop == end:
+                marks[p] |= _BACKWARD if history.backward[spell] else _FORWARD
+            elif stop == end - 1:
+                marks[p] |= _JUST_BEFORE
+        if first == end - 1:
+            marks[p] |= _FIRST_TIME

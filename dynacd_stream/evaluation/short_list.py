@@ -1,0 +1,87 @@
+"""How many planted incidents reach the short list, and how long that is without them."""
+
+import math
+from collections.abc import Callable, Sequence
+from statistics import fmean
+from typing import NamedTuple
+
+from dynacd_stream.core.keys import pack_pair
+from dynacd_stream.core.weights import Volumes, compact
+from dynacd_stream.engine.engine import Engine, Step
+from dynacd_stream.engine.state import State
+from dynacd_stream.evaluation.incidents import KINDS, PlantedIncident, Planter
+from dynacd_stream.settings import Tuning
+
+_SAMPLES_WANTED = 4
+
+
+class Listed(NamedTuple):
+    """An alert of high priority: its snapshot's position, and its nodes or else its pair."""
+
+    position: int
+    nodes: tuple[int, ...] = ()
+    pair: int | None = None
+
+
+class ShortList(NamedTuple):
+    """`found` says, by kind, whether each planted incident was listed."""
+
+    high_per_snapshot: float
+    found: dict[str, list[bool]]
+
+    def recall(self, kind: str) -> float | None:
+        return fmean(self.found[kind]) if self.found[kind] else None
+
+
+def replays_needed(planted_snapshots: int) -> int:
+    return min(math.ceil(_SAMPLES_WANTED * len(KINDS) / planted_snapshots), len(KINDS))
+
+
+def measure(
+    snapshots: Sequence[Volumes],
+    directed: bool,
+    start: int,
+    tuning: Tuning,
+    on_snapshot: Callable[[], None] = lambda: None,
+) -> ShortList:
+    """Replay the snapshots from `start` on as they are, and then with incidents, several times."""
+    engine = Engine(tuning)
+
+    def replay(state: State, coming: Sequence[Volumes]) -> tuple[State, set[Listed]]:
+        listed: set[Listed] = set()
+        for weighed in coming:
+            step = engine.advance(state, weighed.edges, compact(weighed))
+            state = step.state
+            listed.update(_listed(step))
+            on_snapshot()
+        return state, listed
+
+    halfway, _ = replay(State.empty(directed), snapshots[:start])
+    _, calm = replay(halfway, snapshots[start:])
+    found: dict[str, list[bool]] = {kind: [] for kind in KINDS}
+    replays = replays_needed(len(snapshots) - start)
+    for turn in range(replays):
+        planter = Planter(snapshots, directed, start, tuning.seed, turn * len(KINDS) // replays)
+        news = replay(halfway, planter.snapshots[start:])[1] - calm
+        for incident in planter.incidents:
+            found[incident.kind].append(any(_is_about(each, incident) for each in news))
+    return ShortList(len(calm) / (len(snapshots) - start), found)
+
+
+def _listed(step: Step) -> list[Listed]:
+    position, ids = step.state.progress.applied - 1, step.state.window.nodes
+    listed = [Listed(position, pair=step.pairs.item(row)) for row in step.high]
+    for incident in (finding.incident for finding in step.findings):
+        nodes = tuple(sorted(ids.item(node) for node in incident.nodes))
+        if incident.priority == "high":
+            is_pair = incident.signal == "burst"
+            listed.append(
+                Listed(position, (), pack_pair(*nodes)) if is_pair else Listed(position, nodes)
+            )
+    return listed
+
+
+def _is_about(listed: Listed, incident: PlantedIncident) -> bool:
+    in_time = incident.first <= listed.position <= incident.last + 1
+    shares_a_node = not set(listed.nodes).isdisjoint(incident.nodes.tolist())
+    return in_time and (shares_a_node or listed.pair in incident.pairs.tolist())

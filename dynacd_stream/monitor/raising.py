@@ -1,0 +1,85 @@
+"""Alerts, with their ids and their reasons, from one move of the engine."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from dynacd_stream.core.alert import Alert, alert_id
+from dynacd_stream.core.keys import pack_pair
+from dynacd_stream.detection import rule
+from dynacd_stream.detection.incidents import Incident
+from dynacd_stream.explanation.incidents import notice
+from dynacd_stream.explanation.reasons import find, reason
+from dynacd_stream.monitor.draft import Draft
+from dynacd_stream.monitor.replay import Move
+from dynacd_stream.settings import Tuning
+
+# With the key of its pair, if it has one.
+Keyed = tuple[Alert, int | None]
+
+
+class Raising:
+    """`going_on` holds the ids of the node and volume alerts that are not over."""
+
+    def __init__(self, draft: Draft, move: Move, names: Sequence[str], tuning: Tuning) -> None:
+        self._draft, self._move, self._names, self._tuning = draft, move, names, tuning
+        self._network, self._fitted = draft.base.network.name, move.fitted(names)
+        watch = move.step.state.watch
+        self.alerts = [*self._of_incidents(), *self._of_pairs()]
+        self.going_on = set(map(self._id_of, watch.open if watch else ()))
+
+    def _of_incidents(self) -> Iterator[Keyed]:
+        ids = self._move.step.state.window.nodes
+        for finding in self._move.step.findings:
+            incident = finding.incident
+            told = notice(self._fitted, finding, self._label_of(incident))
+            alert = Alert(
+                id=self._id_of(incident),
+                network=self._network,
+                state="firing" if incident.priority else "baseline",
+                q=None,
+                misfit=None,
+                raised_at=self._draft.now,
+                parent=finding.parent and self._id_of(finding.parent),
+                **told._asdict(),
+            )
+            ends = sorted(ids.item(node) for node in incident.nodes)
+            yield alert, pack_pair(*ends) if told.kind == "volume" else None
+
+    def _of_pairs(self) -> Iterator[Keyed]:
+        step, label = self._move.step, self._move.label
+        rows = np.flatnonzero(step.raised | step.baseline)
+        scores, pairs = step.scores.take(rows), step.history.pairs[rows]
+        by_q, by_misfit = rule.grounds(scores, step.state.progress.routine, self._tuning)
+        [newest] = step.state.weights_of(pairs, 1) or [None]
+        weights = newest.of_pairs(pairs) if newest else np.full(len(rows), np.nan)
+        for place, row in enumerate(rows.tolist()):
+            facts = find(self._fitted, pairs.item(place), scores, place)
+            source, target = self._names[facts.source], self._names[facts.target]
+            parent = step.parents.get(row)
+            alert = Alert(
+                id=alert_id(self._network, label, *sorted([source, target])),
+                network=self._network,
+                kind="q" if by_q[place] >= by_misfit[place] else "misfit",
+                source=source,
+                target=target,
+                snapshot=label,
+                score=float(max(by_q[place], by_misfit[place])),
+                state="firing" if step.raised[row] else "baseline",
+                reason=reason(self._fitted, facts),
+                q=facts.scores["q"],
+                misfit=facts.scores["misfit"],
+                raised_at=self._draft.now,
+                priority="high" if row in step.high else "low",
+                parent=parent and self._id_of(parent),
+                weight=None if np.isnan(weights[place]) else weights.item(place),
+            )
+            yield alert, step.pairs.item(row)
+
+    def _id_of(self, incident: Incident) -> str:
+        kind, size = ("volume", 2) if incident.signal == "burst" else ("node", 1)
+        names = sorted(self._names[node] for node in incident.nodes[:size])
+        return alert_id(self._network, self._label_of(incident), "", kind, *names)
+
+    def _label_of(self, incident: Incident) -> str:
+        return self._draft.catalogue.closed[incident.began - 1].label
