@@ -1,8 +1,10 @@
 """Where settings come from: flags first, then DYNACD_* variables, then a TOML file."""
 
+import json
 import os
+import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, TypeVar
@@ -30,8 +32,17 @@ class Settings(BaseModel):
         return self.networks[self.service.network]
 
 
-def load_settings(config: Path | None = None, **flags: Any) -> Settings:
-    """Flags that are None count as not given. A network's own section beats the file's top."""
+def load_settings(
+    config: Path | None = None,
+    *,
+    is_stored: Callable[[ServiceSettings], bool] = lambda service: False,
+    **flags: Any,
+) -> Settings:
+    """Flags that are None count as not given. A network's own section beats the file's top.
+
+    A network whose name nearly matches one in the file is refused, unless `is_stored` says that
+    the store holds it already.
+    """
     file = _read_file(config) if config else {}
     sections = file.pop("networks", {})
     if not isinstance(sections, dict) or not all(isinstance(s, dict) for s in sections.values()):
@@ -46,6 +57,12 @@ def load_settings(config: Path | None = None, **flags: Any) -> Settings:
         return {name: value for name, value in values.items() if (name in fields) == for_service}
 
     service = validated(ServiceSettings, split(_merged(file, overrides), True), config, origins)
+    meant = _nearly_named(service.network, list(sections), str(file.get("network", "")))
+    if meant and not is_stored(service):
+        raise InputError(
+            f"{config}: there is no network {service.network!r}; did you mean {meant!r}? "
+            f"For another network, add the line [networks.{_toml_key(service.network)}]"
+        )
     networks = {}
     for name in dict.fromkeys([*sections, service.network]):
         values = _merged(
@@ -54,6 +71,34 @@ def load_settings(config: Path | None = None, **flags: Any) -> Settings:
         place = f"{config}, network {name!r}" if name in sections else config
         networks[name] = validated(NetworkSettings, values, place, origins)
     return Settings(service=service, networks=networks, sections=list(sections))
+
+
+def _nearly_named(name: str, sections: list[str], chosen_in_file: str) -> str | None:
+    """The configured network of which `name` looks like a misspelling."""
+    if name in sections or name == ServiceSettings.model_fields["network"].default:
+        return None
+    known = [each for each in (*sections, chosen_in_file) if each and each != name]
+    return next((each for each in known if _is_slip(name.casefold(), each.casefold())), None)
+
+
+def _is_slip(typed: str, meant: str) -> bool:
+    """Whether they differ in punctuation or by one keystroke. Site-a and site-b are siblings."""
+    bare = [re.sub(r"[\W_]+", "", name) for name in (typed, meant)]
+    if bare[0] == bare[1]:
+        return True
+    numbering = [re.findall(r"\d+|(?<![^\W_])[^\W\d_](?![^\W_])", name) for name in (typed, meant)]
+    if numbering[0] != numbering[1] or max(map(len, bare)) < 4:
+        return False
+    one, other = bare
+    while one and one[0] == other[:1]:
+        one, other = one[1:], other[1:]
+    while one and one[-1] == other[-1:]:
+        one, other = one[:-1], other[:-1]
+    return max(len(one), len(other)) == 1 or (len(one) == 2 and one == other[::-1])
+
+
+def _toml_key(name: str) -> str:
+    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else json.dumps(name)
 
 
 def validated(

@@ -57,3 +57,30 @@ def test_secrets_are_not_shown(config):
     with pytest.raises(InputError) as refusal:
         load_settings(config("token = ['hunter2']"))
     assert "hunter2" not in str(refusal.value)
+
+
+@pytest.mark.parametrize("name", ["Mail", "mial", "mails", "mal", "mail_"])
+def test_a_near_miss_of_a_configured_network_is_refused(config, name):
+    with pytest.raises(InputError, match=f"no network '{name}'; did you mean 'mail'") as refusal:
+        load_settings(config(f"network = '{name}'\n[networks.mail]\nwindow = 9\n"))
+    line = str(refusal.value).rpartition(" ")[2]
+    both = config(f"[networks.mail]\nwindow = 9\n{line}\n")
+    assert load_settings(both, network=name).current.window == 200
+    assert load_settings(both, network="mail").current.window == 9
+
+
+def test_the_files_own_choice_counts_as_configured(config):
+    with pytest.raises(InputError, match="did you mean 'mail'"):
+        load_settings(config("network = 'mail'"), network="MAIL")
+
+
+@pytest.mark.parametrize("name", ["default", "mail2", "site-b", "west", "dn"])
+def test_other_networks_need_no_section(config, name):
+    file = config("".join(f"[networks.{n}]\n" for n in ("Default", "mail", "site-a", "east", "db")))
+    assert load_settings(file, network=name).service.network == name
+
+
+def test_a_stored_network_is_no_misspelling(config):
+    file = config("[networks.mail]\n")
+    settings = load_settings(file, network="Mail", is_stored=lambda s: s.network == "Mail")
+    assert list(settings.networks) == ["mail", "Mail"]
