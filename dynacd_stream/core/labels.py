@@ -9,7 +9,11 @@ MONTH_NAMES = (
     *("january", "february", "march", "april", "may", "june"),
     *("july", "august", "september", "october", "november", "december"),
 )
-_MONTH_NUMBERS = {name[:3]: number for number, name in enumerate(MONTH_NAMES, start=1)}
+MONTH_NUMBERS = {
+    spelling: number
+    for number, name in enumerate(MONTH_NAMES, start=1)
+    for spelling in (name, "sept" if number == 9 else name, name[:3])
+}
 
 _SUFFIXES = re.compile(
     r"(\.(gz|gzip|bz2|xz|zip|csv|tsv|tab|psv|txt|dat|log|edges|edgelist|el|parquet|pq"
@@ -17,7 +21,7 @@ _SUFFIXES = re.compile(
     re.IGNORECASE,
 )
 _YEAR = r"(?P<year>(?:19|20)\d\d)"
-_MONTH_NAME = rf"(?P<month>{'|'.join(MONTH_NAMES)}|sept|{'|'.join(_MONTH_NUMBERS)})"
+_MONTH_NAME = rf"(?P<month>{'|'.join(MONTH_NUMBERS)})"
 _CLOCK = (
     r"(?:[T_. -]?(?!\d{4}[-_.]\d\d[-_.]\d\d)(?P<hour>[01]\d|2[0-3])"
     r"(?:[-_.:h]?(?P<minute>[0-5]\d)(?:[-_.:m]?(?P<second>[0-5]\d))?)?"
@@ -41,6 +45,7 @@ _SPELLINGS = [
     )
 ]
 _ISO_LABEL = re.compile(r"\d{4}-\d\d(-\d\d([T ]\d\d.*)?)?")
+_PART_OF_YEAR = re.compile(r"(?i)^([QHW]\d\d?[-/ ]|\d\d?/)((?:19|20)\d\d)$")
 
 OrderKey = tuple[int, float, tuple[tuple[int, int, str], ...], str]
 
@@ -49,6 +54,11 @@ def time_label(moment: datetime) -> str:
     """A moment in ISO 8601, to the minute unless it needs more: 2024-03-04T15:00Z."""
     exact = moment.second or moment.microsecond
     return moment.isoformat(timespec="auto" if exact else "minutes").replace("+00:00", "Z")
+
+
+def month_number(name: str) -> int | None:
+    """3 for March, mar or Mar.; None for anything that is no month's English name."""
+    return MONTH_NUMBERS.get(name.lower().removesuffix("."))
 
 
 def label_of_name(file_name: str, date_order: str | None = None) -> tuple[str, datetime | None]:
@@ -97,7 +107,7 @@ def _iso(parts: dict[str, str]) -> str:
     year = int(parts["year"])
     if "week" in parts:
         return date.fromisocalendar(year, int(parts["week"]), 1).isoformat()
-    month = _MONTH_NUMBERS.get(parts["month"][:3].lower()) or int(parts["month"])
+    month = month_number(parts["month"]) or int(parts["month"])
     if "day" not in parts:
         return date(year, month, 1).isoformat()[:7]
     day = date(year, month, int(parts["day"])).isoformat()
@@ -119,14 +129,18 @@ def label_time(label: str) -> datetime | None:
 
 
 def order_key(label: str) -> OrderKey:
-    """Sorts dates by time, then numbers by value, then other labels naturally (a2 before a10)."""
+    """Sorts dates by time, then numbers by value, then other labels naturally (a2 before a10).
+
+    Among the others, Jan comes before Feb, and Q4 2023 before Q1 2024.
+    """
     if moment := label_time(label):
         return 0, moment.timestamp(), (), label
     if re.fullmatch(r"-?[0-9]{1,15}(\.[0-9]+)?", label):
         return 1, float(label), (), label
+    natural = str(month_number(label) or _PART_OF_YEAR.sub(r"\2 \1", label))
     parts = tuple(
         (0, int(digits), "") if digits else (1, 0, text.casefold())
-        for digits, text in re.findall(r"([0-9]{1,100})|([^0-9]+)", label)
+        for digits, text in re.findall(r"([0-9]{1,100})|([^0-9]+)", natural)
     )
     return 2, 0.0, parts, label
 

@@ -45,6 +45,8 @@ def test_order():
     expected = ["2024-10-27T02:30+02:00", "2024-10-27T02:00+01:00", "2024-11", "-1", "02", "2"]
     expected += ["10", "a2", "A10", "b"]
     assert sorted(set(expected), key=order_key) == expected
+    for labels in (["jan", "Feb.", "April", "Sept", "DEC"], ["Q4 2023", "Q1 2024", "Q2 2024"]):
+        assert sorted(set(labels), key=order_key) == labels
     names = ["z-20240228.csv", "a-01-03-2024.csv", "2.csv", "10.csv"]
     assert [path.name for path in in_order(reversed(names), "dmy")] == names
 
