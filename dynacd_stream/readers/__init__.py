@@ -1,6 +1,7 @@
 """Users' files to snapshots.
 
-bytes → unpack → decoding → delimited or structured → Table → columns → edges → Snapshot
+bytes → unpack → decoding → delimited, json_text or structured → Table → columns → rows
+→ edges → Snapshot
 """
 
 import stat
@@ -19,7 +20,7 @@ from numpy.typing import NDArray
 from dynacd_stream.core.labels import order_key
 from dynacd_stream.core.snapshot import Snapshot
 from dynacd_stream.core.text import counted
-from dynacd_stream.readers import limits, structured
+from dynacd_stream.readers import json_text, limits, structured
 from dynacd_stream.readers.decoding import to_utf8
 from dynacd_stream.readers.delimited import delimited_table
 from dynacd_stream.readers.edges import snapshots_of
@@ -90,8 +91,8 @@ def _table(data: bytes, options: ReadOptions, report: Report) -> Table | None:
     if data.startswith(b"PAR1") and (b"\0" in data[:4096] or data[4:5] == b"\x15"):
         return structured.parquet_table(data, report)
     data = to_utf8(data, options.encoding, report)
-    if structured.is_json(data):
-        return structured.json_table(data, report)
+    if json_text.is_json(data):
+        return json_text.json_table(data, report)
     limits.check_lines(data, report)
     return delimited_table(data, options, report)
 

@@ -4,9 +4,17 @@ from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta, tzinfo
 
 import numpy as np
+import polars as pl
 
 from dynacd_stream.core.errors import InputError
-from dynacd_stream.core.labels import dates_in_name, label_of_name, label_time, time_label
+from dynacd_stream.core.labels import (
+    MONTH_NUMBERS,
+    dates_in_name,
+    label_of_name,
+    label_time,
+    month_number,
+    time_label,
+)
 from dynacd_stream.core.periods import Period, time_zone
 from dynacd_stream.core.text import counted
 from dynacd_stream.readers import limits
@@ -21,6 +29,8 @@ _STEPS, _LARGEST_STEP = 1000, 10_000
 _ROWS_IN_A_DUMP = 10
 _END_OF_PERIOD = 0.02
 _NAMED_STEP = r"^([A-Za-z]+[-_ ]?\d{1,4}|\d{4}-?[WQ]\d\d?)$"
+_MONTH_NAME = f"({'|'.join(MONTH_NUMBERS)})"
+_LABEL_LENGTHS = {"d": 10, "mo": 7, "y": 4}
 _LOOKS_LIKE_A_DATE = (
     r"(?i)^(\d{1,4}[-/. 年]\w{1,9}[-/., 月]+\d|[a-z]{3,9},? \d\d?\w*,? (\w+ )?\d{4}"
     r"|(19|20)\d\d[-/]?(0[1-9]|1[0-2])([0-3]\d(T?\d+Z?)?)?$|1\d{9}(\d{3})*(\.\d+)?$"
@@ -77,16 +87,25 @@ def by_label(column: Column, options: ReadOptions) -> Cut:
     _check_count(len(labels), column.report)
     # The second test keeps labels such as 1.2.3 from passing for dates.
     dated = labels.str.contains(_LOOKS_LIKE_A_DATE) & labels.str.contains(r"\d{4}|/|-[A-Za-z]{3}-")
-    if dated.all():
-        zone = time_zone(options.timezone or "UTC")
-        times = read_times(column, zone, options.date_order)
+    if options.time_format or dated.all():
+        zone, times = time_zone(options.timezone or "UTC"), read_times(column, options)
         return _by_instant(times, _distinct(times.seconds), zone, column.report)
     if dated.gather(codes).sum() > len(codes) / 2:
         column.refuse(~dated.gather(codes), "where other rows have a date")
     labels, merged = factorize(labels)
-    if len(labels) > 1 and not labels.str.contains(r"\d").all():
-        column.report.notes.append(f"the snapshots in {column.title} are put in alphabetical order")
+    if len(labels) > 1 and (order := _doubtful_order(labels)):
+        column.report.notes.append(f"the snapshots in {column.title} are put in {order}")
     return Cut([Slot(label, label_time(label)) for label in labels], merged[codes])
+
+
+def _doubtful_order(labels: pl.Series) -> str | None:
+    """The order that these labels get, if it may not be that of their times."""
+    months = [month_number(label) or 0 for label in labels]
+    if all(months):
+        return None if months == sorted(months) else "calendar order, as they have no year"
+    if labels.str.contains(rf"(?i)\b{_MONTH_NAME}([^a-z]|$)").all():
+        return "alphabetical order; --time-format reads them as dates, as in '%b-%y'"
+    return None if labels.str.contains(r"\d").all() else "alphabetical order"
 
 
 def by_time(column: Column, options: ReadOptions, *, is_log: bool) -> Cut:
@@ -97,17 +116,19 @@ def by_time(column: Column, options: ReadOptions, *, is_log: bool) -> Cut:
         first = first.str.strip_chars().fill_null("")
         # In 2024-03-01.csv, a "time" of 12:00 or of 35 belongs to the row, and names no snapshot.
         is_detail = options.time is None and not first.str.contains(_LOOKS_LIKE_A_DATE).any()
+        is_detail = is_detail and not options.time_format
         if options.label is not None or (is_detail and is_named_in_time(options, report)):
             return _despite_times(column, options)
-        if first.str.contains(_NAMED_STEP).all():
+        is_step = first.str.contains(rf"{_NAMED_STEP}|(?i)^{_MONTH_NAME}\.?$")
+        if is_step.all() and not options.time_format:
             return by_label(column, options)
-    times = read_times(column, zone, options.date_order)
+    times = read_times(column, options)
     instants = _distinct(times.seconds)
     if options.period:
         if times.counted:
             report.notes.append(f"{column.title} was read as seconds since 1970-01-01")
         period = Period.parse(options.period, options.timezone)
-        return _by_period(times.seconds, instants, period, report)
+        return _by_period(times, instants, period, report)
 
     few = times.counted and len(instants) <= _STEPS and np.abs(instants).max() < _LARGEST_STEP
     if few and not is_log and not column.text().str.contains(r"\.\d*[1-9]").any():
@@ -155,35 +176,38 @@ def _by_instant(times: Times, instants: Seconds, zone: tzinfo, report: Report) -
     _check_count(len(instants), report)
     moments = [_moment(second, zone) for second in instants]
     if _are_dates(instants, zone):
-        labels = [moment.date().isoformat()[: 7 if times.months else 10] for moment in moments]
+        labels = [moment.date().isoformat()[: _LABEL_LENGTHS[times.grain]] for moment in moments]
     else:
         labels = [time_label(moment) for moment in moments]
     slots = [Slot(label, label_time(label)) for label in labels]
     return Cut(slots, np.searchsorted(instants, times.seconds).astype(np.int32))
 
 
-def _by_period(seconds: Seconds, instants: Seconds, period: Period, report: Report) -> Cut:
+def _by_period(times: Times, instants: Seconds, period: Period, report: Report) -> Cut:
     slots: list[Slot] = []
     ends: list[int] = []
     position = 0
     while position < len(instants):  # From one period with rows to the next, over any gap.
         start = period.start(_moment(instants[position], UTC))
-        slots.append(Slot(period.label(start), start, str(period)))
+        label = str(start.year) if times.grain == period.unit == "y" else period.label(start)
+        slots.append(Slot(label, start, str(period)))
         _check_count(len(slots), report)
         ends.append(int(period.next(start).timestamp()))
         position = int(np.searchsorted(instants, ends[-1]))
-    if not _reaches_end(instants, np.array(ends), int(start.timestamp()), period.zone):
+    grain = Period(1, times.grain, period.zone)
+    if not _reaches_end(instants, np.array(ends), int(start.timestamp()), grain):
         slots[-1] = replace(slots[-1], partial=True)
         stop = time_label(_moment(instants[-1], period.zone))
         report.notes.append(f"the log stops at {stop}, before period {slots[-1].label} ends")
-    return Cut(slots, np.searchsorted(ends, seconds, side="right").astype(np.int32), seconds)
+    rows = np.searchsorted(ends, times.seconds, side="right").astype(np.int32)
+    return Cut(slots, rows, times.seconds)
 
 
-def _reaches_end(instants: Seconds, ends: Seconds, last_start: int, zone: tzinfo) -> bool:
+def _reaches_end(instants: Seconds, ends: Seconds, last_start: int, grain: Period) -> bool:
     """Whether the silence between the log's last row and its last period's end is ordinary."""
     end, last = int(ends[-1]), int(instants[-1])
-    if _are_dates(instants, zone):
-        return Period(1, "d", zone).next(_moment(last, zone)).timestamp() >= end
+    if _are_dates(instants, grain.zone):
+        return grain.next(_moment(last, grain.zone)).timestamp() >= end
     length = end - last_start
     ordinary = [1.0, _END_OF_PERIOD * length]
     closing = np.searchsorted(instants, ends[:-1]) - 1

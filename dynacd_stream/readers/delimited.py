@@ -2,17 +2,19 @@
 
 import io
 import re
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from itertools import islice
 
 import polars as pl
 
 from dynacd_stream.readers import limits
+from dynacd_stream.readers.flow_logs import ZEEK
 from dynacd_stream.readers.layout import Layout, find_layout
 from dynacd_stream.readers.lines import MAYBE_REMARK, REMARK, is_filler
-from dynacd_stream.readers.publishers import Publisher, recognise
+from dynacd_stream.readers.publishers import Publisher, recognise, zeek
 from dynacd_stream.readers.reading import Report
-from dynacd_stream.readers.table import PLACE, SAMPLE_ROWS, Table
+from dynacd_stream.readers.table import PLACE, SAMPLE_ROWS, Table, stacked
 from dynacd_stream.readers.tidying import Tidier, plainly_text, row_pattern
 from dynacd_stream.settings.reading import DELIMITERS, ReadOptions
 
@@ -24,6 +26,41 @@ def delimited_table(data: bytes, options: ReadOptions, report: Report) -> Table 
     """The table in UTF-8 text; None if there is nothing but blank lines and comments."""
     lines = _first_lines(data)
     publisher = recognise(lines, report)
+    if publisher and publisher.summary:
+        # Blank lines take its place, so that the others keep their numbers.
+        data = re.sub(publisher.summary, lambda match: b"\n" * match[0].count(b"\n"), data)
+        lines = _first_lines(data)
+    if not publisher or publisher.name != ZEEK.name or not publisher.columns:
+        return _table(data, lines, publisher, options, report)
+    tables, above = [], 0
+    for fields, section in _zeek_sections(data):
+        own = replace(zeek(fields), quoting=publisher.quoting)
+        tables.append(_table(section, _first_lines(section), own, options, report, above))
+        above += limits.count_byte(section, "\n")
+    return stacked([table for table in tables if table])
+
+
+def _zeek_sections(data: bytes) -> Iterator[tuple[str, bytes]]:
+    """Joined logs, cut wherever the #fields line changes."""
+    start, current = 0, b""
+    for match in re.finditer(rb"#fields[^\n]+", data):
+        if match.start() and data[match.start() - 1] != ord("\n"):
+            continue
+        if current and match[0] != current:
+            yield current.decode(), data[start : match.start()]
+            start = match.start()
+        current = match[0]
+    yield current.decode(), data[start:]
+
+
+def _table(
+    data: bytes,
+    lines: list[str],
+    publisher: Publisher | None,
+    options: ReadOptions,
+    report: Report,
+    above: int = 0,
+) -> Table | None:
     layout = find_layout(lines, data, publisher, options, report)
     if layout is None:
         if data.count(b"\n") > len(lines) and not data.isspace():
@@ -38,12 +75,13 @@ def delimited_table(data: bytes, options: ReadOptions, report: Report) -> Table 
     else:
         report.facts["header"] = f"line {layout.start}" if layout.header else "none"
     offset = sum(len(line.encode()) + 1 for line in lines[: layout.start])
+    data = _without_tail(data, offset, publisher)
     return Table(
         publisher.name if publisher else "delimited text",
         layout.header,
         layout.width,
         layout.sample,
-        _Body(_without_tail(data, offset, publisher), offset, layout, publisher, report).load,
+        _Body(data, offset, replace(layout, above=above), publisher, report).load,
         directed=publisher.directed if publisher else None,
         bipartite=bool(publisher and publisher.bipartite),
     )
@@ -98,6 +136,7 @@ class _Body:
             skip_lines=skip + added,
             has_header=False,
             separator=self.layout.delimiter,
+            quote_char='"' if self.layout.quoting else None,
             schema=schema,
             truncate_ragged_lines=True,
             extra_columns="ignore",
@@ -120,8 +159,10 @@ class _Body:
                 return None
         if layout.delimiter == " " and self._holds(b"\t"):
             return None
-        frame = self._load_quoted(positions) if self._holds(b'"') else self._load_bare(positions)
-        return None if frame is None else frame.with_row_index(PLACE, layout.start + 1)
+        has_quotes = layout.quoting and self._holds(b'"')
+        frame = self._load_quoted(positions) if has_quotes else self._load_bare(positions)
+        first_place = layout.above + layout.start + 1
+        return None if frame is None else frame.with_row_index(PLACE, first_place)
 
     def _holds(self, text: bytes) -> bool:
         return self.data.find(text, self.offset) >= 0

@@ -4,10 +4,12 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 
+from dynacd_stream.core.errors import InputError
 from dynacd_stream.core.text import counted
 from dynacd_stream.readers import vocabulary
 from dynacd_stream.readers.headers import looks_like_header
-from dynacd_stream.readers.lines import MAYBE_REMARK, is_filler, split
+from dynacd_stream.readers.lines import DIRECTIVE, MAYBE_REMARK, is_filler, split
+from dynacd_stream.readers.matrices import refuse_matrix
 from dynacd_stream.readers.publishers import Publisher
 from dynacd_stream.readers.reading import Report, quoted
 from dynacd_stream.settings import ReadOptions
@@ -15,7 +17,6 @@ from dynacd_stream.settings import ReadOptions
 # On a tie the comma comes late, as it also turns up inside names and numbers.
 _DELIMITERS = ("\t", ";", "|", ",", " ")
 _TITLE_LINES = 30
-_DIRECTIVE = r'"?sep=|%(a?sym|bip)\b|#((set_)?separator|(empty|unset)_field|path|open|fields|types)'
 
 Rows = dict[int, list[str]]
 
@@ -28,6 +29,8 @@ class Layout:
         delimiter: A space stands for any run of spaces and tabs.
         start: How many lines come before the first row.
         hash_names: A full row that starts with # or %, and no space after it, is data.
+        quoting: A double quote may enclose a field.
+        above: How many lines of the file come before this text.
     """
 
     delimiter: str
@@ -36,6 +39,8 @@ class Layout:
     start: int
     sample: list[list[str]]
     hash_names: bool = False
+    quoting: bool = True
+    above: int = 0
 
 
 def find_layout(
@@ -53,7 +58,11 @@ def find_layout(
     if not content:
         return None
     delimiters = [delimiter] if delimiter else [d for d in _DELIMITERS if _occurs(d, content)]
-    splits = {d: {n: split(line, d) for n, line in (plain or content).items()} for d in delimiters}
+    quoting = publisher is None or publisher.quoting
+    splits = {
+        d: {n: split(line, d, quoting=quoting) for n, line in (plain or content).items()}
+        for d in delimiters
+    }
 
     if publisher and publisher.columns and delimiter:
         rows = list(splits[delimiter].values())
@@ -61,11 +70,12 @@ def find_layout(
         if not publisher.rewrites:
             width = max(2, min(width, max(map(len, rows))))
         _note_title(lines[: min(content)], delimiter, width, report)
-        return Layout(delimiter, list(publisher.columns[:width]), width, min(content), rows)
+        names = list(publisher.columns[:width])
+        return Layout(delimiter, names, width, min(content), rows, quoting=quoting)
 
     found = None if options.header is False else _known_header(lines, splits, options)
     delimiter = found[0] if found else _steadiest(splits, content, report)
-    rows_by_line = {n: split(line, delimiter) for n, line in content.items()}
+    rows_by_line = {n: split(line, delimiter, quoting=quoting) for n, line in content.items()}
     firsts = [rows_by_line[n][0] for n in plain if not found or n > found[1]]
     numbered = bool(firsts) and all(map(vocabulary.NUMBER.fullmatch, firsts[1:] or firsts))
     hash_names = not publisher and not numbered
@@ -79,24 +89,72 @@ def find_layout(
         candidates = content if hash_names else plain
         full = [n for n in candidates if len(rows_by_line[n]) == width]
         top = next((n for n in full if _is_row_like(rows_by_line[n], ",")), full[0])
-        below = [row for n, row in splits[delimiter].items() if n > top]
-        is_header = options.header
-        if is_header is None:
-            is_header = looks_like_header(rows_by_line[top], below, delimiter, data, options)
-        if is_header is None:
-            raise report.error(
-                f"cannot tell whether {quoted(lines[top])} is a header or an edge. For a header, "
-                "name the columns with --source and --target; for an edge, give --no-header",
-                top + 1,
+
+        def is_header(number: int) -> bool:
+            if options.header is not None:
+                return options.header
+            row = rows_by_line[number]
+            below = [other for n, other in splits[delimiter].items() if n > number]
+            if (verdict := looks_like_header(row, below, delimiter, data, options)) is None:
+                refuse_matrix(row, below, report)
+                raise _header_or_edge(lines[number], number, options, report)
+            return verdict
+
+        header = rows_by_line[top] if is_header(top) else None
+        if header is None:  # An odd line above the rows may be a broken row or header, not a title.
+            cells = {cell for n in plain if n >= top for cell in rows_by_line[n]}
+            odd = (
+                n
+                for n, row in rows_by_line.items()
+                if n in plain
+                and n < top
+                and (
+                    _is_row_like(row, delimiter) or (len(row) > 1 and set(row[:2]) <= cells - {""})
+                )
             )
-        header = rows_by_line[top] if is_header else None
-        if header is None:  # An odd line above the rows may be a broken row, and not a title.
-            odd = (n for n in plain if n < top and _is_row_like(rows_by_line[n], delimiter))
-            top = next(odd, top)
+            if (first := next(odd, top)) != top and is_header(top := first):
+                header, width = rows_by_line[top], len(rows_by_line[top])
     _note_title(lines[:top], delimiter, width, report)
     start = top if header is None else top + 1
     sample = [row for n, row in splits[delimiter].items() if n >= start]
-    return Layout(delimiter, header, width, start, sample, hash_names)
+    if header and sample:
+        _check_header_fits(header, sample, delimiter, top, report)
+    return Layout(delimiter, header, width, start, sample, hash_names, quoting)
+
+
+def _header_or_edge(line: str, number: int, options: ReadOptions, report: Report) -> InputError:
+    is_told = options.source and options.target
+    return report.error(
+        f"cannot tell whether {quoted(line)} is a header or an edge. For a header, "
+        f"{'give --header' if is_told else 'name the columns with --source and --target'}; "
+        "for an edge, give --no-header",
+        number + 1,
+    )
+
+
+def _check_header_fits(
+    header: list[str], rows: list[list[str]], delimiter: str, number: int, report: Report
+) -> None:
+    """Refuse a header whose names cannot be matched with the fields of any row."""
+    if all(any(row[len(header) :]) for row in rows):
+        refuse_matrix(header, rows, report)
+        advice = (
+            "Give every column a name in the header, "
+            "or put values that hold the delimiter in double quotes"
+        )
+    elif (
+        delimiter == " "
+        and all(1 < len(row) < len(header) for row in rows)
+        and vocabulary.usual_ends(header) != ([0], [1])
+    ):
+        advice = "Spaces both separate the columns and stand in their names: export it as CSV"
+    else:
+        return
+    raise report.error(
+        f"the header has {counted(len(header), 'name')}, but the rows have "
+        f"{counted(len(rows[0]), 'field')}, as in {quoted(delimiter.join(rows[0]))}. {advice}",
+        number + 1,
+    )
 
 
 def _note_title(lines: list[str], delimiter: str, width: int, report: Report) -> None:
@@ -105,7 +163,7 @@ def _note_title(lines: list[str], delimiter: str, width: int, report: Report) ->
         line
         for line in lines
         if not is_filler(line)
-        and not re.match(_DIRECTIVE, line)
+        and not re.match(DIRECTIVE, line)
         and (not re.match(MAYBE_REMARK, line) or len(split(line, delimiter)) == width)
     ]
     if title:

@@ -2,8 +2,9 @@
 
 import string
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import polars as pl
@@ -34,14 +35,39 @@ class Ends:
         rows: Mask = codes == self.names.index(name)
         return rows
 
+    @cached_property
+    def series(self) -> pl.Series:
+        return pl.Series(self.names, dtype=pl.String)
+
+    def matching(self, pattern: str) -> list[str]:
+        return self.series.filter(self.series.str.contains(pattern)).to_list()
+
+    def among(self, words: list[str], *, any_case: bool = False) -> list[str]:
+        """The names that are one of these words."""
+        names = self.series.str.to_lowercase() if any_case else self.series
+        words = [word.lower() if any_case else word for word in words if word]
+        return self.series.filter(names.is_in(words)).to_list()
+
+    def touching(self, names: Collection[str]) -> Mask:
+        """The rows that have one of these names at either end."""
+        listed = self.series.is_in(list(names)).to_numpy()
+        if not listed.any():
+            return np.zeros(len(self.source), dtype=bool)
+        rows: Mask = listed[self.source] | listed[self.target]
+        return rows
+
     def whose_name(self, test: Callable[[str], bool]) -> tuple[Mask, Mask]:
         """The rows whose source passes the test, and the rows whose target does."""
         passes = np.fromiter(map(test, self.names), dtype=bool)
         return passes[self.source], passes[self.target]
 
 
+def tidy_name(name: str) -> str:
+    """Without padding, and with accents in one Unicode form (NFC)."""
+    return unicodedata.normalize("NFC", name.strip(PADDING))
+
+
 def number_nodes(source: Column, target: Column, *, bipartite: bool) -> Ends:
-    """Number the names, without padding and with accents in one Unicode form (NFC)."""
     if bipartite:
         both = pl.concat(["left:" + source.text(), "right:" + target.text()])
         source.report.notes.append(
@@ -53,17 +79,15 @@ def number_nodes(source: Column, target: Column, *, bipartite: bool) -> Ends:
         both = pl.concat([source.text(), target.text()])
     distinct, codes = factorize(both)
     raw = distinct.cast(pl.String).to_list()
-    names = [unicodedata.normalize("NFC", name.strip(PADDING)) if name else "" for name in raw]
+    names = [tidy_name(name) if name else "" for name in raw]
     if names != raw:
         positions: dict[str, int] = {}
         merged = [positions.setdefault(name, len(positions)) for name in names]
         names, codes = list(positions), np.array(merged, dtype=np.int32)[codes]
-    ends = Ends(names, codes[: len(source.values)], codes[len(source.values) :])
-    _check_names(ends, source, target)
-    return ends
+    return Ends(names, codes[: len(source.values)], codes[len(source.values) :])
 
 
-def _check_names(ends: Ends, source: Column, target: Column) -> None:
+def check_names(ends: Ends, source: Column, target: Column) -> None:
     def refuse(test: Callable[[str], bool], cause: str) -> None:
         for column, rows in zip((source, target), ends.whose_name(test), strict=True):
             column.refuse(rows, cause)
@@ -76,6 +100,8 @@ def _check_names(ends: Ends, source: Column, target: Column) -> None:
     letters = "".join(ends.names)
     if "\0" in letters:
         refuse(lambda name: "\0" in name, "but a name cannot hold a NUL")
+    if '{"' in letters and "delimiter" not in source.report.facts:
+        refuse(lambda name: name.startswith('{"'), "which is an object and no name")
     if "\n" in letters:
         broken = np.logical_or(*ends.whose_name(lambda name: "\n" in name))
         source.note(broken, "with a line break inside a name")

@@ -1,22 +1,19 @@
 """Dates and times written as text."""
 
+from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
 
 import polars as pl
 
-from dynacd_stream.core.labels import MONTH_NAMES
+from dynacd_stream.core.labels import MONTH_NUMBERS
 from dynacd_stream.readers.distinct import factorize
 from dynacd_stream.readers.table import Column
+from dynacd_stream.readers.vocabulary import NO_TIME, PLACEHOLDERS
 
-ADVICE = "Write times in ISO 8601 or as Unix times, or name another column with --time"
-
-_MONTHS = {"sept": 9} | {
-    spelling: number
-    for number, name in enumerate(MONTH_NAMES, start=1)
-    for spelling in (name, name[:3])
-}
+_EPOCH, _SECOND = datetime(1970, 1, 1), timedelta(seconds=1)
 _MONTH_ONLY = r"^(\d{4})[-/]?(\d\d)$"
-_NAMED_MONTH_ONLY = r"^([a-z]{3,9})[-. ]+(\d{4})$"
+_MONTH_FIRST = r"^([a-z]{3,9}|\d\d?)[-/. ]+(\d{4})$"
+_YEAR_FIRST = r"^(\d{4})[-/. ]([a-z]{3,9}|\d)$"
 # Each brings a rarer spelling to one that _PARTS reads.
 _REWRITES = (
     (r"^\[(.*)\]$", "$1"),
@@ -25,24 +22,59 @@ _REWRITES = (
     (r"^(\d{4})[年년]\s*(\d\d?)[月월]\s*(\d\d?)[日일]", "$1-$2-$3"),
     (r"^([a-z]{3})\s+(\d\d?) ([\d:]{8})( \S+)? (\d{4})$", "$1 $2 $5 $3$4"),
     (_MONTH_ONLY, "$1-$2-01"),
-    (_NAMED_MONTH_ONLY, "1 $1 $2"),
+    (_MONTH_FIRST, "$2-$1-01"),
+    (_YEAR_FIRST, "$1-$2-01"),
     (r"^(\d{4})(\d\d)(\d\d)(\d)", "$1-$2-$3 $4"),
     (r"^(\d{4})(\d\d)(\d\d)", "$1-$2-$3"),
 )
 _ZONE = r"\s*(?<utc>z|utc|gmt)?\s*(?:(?<sign>[-+])(?<hours>[01]?\d)(?::?(?<minutes>[0-5]\d))?)?"
 _PARTS = (
     r"^(?<a>\d{1,4}|[a-z]{3,9})(?<mark>[-/. ]) ?(?<b>\d\d?|[a-z]{3,9})[-/., ]+(?<c>\d{1,4})"
-    r"(?:[t ,:_]+(?<hour>\d\d?)(?:[:.]?(?<minute>\d\d)(?:[:.]?(?<second>\d\d)(?:[.,]\d+)?)?)?"
+    r"(?:[-t ,:_]+(?<hour>\d\d?)(?:[:.]?(?<minute>\d\d)(?:[:.]?(?<second>\d\d)(?:[.,]\d+)?)?)?"
     rf"\s*(?<half>[ap]m)?{_ZONE}(?: utc)?)?$"
 )
 
 
 class Spelled(NamedTuple):
-    """Each row's wall clock as seconds since 1970, and its offset from UTC where it has one."""
+    """Each row's wall clock as seconds since 1970, and its offset from UTC where it has one.
+
+    `grain` is "mo" or "y" where no day, or no month, is written.
+    """
 
     wall: pl.Series
     offset: pl.Series
-    months: bool = False
+    grain: str = "d"
+
+
+def refuse_unreadable(column: Column, rows: pl.Series, cause: str = "which is not a time") -> None:
+    """A time in an unknown spelling is refused. One that is plainly absent may be left out."""
+    if not rows.any():
+        return
+    text = column.text().str.strip_chars()
+    is_unset = text.is_in(PLACEHOLDERS) | text.str.contains(f"^({NO_TIME})$")
+    advice = "Give the spelling with --time-format, or name another column with --time"
+    column.refuse(rows & ~is_unset, f"{cause}. {advice}")
+    column.reject(rows, "but each row needs a time")
+
+
+def parse_formatted(text: str, form: str) -> datetime | None:
+    try:
+        return datetime.strptime(text.strip(), form)
+    except ValueError:
+        return None
+
+
+def read_formatted(column: Column, form: str) -> Spelled:
+    distinct, codes = factorize(column.text())
+    moments = [parse_formatted(text, form) for text in distinct]
+    wall = [None if m is None else (m.replace(tzinfo=None) - _EPOCH) // _SECOND for m in moments]
+    offsets = [None if m is None else m.utcoffset() for m in moments]
+    offset = [None if each is None else each // _SECOND for each in offsets]
+    walls = pl.Series(wall, dtype=pl.Int64).gather(codes)
+    column.reject(walls.is_null(), f"which is not a time in the --time-format {form!r}")
+    probe = parse_formatted(datetime(2024, 11, 23, tzinfo=UTC).strftime(form), form) or _EPOCH
+    grain = "d" if probe.day > 1 else "mo" if probe.month > 1 else "y"
+    return Spelled(walls, pl.Series(offset, dtype=pl.Int64).gather(codes), grain)
 
 
 def read_spelled(column: Column, date_order: str | None) -> Spelled:
@@ -51,11 +83,11 @@ def read_spelled(column: Column, date_order: str | None) -> Spelled:
         return spelled
     distinct, codes = factorize(text)
     distinct = distinct.str.normalize("NFKC").str.to_lowercase().str.strip_chars()
-    months = bool(distinct.str.contains(f"{_MONTH_ONLY}|{_NAMED_MONTH_ONLY}").all())
+    months = bool(distinct.str.contains(f"{_MONTH_ONLY}|{_MONTH_FIRST}|{_YEAR_FIRST}").all())
     for pattern, replacement in _REWRITES:
         distinct = distinct.str.replace(pattern, replacement)
     parts = distinct.str.extract_groups(_PARTS).struct.unnest()
-    column.refuse(parts["a"].is_null().gather(codes), f"which is not a date or time. {ADVICE}")
+    refuse_unreadable(column, parts["a"].is_null().gather(codes), "which is not a date or time")
 
     # Only dates such as 03/04/2024 leave the order open.
     a, b = pl.col("a"), pl.col("b")
@@ -72,9 +104,20 @@ def read_spelled(column: Column, date_order: str | None) -> Spelled:
         date_order = date_order or _infer_order(column, parts, pl.Series(codes))
         parts = parts.with_columns(pl.col("order").fill_null(date_order))
     moments = parts.select(wall=_wall_clock(), offset=_offset())[codes]
-    order = f" in the order {date_order} (see --date-order)" if date_order else ""
-    column.refuse(moments["wall"].is_null(), f"which is not a real date and time{order}")
-    return Spelled(moments["wall"], moments["offset"], months)
+    if (unreal := moments["wall"].is_null()).any():
+        if date_order in ("dmy", "mdy"):
+            other = "mdy" if date_order == "dmy" else "dmy"
+            swapped = parts.with_columns(pl.col("order").replace(date_order, other))
+            is_real = swapped.select(_wall_clock()).to_series().is_not_null().gather(codes)
+            column.refuse(unreal & is_real, f"which is a date only with --date-order {other}")
+        month = pl.when(pl.col("order") == "mdy").then("a").otherwise("b")
+        is_foreign = month.str.contains("^[a-z]") & ~month.is_in(list(MONTH_NUMBERS))
+        foreign = parts.select(is_foreign).to_series().gather(codes)
+        column.refuse(foreign, "whose month has no English name: write months as numbers")
+        column.reject(
+            unreal, "which is not a real date and time. Mend it, or give its --time-format"
+        )
+    return Spelled(moments["wall"], moments["offset"], "mo" if months else "d")
 
 
 def _read_iso(text: pl.Series) -> Spelled | None:
@@ -98,7 +141,8 @@ def _read_iso(text: pl.Series) -> Spelled | None:
 def _infer_order(column: Column, parts: pl.DataFrame, codes: pl.Series) -> str:
     open_order = parts["order"].is_null()
     first, then = (parts[name].cast(pl.Int32, strict=False) for name in "ab")
-    day_first, month_first = open_order & (first > 12), open_order & (then > 12)
+    day_first = open_order & first.is_between(13, 31) & (then <= 12)
+    month_first = open_order & then.is_between(13, 31) & (first <= 12)
     if day_first.any() and month_first.any():
         column.refuse(
             month_first.gather(codes), "but other rows have the day first: write dates in one way"
@@ -132,7 +176,8 @@ def _wall_clock() -> pl.Expr:
     year = part("y").cast(pl.Int64, strict=False)
     century = pl.when(part("y").str.len_bytes() > 2).then(0).when(year < 69).then(2000)
     month = pl.coalesce(
-        part("m").cast(pl.Int64, strict=False), part("m").replace_strict(_MONTHS, default=None)
+        part("m").cast(pl.Int64, strict=False),
+        part("m").replace_strict(MONTH_NUMBERS, default=None),
     )
     day = pl.format("{}-{}-{}", year + century.otherwise(1900), month, part("d"))
     hour, minute, second = number("hour"), number("minute"), number("second")

@@ -1,18 +1,27 @@
 """The shape that every format is brought to before its columns are given a meaning."""
 
+import shlex
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from dynacd_stream.core.errors import InputError
 from dynacd_stream.readers.reading import Report, quoted
 
 SAMPLE_ROWS = 200
 PLACE = "place"
 
 Mask = NDArray[np.bool_]
+
+
+class Rejected(Exception):
+    """Some rows cannot be used. `error` is about the first of them."""
+
+    def __init__(self, error: InputError, rows: Mask) -> None:
+        self.error, self.rows = error, rows
 
 
 @dataclass(frozen=True)
@@ -41,8 +50,40 @@ class Table:
         name = self.header[position] if self.header else ""
         return f"column {quoted(name)}" if name else f"column {position + 1}"
 
+    def flag_value(self, position: int) -> str:
+        """What to type after a flag for this column."""
+        name = self.header[position] if self.header else ""
+        is_clear = name.isprintable() and "," not in name and (self.header or []).count(name) == 1
+        return shlex.quote(name) if name and is_clear else str(position + 1)
+
     def examples(self, position: int) -> list[str]:
         return [row[position] for row in self.sample if position < len(row) and row[position]]
+
+
+def stacked(tables: list[Table]) -> Table | None:
+    """Tables with headers, one below another. Columns are matched by name."""
+    if len(tables) < 2:
+        return tables[0] if tables else None
+    header = list(dict.fromkeys(name for table in tables for name in table.header or ()))
+    places = [{header.index(n): p for p, n in enumerate(table.header or ())} for table in tables]
+
+    def load(positions: list[int]) -> pl.DataFrame:
+        frames = []
+        for table, own in zip(tables, places, strict=True):
+            frame = table.load(sorted({0, *(own[p] for p in positions if p in own)}))
+            columns = {
+                str(p): pl.col(str(own[p])) if p in own else pl.lit(None, pl.String)
+                for p in positions
+            }
+            frames.append(frame.select(PLACE, **columns))
+        return pl.concat(frames)
+
+    sample = [
+        [row[own[p]] if own.get(p, len(row)) < len(row) else "" for p in range(len(header))]
+        for table, own in zip(tables[:SAMPLE_ROWS], places, strict=False)
+        for row in table.sample
+    ]
+    return replace(tables[0], header=header, width=len(header), sample=sample, load=load)
 
 
 @dataclass(frozen=True)
@@ -57,9 +98,16 @@ class Column:
     def refuse(self, rows: Mask | pl.Series, cause: str) -> None:
         """Raise an error about the first of `rows`, if there is one."""
         if (row := _first(rows)) is not None:
-            value = self.values[row]
+            [value] = self.values.slice(row, 1).to_list()
             found = "is empty" if value in (None, "") else f"holds {quoted(value)}"
             raise self.report.error(f"{self.title} {found}, {cause}", self.places[row])
+
+    def reject(self, rows: Mask | pl.Series, cause: str) -> None:
+        """As `refuse`, for rows that the caller may leave out if they are few."""
+        try:
+            self.refuse(rows, cause)
+        except InputError as error:
+            raise Rejected(error, _mask(rows)) from None
 
     def note(self, rows: Mask | pl.Series, what: str) -> None:
         if (row := _first(rows)) is not None:
@@ -69,7 +117,7 @@ class Column:
         """The values as text. Whole floats lose their ".0": pandas makes them of ids with gaps."""
         values = self.values
         if values.dtype.is_nested() or values.dtype == pl.Object:
-            raise self.report.error(f"{self.title} holds {values.dtype}, not plain values")
+            raise self.report.error(f"{self.title} holds lists or objects, not plain values")
         if values.dtype.is_float():
             values = values.fill_nan(None)
             whole = values.cast(pl.Int64, strict=False)
@@ -79,6 +127,10 @@ class Column:
         return values if values.dtype == pl.String else values.cast(pl.String)
 
 
+def _mask(rows: Mask | pl.Series) -> Mask:
+    return rows.fill_null(False).to_numpy() if isinstance(rows, pl.Series) else rows
+
+
 def _first(rows: Mask | pl.Series) -> int | None:
-    mask = rows.fill_null(False).to_numpy() if isinstance(rows, pl.Series) else rows
+    mask = _mask(rows)
     return int(mask.argmax()) if mask.any() else None

@@ -8,7 +8,7 @@ import polars as pl
 
 from dynacd_stream.core.text import counted
 from dynacd_stream.readers.layout import Layout
-from dynacd_stream.readers.lines import MAYBE_REMARK, REMARK
+from dynacd_stream.readers.lines import DIRECTIVE, MAYBE_REMARK, REMARK
 from dynacd_stream.readers.publishers import Publisher
 from dynacd_stream.readers.reading import Report, quoted
 from dynacd_stream.readers.table import PLACE
@@ -40,21 +40,21 @@ class Tidier:
         layout, report = self.layout, self.report
         data, added = plainly_text(self.data)
         lines = pl.read_lines(data, name="line").slice(layout.start + added)
-        lines = lines.with_row_index(PLACE, layout.start + 1)
-        last_place = layout.start + lines.height
+        lines = lines.with_row_index(PLACE, layout.above + layout.start + 1)
+        last_place = layout.above + layout.start + lines.height
         lines = lines.filter(_LINE.str.contains(r"\S"))
         for pattern, replacement in self.publisher.rewrites if self.publisher else ():
             lines = lines.with_columns(_LINE.str.replace(pattern, replacement))
         if layout.delimiter == " ":
             squeezed = _LINE.str.replace_all(r"[ \t]{2,}|\t", " ")
-            has_quote = _LINE.str.contains('"', literal=True)
+            has_quote = _LINE.str.contains('"', literal=True) & layout.quoting
             lines = lines.with_columns(
                 pl.when(has_quote).then(_LINE).otherwise(squeezed).str.strip_chars(" \t")
             )
         remark = _LINE.str.contains(REMARK if layout.hash_names else f"{REMARK}|{MAYBE_REMARK}")
         lines = lines.with_columns(remark=remark)
         bare = _LINE
-        if b'"' in self.data:
+        if layout.quoting and b'"' in self.data:
             lines = self._mend_quotes(lines)
             bare = _LINE.str.replace_all(r'"[^"]*"', "q")
         lines = lines.with_columns(
@@ -63,16 +63,19 @@ class Tidier:
         )
         fields = pl.col("fields")
         remark = pl.col("remark") | (pl.col("marked") & (fields != layout.width))
-        self._note(lines.filter(remark), "skipped: comment or rule")
+        comments = lines.filter(remark).filter(~_LINE.str.contains(DIRECTIVE))
+        self._note(comments, "skipped: comment or rule")
         lines = lines.filter(~remark)
         self._note(lines.filter("marked"), "kept as edges, though they start with # or %")
 
         filled = bare.str.strip_chars_end(f"{layout.delimiter} ").str.count_matches(
             layout.delimiter, literal=True
         )
+        advice = "If a value holds the delimiter, put it in double quotes; else mend the line"
         self._refuse(
             lines.filter(fields > layout.width).filter(filled >= layout.width),
-            "If a value holds the delimiter, put it in double quotes; else check --delimiter",
+            (self.publisher and self.publisher.too_wide)
+            or (advice if layout.quoting else "Mend the line"),
         )
         short = lines.filter(fields < layout.width)
         if not self.data.endswith(b"\n") and last_place in short[PLACE].tail(1):
@@ -92,6 +95,7 @@ class Tidier:
         if odd.is_empty():
             return lines
         texts = lines["line"].to_list()
+        long_rows: list[tuple[int, int]] = []
         for index in odd:
             if texts[index] is None:
                 continue
@@ -101,9 +105,19 @@ class Tidier:
                 raise self.report.error(
                     f"a quote opens and never closes in {quoted(texts[index])}", lines[PLACE][index]
                 ) from None
+            if used > 1:
+                long_rows.append((lines[PLACE][index], lines[PLACE][index + used - 1]))
             escaped = (field.replace('"', '""') for field in fields)
             record = delimiter.join(f'"{field}"' if field else "" for field in escaped)
             texts[index : index + used] = [record] + [None] * (used - 1)
+        if long_rows:
+            swallowed = counted(sum(last - first for first, last in long_rows), "more line")
+            self.report.note_rows(
+                len(long_rows),
+                f"with a quoted field that takes in {swallowed}; if those are rows, "
+                "remove the stray quotes",
+                long_rows[0][0],
+            )
         return lines.with_columns(line=pl.Series(texts, dtype=pl.String)).drop_nulls("line")
 
     def _note(self, lines: pl.DataFrame, what: str) -> None:

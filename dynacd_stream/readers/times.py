@@ -8,13 +8,17 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from dynacd_stream.readers.spellings import ADVICE, read_spelled
+from dynacd_stream.core.periods import Period, time_zone
+from dynacd_stream.readers.spellings import read_formatted, read_spelled, refuse_unreadable
 from dynacd_stream.readers.table import Column
+from dynacd_stream.settings import ReadOptions
 
 Seconds = NDArray[np.int64]
 
 _YEAR_1000, _YEAR_9000 = -30_610_224_000, 221_845_392_000
-_YEAR_1973 = 1e8
+_YEAR_1973, _YEAR_1985 = 1e8, 5e8
+_BARE_YEARS = (1001, 2999)
+_WIDEST_OFFSET = 14 * 3600
 _SPREADSHEET_DAYS = (30_000, 60_000)  # 1982 to 2064.
 _SPREADSHEET_1970 = 25_569
 _RUN_TOGETHER = r"^(19\d\d|20[0-4]\d)(0[1-9]|1[0-2])([0-3]\d([0-2]\d([0-5]\d){0,2})?)?$"
@@ -27,33 +31,42 @@ class Times:
     Attributes:
         seconds: Since 1970 in UTC. Fractions are dropped, as no period is under a second.
         counted: The numbers are too small for dates: they count seconds, or steps, from 0.
-        months: No day was given, as in 2024-03.
+        grain: The period that a date stands for: "d", or "mo" for 2024-03, or "y" for 2024.
     """
 
     seconds: Seconds
     counted: bool = False
-    months: bool = False
+    grain: str = "d"
 
 
-def read_times(column: Column, zone: tzinfo, date_order: str | None) -> Times:
-    """Read every row's time. One that has no offset is in `zone`."""
-    values = column.values
-    column.refuse(values.is_null(), "but each row needs a time")
+def read_times(column: Column, options: ReadOptions) -> Times:
+    """Read every row's time. Raises Rejected for rows whose time is absent or impossible."""
+    values, zone = column.values, time_zone(options.timezone or "UTC")
+    column.reject(values.is_null(), "but each row needs a time")
     if isinstance(values.dtype, pl.Datetime) and values.dtype.time_zone:
         times = Times(values.dt.epoch("s").to_numpy())
     elif values.dtype in (pl.Date, pl.Datetime):
         times = Times(_from_wall_clock(column, values.dt.epoch("s"), zone))
-    elif (numbers := _numbers(column)) is not None:
-        times = _from_numbers(column, numbers, zone)
+    elif not options.time_format and (numbers := _numbers(column)) is not None:
+        times = _from_years(column, numbers, options, zone) or _from_numbers(column, numbers, zone)
     else:
-        wall, offset, months = read_spelled(column, date_order)
+        wall, offset, grain = (
+            read_formatted(column, options.time_format)
+            if options.time_format
+            else read_spelled(column, options.date_order)
+        )
         seconds = wall - offset
         if offset.has_nulls():
             local = _from_wall_clock(column, wall.set(offset.is_not_null(), 0), zone)
             seconds = seconds.fill_null(pl.Series(local))
-        times = Times(seconds.to_numpy(), months=months)
+        times = Times(seconds.to_numpy(), grain=grain)
     outside = (times.seconds < _YEAR_1000) | (times.seconds > _YEAR_9000)
-    column.refuse(outside, "which is not between the years 1000 and 9000")
+    column.reject(outside, "which is not between the years 1000 and 9000")
+    if not times.counted and times.seconds.min() <= _WIDEST_OFFSET:
+        # A clock that was never set gives 0, which some programs spell out as a date.
+        zero = np.abs(times.seconds) <= _WIDEST_OFFSET
+        if zero.mean() <= 1 / 4 and (times.seconds[~zero] > _YEAR_1985).all():
+            column.reject(zero, "which is the zero of a clock that was not set")
     return times
 
 
@@ -63,15 +76,29 @@ def _numbers(column: Column) -> pl.Series | None:
     head = values.head(20).cast(pl.String).str.strip_chars()
     if head.cast(pl.Float64, strict=False).null_count() * 2 > len(head):
         return None
-    if head.str.contains(_RUN_TOGETHER).all():
-        fits = column.text().str.strip_chars().str.contains(_RUN_TOGETHER)
+    if (dates := head.str.contains(_RUN_TOGETHER)).any() and (dates | (head == "0")).all():
+        fits = column.text().str.strip_chars().str.contains(f"{_RUN_TOGETHER}|^0$")
         if fits.sum() > 0.9 * len(fits):
             return None
     numbers = values.cast(pl.Float64, strict=False)
     if numbers.has_nulls():
         numbers = column.text().str.strip_chars().cast(pl.Float64, strict=False)
-    column.refuse(~numbers.is_finite().fill_null(False), f"which is not a time. {ADVICE}")
+    refuse_unreadable(column, ~numbers.is_finite().fill_null(False))
     return numbers
+
+
+def _from_years(
+    column: Column, numbers: pl.Series, options: ReadOptions, zone: tzinfo
+) -> Times | None:
+    """As seconds, 1901 and 1902 would all fall into one period of a day or more."""
+    if not options.period or Period.parse(options.period).unit not in ("d", "w", "mo", "y"):
+        return None
+    are_years = numbers.is_between(*_BARE_YEARS)
+    if not are_years.any() or not ((are_years & (numbers % 1 == 0)) | (numbers == 0)).all():
+        return None
+    column.reject(numbers == 0, "where other rows have a year")
+    wall = pl.select(pl.date(pl.lit(numbers).cast(pl.Int32), 1, 1)).to_series().dt.epoch("s")
+    return Times(_from_wall_clock(column, wall, zone), grain="y")
 
 
 def _from_numbers(column: Column, values: pl.Series, zone: tzinfo) -> Times:
@@ -83,9 +110,9 @@ def _from_numbers(column: Column, values: pl.Series, zone: tzinfo) -> Times:
     typical = float(np.median(numbers[:: len(numbers) // 1000 + 1]))
     # Seconds, milliseconds, microseconds or nanoseconds: whichever gives a year before 5000.
     unit = next((10**power for power in (0, 3, 6) if typical < 1e11 * 10**power), 10**9)
-    if typical >= 5 * _YEAR_1973:
+    if typical >= _YEAR_1985:
         stray = (numbers < typical / 9) | (numbers > typical * 9)
-        column.refuse(stray, "which is far from the column's other Unix times")
+        column.reject(stray, "which is far from the column's other Unix times")
     if unit > 1 and not (whole := column.values.cast(pl.Int64, strict=False)).has_nulls():
         return Times((whole // unit).to_numpy())  # A float cannot hold nanoseconds exactly.
     seconds = np.clip(np.floor(numbers / unit), _YEAR_1000 - 1, _YEAR_9000 + 1).astype(np.int64)
@@ -111,5 +138,5 @@ def _from_wall_clock(column: Column, wall: pl.Series, zone: tzinfo) -> Seconds:
     if seconds.has_nulls():
         # A time that the clocks skipped keeps the offset of the day before.
         seconds = seconds.fill_null(placed(wall - 86_400) + 86_400)
-        column.refuse(seconds.is_null(), f"which never happened in {zone.key}")
+        column.reject(seconds.is_null(), f"which never happened in {zone.key}")
     return seconds.to_numpy()

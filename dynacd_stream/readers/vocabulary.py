@@ -3,10 +3,8 @@
 import re
 from collections.abc import Sequence
 
+from dynacd_stream.readers.flow_logs import flow_log
 from dynacd_stream.settings import ReadOptions
-
-ZEEK_ENDS = ("idorigh", "idresph")
-VPC_ENDS = ("srcaddr", "dstaddr")
 
 _SOURCES = ("source", "src", "from", "sender", "origin", "orig", "caller", "client", "ego")
 _TARGETS = (
@@ -19,7 +17,6 @@ _QUALIFIERS = (
     *("user", "userid", "account", "service", "as", "asn", "vertex", "label"),
 )
 _PAIRS = (
-    ZEEK_ENDS,
     *((f"{stem}1", f"{stem}2") for stem in ("node", "id", "vertex", "user", "as", "protein")),
     ("nodea", "nodeb"),
     ("startid", "endid"),
@@ -44,11 +41,23 @@ CALENDAR_UNITS = ("day", "week", "month", "quarter", "year", "season")
 
 NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)
 CLOCK = re.compile(r"\d\d?:\d\d(:\d\d([.,]\d+)?)?\s*([ap]m|z|[-+][\d:]+)?", re.IGNORECASE)
-_MOMENT = re.compile(
-    r"([6-9]\d{8}|[12]\d{9}(\d{3}){0,3})(\.\d+)?"
-    r"|(\d{4}(?P<mark>[-/.])\d\d?(?P=mark)\d\d?|\d\d?[-/. ](\d\d?|[a-z]{3})[-/. ]\d{4})([T :].*)?",
+UNIX_TIME = re.compile(r"([6-9]\d{8}|[12]\d{9}(\d{3}){0,3})(\.\d+)?")
+DATE = re.compile(
+    r"(\d{4}(?P<mark>[-/.])\d\d?(?P=mark)\d\d?|\d\d?[-/. ](\d\d?|[a-z]{3})[-/. ]\d{4})"
+    r"([T :].*|[-_]\d\d?:\d\d.*)?",
     re.IGNORECASE,
 )
+ADDRESS = re.compile(
+    r"(\d{1,3}\.){3}\d{1,3}|(?=.*::|(.*?:){5})[\da-f:.]+|[^@\s]+@[^@\s]+", re.IGNORECASE
+)
+# What programs write for a value that is not there.
+PLACEHOLDERS = frozenset(
+    (
+        *("NULL", "\\N", "(null)", "<null>", "None", "<nil>", "undefined", "NaN", "nan", "NaT"),
+        *("N/A", "n/a", "#N/A", "<NA>", "-", "?", "(empty)"),
+    )
+)
+NO_TIME = r"(?i)[-0:./ TZ]*|na|null|none|nil|-?inf(inity)?"
 
 
 def key(name: str) -> str:
@@ -74,6 +83,8 @@ def usual_ends(header: Sequence[str], *, letters: bool = True) -> tuple[list[int
                 names = {plain}
         return [position for position, cell in enumerate(keys) if cell in names]
 
+    if (log := flow_log(present)) and log.overrules:
+        return positions({log.ends[0]}), positions({log.ends[1]})
     lone: tuple[list[int], list[int]] = ([], [])
     for source_names, target_names in _QUALIFIED:
         sources, targets = positions(source_names), positions(target_names)
@@ -91,6 +102,18 @@ def _qualified(words: Sequence[str], qualifier: str) -> set[str]:
 
 
 _QUALIFIED = [(_qualified(_SOURCES, q), _qualified(_TARGETS, q)) for q in _QUALIFIERS]
+_ANY_SOURCE, _ANY_TARGET = (set().union(*names) for names in zip(*_QUALIFIED, strict=True))
+
+
+def any_ends(header: Sequence[str]) -> tuple[list[int], list[int]]:
+    """Every column that is named like a source, and every one named like a target."""
+    keys = list(enumerate(map(key, header)))
+    return [p for p, k in keys if k in _ANY_SOURCE], [p for p, k in keys if k in _ANY_TARGET]
+
+
+def is_numbered_after_index(row: Sequence[str]) -> bool:
+    """Whether this is the header that pandas writes for columns that were never named."""
+    return len(row) > 2 and list(row) == ["", *map(str, range(len(row) - 1))]
 
 
 def names_both_ends(row: Sequence[str], options: ReadOptions, *, first: bool) -> bool:
@@ -105,4 +128,18 @@ def names_both_ends(row: Sequence[str], options: ReadOptions, *, first: bool) ->
 
 def are_moments(values: Sequence[str]) -> bool:
     """Whether these can hardly be anything but dates or Unix times."""
-    return bool(values) and all(_MOMENT.fullmatch(value) for value in values)
+    return bool(values) and all(UNIX_TIME.fullmatch(v) or DATE.fullmatch(v) for v in values)
+
+
+def is_unset(value: str) -> bool:
+    return not value or value in PLACEHOLDERS
+
+
+def without_zero_times(values: list[str]) -> list[str]:
+    """Leave out what stands for no time, if it is rare enough for the rest to be times."""
+    rest = [value for value in values if not is_no_time(value)]
+    return rest if len(rest) >= 0.75 * len(values) else values
+
+
+def is_no_time(value: str) -> bool:
+    return is_unset(value) or bool(re.fullmatch(NO_TIME, value))

@@ -1,5 +1,7 @@
 """Weights: how much each row counts for, and whether it is an edge at all."""
 
+from dataclasses import replace
+
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
@@ -29,14 +31,33 @@ def edge_rows(column: Column, weights: NDArray[np.float64], options: ReadOptions
     return is_edge(weights, options) | (np.isnan(weights) & (options.min_weight is None))
 
 
+def flow_sizes(
+    sizes: list[Column], source: Column, options: ReadOptions
+) -> tuple[NDArray[np.float64], Mask]:
+    """Each flow's bytes, and the rows that are edges. A scan carries no bytes, and is one."""
+    weights = np.zeros(len(source.values))
+    for column in sizes:
+        text = column.text()
+        numbers = read_weights(replace(column, values=text.set(text == "-", None)), options)
+        weights += np.where(np.isnan(numbers), 0, numbers)
+    least = -np.inf if options.min_weight is None else options.min_weight
+    source.note(weights < least, f"left out: weight below {least:g}")
+    return weights, weights >= least
+
+
 def is_edge(weights: NDArray[np.float64], options: ReadOptions) -> Mask:
     least = -np.inf if options.min_weight is None else options.min_weight
     edges: Mask = (weights != 0) & (weights >= least)
     return edges
 
 
-def read_weights(column: Column, options: ReadOptions) -> NDArray[np.float64]:
-    """The column as numbers, with NaN where a weight is missing."""
+def read_weights(
+    column: Column, options: ReadOptions, *, is_optional: bool = False
+) -> NDArray[np.float64]:
+    """The column as numbers, with NaN where a weight is missing.
+
+    `is_optional` says that the rows can be read without it, as a refusal then advises.
+    """
     if column.values.dtype.is_numeric() or column.values.dtype == pl.Boolean:
         return column.values.cast(pl.Float64).to_numpy()
     text = column.text()
@@ -53,7 +74,8 @@ def read_weights(column: Column, options: ReadOptions) -> NDArray[np.float64]:
     well_formed = text.str.contains(_NUMBER[mark]) | text.str.contains(r"^[-+]?inf(inity)?$")
     column.refuse(
         text.is_not_null() & (numbers.is_null() | ~well_formed),
-        f"which is not a number with a decimal {mark}. Mend it, or give --weight none",
+        f"which is not a number with a decimal {mark}. "
+        f"Mend it{', or give --weight none' if is_optional else ''}",
     )
     return numbers.to_numpy()
 
@@ -61,10 +83,16 @@ def read_weights(column: Column, options: ReadOptions) -> NDArray[np.float64]:
 def _decimal_mark(column: Column, text: pl.Series, options: ReadOptions) -> str:
     point, comma = (text.str.contains(_NUMBER[mark]) for mark in ("point", "comma"))
     only_point, only_comma = (point & ~comma).sum(), (comma & ~point).sum()
-    # Without --min-weight only zero matters, and zero is zero either way.
-    if not only_point and not only_comma and options.min_weight is not None:
-        column.refuse(
-            text.str.contains(_EITHER_MARK) & text.str.contains(",", literal=True),
-            "where the comma may mark decimals or thousands: give --decimal comma or point",
+    if not only_point and not only_comma:
+        unclear = text.str.contains(_EITHER_MARK) & text.str.contains(",", literal=True)
+        if options.min_weight is not None:
+            column.refuse(
+                unclear,
+                "where the comma may mark decimals or thousands: give --decimal comma or point",
+            )
+        column.note(
+            unclear,
+            f"with a comma in {column.title} that was taken to mark thousands; "
+            "--decimal comma reads it as decimals, and --decimal point confirms it",
         )
     return "comma" if only_comma > only_point else "point"

@@ -1,6 +1,8 @@
 """What a user can say about a file, when its content does not say it."""
 
 import codecs
+import re
+from datetime import UTC, datetime
 from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator
@@ -20,13 +22,16 @@ class ReadOptions(BaseModel):
     )
     target: str | None = Field(default=None, description="Column of target nodes.")
     time: str | None = Field(
-        default=None, description="Column of timestamps; 'none' to ignore them."
+        default=None,
+        description="Column of timestamps, or several such as year,month; 'none' to ignore them.",
     )
     snapshot: str | None = Field(
-        default=None, description="Column that names each row's snapshot; 'none' to ignore it."
+        default=None,
+        description="Column that names each row's snapshot, or several; 'none' to ignore it.",
     )
     weight: str | None = Field(
-        default=None, description="Column of weights, where 0 is no edge; 'none' to ignore it."
+        default=None,
+        description="Column of weights, or 'bytes' for a flow log's sizes; 'none' to ignore it.",
     )
     min_weight: float | None = Field(
         default=None, allow_inf_nan=False, description="Leave out rows that weigh less than this."
@@ -64,6 +69,37 @@ class ReadOptions(BaseModel):
     header: bool | None = Field(
         default=None, description="Whether the first row names the columns."
     )
+    time_format: str | None = Field(
+        default=None, description="How times are written, for strptime: '%d.%m.%Y %Hh%M'."
+    )
+    split: str | None = Field(
+        default=None,
+        min_length=1,
+        description="Separator of several names in one cell, such as ';'; 'none' to keep it whole.",
+    )
+    missing: str | None = Field(
+        default=None,
+        description="Names that stand for no node, such as NULL,N/A. Their rows are left out.",
+    )
+
+    @field_validator("time_format")
+    @classmethod
+    def _readable_format(cls, form: str | None) -> str | None:
+        if form is None:
+            return None
+        if "%Z" in form:
+            raise ValueError("%Z is ambiguous: write the zone's letters, and give --timezone")
+        probe = datetime(2024, 11, 23, 17, 45, 56, tzinfo=UTC)
+        try:
+            written = probe.strftime(form)
+            read = datetime.strptime(written, form)
+        except (ValueError, re.error):
+            raise ValueError(f"unknown time format {form!r}: use codes such as %Y-%m-%d") from None
+        if read.year != probe.year:
+            raise ValueError(f"the time format {form!r} has no year: add %Y or %y")
+        if read.strftime(form) != written:
+            raise ValueError(f"the time format {form!r} has a code that needs another beside it")
+        return form
 
     @field_validator("period")
     @classmethod

@@ -1,4 +1,6 @@
 import io
+import re
+import shlex
 
 import pytest
 
@@ -34,3 +36,20 @@ def refusal(content, **options):
     with pytest.raises(InputError) as caught:
         reading(content, **options)
     return str(caught.value)
+
+
+def advised(message):
+    """The options that a message's first advice spells out, as a shell would pass them."""
+    flags = re.search(r"--(no-)?header|(--[a-z-]+ ('[^']*'|[^\s;']+)+ ?)+", message)[0]
+    if flags.endswith("header"):
+        return {"header": flags == "--header"}
+    words = shlex.split(flags)
+    return {
+        flag[2:].replace("-", "_"): value.rstrip(",.") or value
+        for flag, value in zip(words[::2], words[1::2], strict=True)
+    }
+
+
+def followed(content, **options):
+    """The edges that come of doing what the refusal says."""
+    return by_label(reading(content, **options | advised(refusal(content, **options))))

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dynacd_stream.core.periods import Period
-from tests.readers.helpers import by_label, labels, reading, refusal
+from tests.readers.helpers import advised, by_label, labels, reading, refusal
 
 MARCH_1 = 1_709_251_200
 
@@ -164,3 +164,94 @@ def test_the_cutter_agrees_with_period(length, zone, offsets):
     assert by_label(result) == expected
     assert [s.time for s in result.snapshots] == sorted({period.start(m) for m in moments})
     assert {s.period for s in result.snapshots} == {length}
+
+
+@pytest.mark.parametrize(
+    ("columns", "rows", "expected"),
+    [
+        ("Year,Month", ("2023,01", "2023,2", "2024,01"), ["2023-01", "2023-02", "2024-01"]),
+        ("month,year", ("Dec,2023", "january,2024.0"), ["2023-12", "2024-01"]),
+        ("year,quarter,month", ("2023,4,12", "2024,1,1"), ["2023-12", "2024-01"]),
+        ("year,month,day", ("2023,12,1", "2024,12,1"), ["2023-12-01", "2024-12-01"]),
+        ("year,week", ("2023,52", "2024,1"), ["2023-W52", "2024-W01"]),
+        ("year,quarter", ("2023,4", "2024,Q1"), ["2023-Q4", "2024-Q1"]),
+        ("year,month", ("2023,2023-12", "2024,2024-01"), ["2023-12", "2024-01"]),
+        ("month", ("Jan", "Feb", "Mar", "Apr"), ["Jan", "Feb", "Mar", "Apr"]),
+        ("date", ("March", "April"), ["March", "April"]),
+        ("quarter", ("Q4 2023", "Q1 2024"), ["Q4 2023", "Q1 2024"]),
+    ],
+)
+def test_calendar_columns_name_snapshots_in_order(columns, rows, expected):
+    content = f"{columns},from,to\n" + "".join(f"{row},n{n},hub\n" for n, row in enumerate(rows))
+    result = reading(content)
+    assert list(by_label(result).items()) == [
+        (label, [(f"n{n}", "hub")]) for n, label in enumerate(expected)
+    ]
+    assert result.notes == []
+
+
+def test_parts_of_a_time_may_be_named_and_cut():
+    content = "Jahr,Monat,from,to\n2023,1,a,b\n2023,2,b,c\n2024,1,c,d\n"
+    months = ["2023-01", "2023-02", "2024-01"]
+    assert labels(content, time="Jahr,Monat") == labels(content, snapshot="1,2") == months
+    assert labels(content, time="Jahr,Monat", period="3mo") == ["2023-01", "2024-01"]
+    hourly = "year,month,day,hour,from,to\n2024,3,1,7,a,b\n"
+    assert labels(hourly, period="1h") == ["2024-03-01T07:00Z"]
+
+
+def test_a_month_without_its_year_is_noted():
+    content = "Year,Month,from,to\n2023,1,a,b\n2024,1,c,d\n"
+    [note] = reading(content, snapshot="Month").notes
+    assert labels(content, **advised(note)) == ["2023-01", "2024-01"]
+    assert "no year" in reading(log("Dec", "Jan", column="month")).notes[0]
+    short = log("Dec-23", "Feb-24", "Jan-24", column="month")
+    assert "--time-format" in reading(short).notes[0]
+    assert labels(short, time_format="%b-%y") == ["2023-12", "2024-01", "2024-02"]
+
+
+@pytest.mark.parametrize("column", ["timestamp", "year"])
+def test_bare_years_are_years(column):
+    result = reading(log(1901, 1902, 1901, column=column), period="1y")
+    assert [(s.label, s.time.year, s.partial) for s in result.snapshots] == [
+        ("1901", 1901, False),
+        ("1902", 1902, False),
+    ]
+
+
+def test_numbers_like_years_are_seconds_to_a_short_period():
+    assert labels(log(1901, 1999), period="1m") == ["1970-01-01T00:31Z", "1970-01-01T00:33Z"]
+
+
+def test_a_dash_may_join_date_and_clock():
+    assert labels("a,b,06/13/1998-07:55\n", period="1m") == ["1998-06-13T07:55Z"]
+
+
+def test_a_time_format_reads_any_spelling():
+    content = "15 of 03 2024 14h05 +0100,a,b\n"
+    options = {"time_format": "%d of %m %Y %Hh%M %z", "period": "1m"}
+    assert by_label(reading(content, **options)) == {"2024-03-15T13:05Z": [("a", "b")]}
+    assert labels(log("240315"), time_format="%y%m%d", timezone="Asia/Tokyo") == ["2024-03-15"]
+
+
+@pytest.mark.parametrize(
+    ("good", "bad"),
+    [
+        *((MARCH_1, bad) for bad in (0, "0.000000", -1, "", "-", 2**62)),
+        *(("2024-03-01T00:00:00Z", bad) for bad in ("1970-01-01T00:00:00Z", "2024-02-30", "NULL")),
+        *(("2024-03-01", bad) for bad in ("0000-00-00", "9999-12-31", "0001-01-01")),
+        (20240301, 0),
+    ],
+)
+def test_a_few_impossible_times_are_left_out(good, bad):
+    rows = "".join(f"n{n},hub,{n + 1},{t}\n" for n, t in enumerate([good, bad, good, good]))
+    result = reading("from,to,w,time\n" + rows, period="1d")
+    assert by_label(result) == {"2024-03-01": [("n0", "hub"), ("n2", "hub"), ("n3", "hub")]}
+    [snapshot] = result.snapshots
+    assert (snapshot.weight.tolist(), snapshot.seconds.tolist()) == ([1, 3, 4], [MARCH_1] * 3)
+    assert "1 row left out: no time, or an impossible one (line 3)" in result.notes
+
+
+def test_many_impossible_times_or_an_unknown_spelling_are_refused():
+    assert "line 2" in refusal(log(*[0] * 6, *[MARCH_1] * 94), period="1d")
+    assert "line 2" in refusal(log("1 mars 2024", *["2024-03-01"] * 999), period="1d")
+    assert "line 2" in refusal(log("yesterday", *["2024-03-01"] * 999), period="1d")

@@ -40,9 +40,14 @@ def test_numbers_in_any_spelling_meet_the_same_minimum(spelled):
     assert sources(weighted(*spelled), min_weight=1000) == ["n2"]
 
 
-def test_an_unclear_comma_is_refused_only_where_it_matters():
+def test_an_unclear_comma_is_noted_and_refused_where_it_decides_an_edge():
     content = weighted("1,234", "7")
-    assert sources(content) == ["n0", "n1"]
+    result = reading(content)
+    assert result.snapshots[0].weight.tolist() == [1234, 7]
+    assert "--decimal comma" in result.notes[0]
+    settled = reading(content, decimal="comma")
+    assert (settled.snapshots[0].weight.tolist(), settled.notes) == ([1.234, 7], [])
+    assert reading(weighted("1,234", "2,5")).notes == []
     assert "--decimal" in refusal(content, min_weight=5)
     assert sources(content, min_weight=5, decimal="comma") == ["n1"]
     assert sources(content, min_weight=5, decimal="point") == ["n0", "n1"]

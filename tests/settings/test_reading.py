@@ -13,6 +13,8 @@ from dynacd_stream.settings import ReadOptions
         *({"period": text} for text in ("0d", "1M", "often", "")),
         *({"timezone": name} for name in ("Mars/Base", "../x", "Europe", "")),
         *({"encoding": name} for name in ("base64", "latin-99")),
+        *({"time_format": form} for form in ("%Q", "%d.%m", "%Y %Y", "%Y %Z", "%Y-%W", "")),
+        {"split": ""},
         {"delimiter": "::"},
         {"min_weight": float("nan")},
         {"sauce": "a"},

@@ -1,0 +1,214 @@
+"""JSON and JSON Lines to a table."""
+
+import io
+import json
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from itertools import islice
+from typing import Any
+
+import polars as pl
+
+from dynacd_stream.readers import limits
+from dynacd_stream.readers.reading import Report, quoted
+from dynacd_stream.readers.structured import NESTING, flattened, lazy_table
+from dynacd_stream.readers.table import PLACE, SAMPLE_ROWS, Table
+
+Record = dict[str, Any]
+Schema = dict[str, pl.DataType]
+
+_STRING = r'"(?:[^"\\]|\\.)*"'
+# A key, and how its value starts if that is a list or an object; or else a string that is no key.
+_KEY = re.compile(rf"({_STRING})(\s*:\s*([\[{{]?))?")
+_SEARCHES, _KEYS_SOUGHT = 10, 1000
+
+
+def is_json(data: bytes) -> bool:
+    return bool(re.match(rb'\s*(\{\s*["}]|\[\s*[{\[\]])', data))
+
+
+def json_table(data: bytes, report: Report) -> Table | None:
+    """JSON Lines, an array of objects or pairs, or an object with one under "edges" or "links"."""
+    first = next(filter(None, map(bytes.strip, io.BytesIO(data))))
+    is_document = not first.startswith(b"{") or first == b"{" or first.endswith((b"[", b","))
+    is_alone = len(data) - len(first) < 10
+    if is_document or (is_alone and re.search(rb'"(edges|links)"\s*:\s*\[', first)):
+        return _document(data, report)
+    limits.check_lines(data, report)
+    if limits.count_byte(data, "\n") > limits.ROWS:
+        raise limits.too_many_rows(report)
+    end = data.rfind(b"\n") + 1
+    if end and data[end:].strip() and _object(data[end:]) is None:
+        line = data.count(b"\n") + 1
+        report.note_rows(1, "left out: the file stops in the middle of it", line)
+        data = data[:end]
+    return _records("JSON Lines", data, report)
+
+
+def _document(data: bytes, report: Report) -> Table | None:
+    if len(data) > limits.JSON_DOCUMENT_BYTES:
+        raise report.error(
+            f"over the limit of {limits.JSON_DOCUMENT_BYTES // 2**20} MiB for one JSON document: "
+            "write JSON Lines"
+        )
+    try:
+        document = json.loads(data, parse_float=str, parse_int=str, parse_constant=lambda _: None)
+    except json.JSONDecodeError as error:
+        raise report.error(f"not valid JSON: {error.msg}", error.lineno) from None
+    records, directed, nodes = document, None, None
+    if isinstance(document, dict):
+        records, directed = document.get("edges", document.get("links")), document.get("directed")
+        nodes = document.get("nodes")
+    if not isinstance(records, list):
+        raise report.error('expected a list of edges, alone or under "edges" or "links"')
+    if not records:
+        return None
+    report.unit = "record"
+    if all(isinstance(record, list) for record in records):
+        records = [{f"column_{p}": value for p, value in enumerate(row)} for row in records]
+    if isinstance(nodes, list) and nodes and all(isinstance(record, dict) for record in records):
+        _name_positions(records, nodes, report)
+    table = _records("JSON", _as_lines(records), report)
+    return replace(table, directed=directed) if isinstance(directed, bool) else table
+
+
+def _name_positions(links: list[Record], nodes: list[Any], report: Report) -> None:
+    """D3 and early NetworkX give a link's ends as positions among the nodes."""
+
+    def distinct(key: str) -> list[str]:
+        values = [node.get(key) if isinstance(node, dict) else node for node in nodes]
+        names = [value for value in values if isinstance(value, str)]
+        return names if len(set(names)) == len(nodes) else []
+
+    pair = next(
+        (p for p in (("source", "target"), ("column_0", "column_1")) if p[0] in links[0]), ()
+    )
+    ends = {str(link.get(end)) for link in links for end in pair}
+    if not ends or not all(re.fullmatch(r"[0-9]{1,9}", end) for end in ends):
+        return
+    ids = [str(n.get(key) if isinstance(n, dict) else n) for n in nodes for key in ("id", "key")]
+    names = next(filter(None, map(distinct, ("id", "key", "name", "label"))), [])
+    highest = max(map(int, ends))
+    if not names or ends <= {*ids, *names} or (highest >= len(nodes) and ends & set(ids)):
+        return
+    if highest >= len(nodes):
+        raise report.error(
+            f'a link has the end {highest}, which is neither an id nor a position in "nodes"'
+        )
+    for link in links:
+        link.update({end: names[int(link[end])] for end in pair})
+    report.notes.append('the ends of the links are positions in "nodes", and were given its names')
+
+
+def _records(format_name: str, data: bytes, report: Report) -> Table:
+    """Read every value as text, so that 7 on one line and "007" on the next both survive."""
+    sample, places = _survey(data, report)
+    schema = _text_schema(sample, NESTING)
+    head = pl.read_ndjson(_as_lines(_fitted(r, pl.Struct(schema)) for r in sample), schema=schema)
+    table = lazy_table(format_name, head.lazy(), len(sample))
+    names = flattened(head.lazy()).collect_schema().names()
+
+    def load(positions: list[int]) -> pl.DataFrame:
+        wanted = {str(position): names[position] for position in positions}
+        own = {
+            key: kind
+            for key, kind in schema.items()
+            if any(name == key or name.startswith(f"{key}.") for name in wanted.values())
+        }
+        try:
+            frame = pl.read_ndjson(data, schema=own)
+        except pl.exceptions.PolarsError:
+            # Slow, but Python names the bad line, and accepts the NaN that it writes itself.
+            records = _objects(enumerate(io.BytesIO(data), start=1), report)
+            frame = pl.read_ndjson(
+                _as_lines(_fitted(r, pl.Struct(own)) for r in records), schema=own
+            )
+        flat = flattened(frame.lazy()).collect()
+        return pl.DataFrame({key: flat[name] for key, name in wanted.items()} | {PLACE: places})
+
+    return replace(table, load=load)
+
+
+def _survey(data: bytes, report: Report) -> tuple[list[Record], pl.Series]:
+    """The first records and those that bring a new key, and the line of every record."""
+    numbered = enumerate(io.BytesIO(data), start=1)
+    lines = list(islice(((n, line) for n, line in numbered if line.strip()), SAMPLE_ROWS))
+    sample = list(_objects(lines, report))
+    text, line = pl.scan_lines(data, name="line").with_row_index(PLACE, 1), pl.col("line")
+    rows = text.filter(line.str.contains(r"\S"))
+    if len(lines) < SAMPLE_ROWS:
+        return sample, pl.Series([number for number, _ in lines], dtype=pl.UInt32)
+    keys = _keys(lines)
+    found = rows.select(PLACE, is_new=_has_new_key(keys)).collect()
+    rest = rows.collect().filter(found["is_new"]) if found["is_new"].any() else None
+    for _ in range(_SEARCHES):
+        if rest is None or rest.is_empty():
+            break
+        spread = rest.gather_every(rest.height // SAMPLE_ROWS + 1)
+        lines = [(number, later.encode()) for number, later in spread.iter_rows()]
+        sample += _objects(lines, report)
+        keys |= _keys(lines)
+        rest = rest.filter(_has_new_key(keys))
+    return sample, found[PLACE]
+
+
+def _keys(lines: list[tuple[int, bytes]]) -> set[tuple[str, str]]:
+    matches = (match for _, line in lines for match in _KEY.findall(line.decode()))
+    return {(key, opener) for key, colon, opener in matches if colon}
+
+
+def _has_new_key(keys: set[tuple[str, str]]) -> pl.Expr:
+    """Whether a line has another key, or a list or object under a key that had none."""
+    if len(keys) > _KEYS_SOUGHT:  # Such keys are data, and no columns.
+        return pl.lit(False)
+    starts = {"[": r"\[", "{": r"\{", "": rf'(?:{_STRING}|[^\[{{"\s])'}
+    known = "".join(rf"|{pl.escape_regex(key)}\s*:\s*{starts[opener]}" for key, opener in keys)
+    return ~pl.col("line").str.contains(rf'^(?:[^"]|{_STRING}\s*[,\]]{known})*$')
+
+
+def _text_schema(records: list[Record], depth: int) -> Schema:
+    values: dict[str, list[Any]] = {}
+    for record in records:
+        for name, value in record.items():
+            values.setdefault(name, []).extend([] if value is None else [value])
+    schema: Schema = {}
+    for name, seen in values.items():
+        objects = [value for value in seen if isinstance(value, dict)]
+        if depth and any(objects) and len(objects) == len(seen):
+            schema[name] = pl.Struct(_text_schema(objects, depth - 1))
+        elif any(isinstance(value, list) for value in seen):
+            schema[name] = pl.List(pl.String())
+        else:
+            schema[name] = pl.String()
+    return schema
+
+
+def _fitted(value: Any, kind: object) -> Any:
+    """A lone value becomes a list of one, where other records have a list."""
+    if isinstance(kind, pl.Struct):
+        fields = kind.fields if isinstance(value, dict) else []
+        return {field.name: _fitted(value.get(field.name), field.dtype) for field in fields}
+    is_lone = isinstance(kind, pl.List) and not isinstance(value, list | None)
+    return [value] if is_lone else value
+
+
+def _as_lines(records: Iterable[Any]) -> bytes:
+    return "\n".join(map(json.dumps, records)).encode()
+
+
+def _objects(lines: Iterable[tuple[int, bytes]], report: Report) -> Iterator[Record]:
+    for number, line in lines:
+        if not line.strip():
+            continue
+        if (record := _object(line)) is None:
+            raise report.error(f"not a JSON object: {quoted(line.decode().strip())}", number)
+        yield record
+
+
+def _object(line: bytes) -> Record | None:
+    try:
+        record = json.loads(line, parse_constant=lambda word: None if word == "NaN" else word)
+    except ValueError:
+        return None
+    return record if isinstance(record, dict) else None

@@ -1,0 +1,135 @@
+"""The rows of a table that have both a source and a target, with their weights and snapshots."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from dynacd_stream.readers import cutting, suspects, vocabulary
+from dynacd_stream.readers.columns import Roles
+from dynacd_stream.readers.cutting import Cut
+from dynacd_stream.readers.flow_logs import flow_log
+from dynacd_stream.readers.nodes import check_names, number_nodes, tidy_name
+from dynacd_stream.readers.reading import Report
+from dynacd_stream.readers.recipients import exploded, split_names
+from dynacd_stream.readers.table import PLACE, Column, Mask, Rejected, Table
+from dynacd_stream.readers.time_columns import joined
+from dynacd_stream.settings import ReadOptions
+
+_FEW_ROWS = 5
+
+
+class Rows:
+    def __init__(self, table: Table, roles: Roles, options: ReadOptions, report: Report) -> None:
+        self.table, self.roles, self.options, self.report = table, roles, options, report
+        self.keys = [vocabulary.key(name) for name in table.header or [""] * table.width]
+        self.frame = table.load(roles.used())
+        report.facts["rows"] = f"{self.frame.height:,}"
+        self.frame = exploded(self.frame, self.source, self.target)
+        self.ends = number_nodes(self.source, self.target, bipartite=table.bipartite)
+        self.ends, origins = split_names(self.ends, options.split, self.source)
+        if origins is not None:
+            self.frame = self.frame[origins]
+        check_names(self.ends, self.source, self.target)
+        self._drop_without_ends()
+        suspects.note_placeholders(self.ends, self.source)
+        suspects.note_lookalikes(self.ends, self.source)
+
+    @property
+    def source(self) -> Column:
+        return self.column(self.roles.source)
+
+    @property
+    def target(self) -> Column:
+        return self.column(self.roles.target)
+
+    def column(self, position: int) -> Column:
+        values, places = self.frame[str(position)], self.frame[PLACE]
+        return Column(self.table.title(position), values, places, self.report)
+
+    def direction(self) -> bool | None:
+        directed, origin = self.options.directed, "as told"
+        if directed is None:
+            directed, origin = self.table.directed, "by the format's marker"
+        if directed is None and self.roles.direction and self.frame.height:
+            column = self.column(*self.roles.direction)
+            marks = column.text().str.strip_chars().str.to_lowercase()
+            first = marks.filter(marks.is_in(["directed", "undirected"])).first()
+            column.refuse(
+                (marks != first) & (marks != ""),
+                f"but earlier rows are {first!s}: give --directed or --undirected",
+            )
+            directed = None if first is None else first == "directed"
+        stated = f"{'directed' if directed else 'undirected'}, {origin}"
+        self.report.facts["direction"] = "not stated" if directed is None else stated
+        return directed
+
+    def cut(self) -> Cut:
+        """Each row's snapshot. A few rows whose time is impossible are dropped on the way."""
+        notes, total = self.report.notes, self.frame.height
+        allowed = max(total / 100, min(_FEW_ROWS, total / 4))
+        earlier, places = len(notes), list[int]()
+        while True:
+            try:
+                cut = self._cut()
+            except Rejected as rejected:
+                del notes[earlier:]
+                places += self.frame[PLACE].filter(rejected.rows).to_list()
+                if len(places) > allowed:
+                    raise rejected.error from None
+                self._drop(rejected.rows)
+            else:
+                break
+        if places:
+            self.report.note_rows(
+                len(places), "left out: no time, or an impossible one", min(places)
+            )
+        return cut
+
+    def _cut(self) -> Cut:
+        roles, options, report = self.roles, self.options, self.report
+        if positions := roles.snapshot or roles.time:
+            parts, keys = [self.column(p) for p in positions], [self.keys[p] for p in positions]
+            column = joined(parts, keys, spaced=bool(options.time_format))
+            if roles.snapshot:
+                return cutting.by_label(column, options)
+            return cutting.by_time(column, options, is_log=bool(roles.flow_log))
+        if options.period and not cutting.is_named_in_time(options, report):
+            raise report.error(
+                "--period needs a column of times: name it with --time, or drop --period"
+            )
+        if options.period:
+            report.notes.append("no column of times for --period to cut, so this is one snapshot")
+        return cutting.whole_file(options, report)
+
+    def _drop_without_ends(self) -> None:
+        ends, source, header = self.ends, self.source, self.table.header
+        no_source, no_target = ends.named("", "")
+        if (no_source != no_target).any() and (no_source | no_target).all():
+            advice = "and no row has both ends: check --source and --target"
+            source.refuse(no_source, advice)
+            self.target.refuse(no_target, advice)
+        causes = {
+            "left out: no source and no target": no_source & no_target,
+            "left out: no source": no_source & ~no_target,
+            "left out: no target": no_target & ~no_source,
+        }
+        if flow_log(self.keys):
+            causes["left out: no address, as in NODATA and SKIPDATA records"] = ends.touching(["-"])
+        if self.options.missing:
+            names = [tidy_name(name) for name in self.options.missing.split(",")]
+            causes["left out: a name given with --missing"] = ends.touching(names)
+        if "delimiter" in self.report.facts:
+            own = [header[self.roles.source], header[self.roles.target]] if header else []
+            causes["skipped: the header again"] = suspects.later_headers(
+                ends, header or [], own, source
+            )
+        dropped = np.zeros(self.frame.height, dtype=bool)
+        for cause, mask in causes.items():
+            source.note(mask & ~dropped, cause)
+            dropped |= mask
+        self._drop(dropped)
+
+    def _drop(self, rows: Mask) -> None:
+        if rows.any():
+            self.frame, ends = self.frame.filter(~rows), self.ends
+            self.ends = replace(ends, source=ends.source[~rows], target=ends.target[~rows])

@@ -1,0 +1,76 @@
+"""Names that may be no node, or the same node twice. Only a header's rows are ever dropped."""
+
+import numpy as np
+import polars as pl
+
+from dynacd_stream.core.text import counted
+from dynacd_stream.readers import vocabulary
+from dynacd_stream.readers.nodes import Ends
+from dynacd_stream.readers.reading import quoted
+from dynacd_stream.readers.table import Column, Mask
+
+# These are also real names, and do harm only when they tie several rows together.
+_MAYBE_PLACEHOLDERS = ("NA", "null", "Null", "none", "NONE", "nil", "unknown", "Unknown", "UNKNOWN")
+_END_WORDS = ("source", "target", "src", "dst")
+
+
+def note_placeholders(ends: Ends, column: Column) -> None:
+    found = ends.among([*vocabulary.PLACEHOLDERS, *_MAYBE_PLACEHOLDERS])
+    names = [n for n in found if ends.touching([n]).sum() > (n in _MAYBE_PLACEHOLDERS)]
+    if names:
+        listed = ",".join(names)
+        column.note(
+            ends.touching(names),
+            f"kept, though {' and '.join(names)} may stand for no node; "
+            f"--missing '{listed}' leaves them out",
+        )
+
+
+def note_lookalikes(ends: Ends, column: Column) -> None:
+    """They stay apart, as a store may hold both already."""
+    names = ends.series
+    keys = names.str.to_lowercase().str.replace_all(r"[\s\u200b-\u200d\u2060\ufeff]+|\.0+$", "")
+    if keys.n_unique() == len(keys):
+        return
+    present = np.zeros(len(names), dtype=bool)
+    present[ends.source] = present[ends.target] = True
+    frame = pl.DataFrame({"name": names, "key": keys}).filter(present)
+    groups = frame.filter(pl.col("key").is_duplicated()).group_by("key", maintain_order=True).all()
+    if groups.height:
+        first, second, *_ = groups["name"][0]
+        place = column.places[int(ends.touching([second]).argmax())]
+        column.report.notes.append(
+            f"{counted(groups.height, 'name')} spelled in ways that differ only in case, spacing "
+            f"or .0, such as {quoted(first)} and {quoted(second)} ({column.report.unit} {place}); "
+            "each spelling is a node of its own"
+        )
+
+
+def later_headers(ends: Ends, header: list[str], own: list[str], column: Column) -> Mask:
+    """The rows that are the header of a further file. One with other columns is refused.
+
+    `own` holds the header's names for the ends. Both are empty where there is no header.
+    """
+    again: Mask = np.logical_and(*ends.named(*own)) if own else np.zeros(len(ends.source), bool)
+    words = ends.among([*header, *_END_WORDS], any_case=True)
+    if len(words) < 2:
+        return again
+    source, target = ends.whose_name(set(words).__contains__)
+    headers = source & target
+    # A word that also stands beside an ordinary name is a node.
+    mixed = source != target
+    nodes = np.concatenate([ends.source[mixed], ends.target[mixed]])
+    headers &= ~np.isin(ends.source, nodes) & ~np.isin(ends.target, nodes) & ~again
+    if not headers.any() or (headers | again).all():
+        return again
+    for pair in np.unique(np.c_[ends.source[headers], ends.target[headers]], axis=0):
+        names = [ends.names[code] for code in pair]
+        rows = np.logical_and(*ends.named(*names))
+        keys = list(map(vocabulary.key, names))
+        if keys != list(map(vocabulary.key, own)) and vocabulary.usual_ends(names) != ([0], [1]):
+            column.refuse(
+                rows & (keys[0] != keys[1]),
+                "so this is a header with its columns in another order: split the file here",
+            )
+        again |= rows
+    return again
