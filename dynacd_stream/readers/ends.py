@@ -58,7 +58,7 @@ def _check_named(finder: Finder, ends: Pair) -> None:
         others = (Profile.of(finder.table, p) for p in positions if p not in finder.taken)
         better[side] = next((other for other in others if other.kind == "addresses"), end)
     for end, other_end, rival in zip(ends, ends[::-1], better, strict=True):
-        if end.kind == "addresses" or rival is end:
+        if rival is end or end.kind == "addresses":
             continue
         title = finder.table.title(end.position)
         if len(end.values) < 0.9 * len(rival.values):

@@ -84,20 +84,22 @@ def _name_positions(links: list[Record], nodes: list[Any], report: Report) -> No
     pair = next(
         (p for p in (("source", "target"), ("column_0", "column_1")) if p[0] in links[0]), ()
     )
-    ends = {str(link.get(end)) for link in links for end in pair}
+    given = [(link, end) for link in links for end in pair if link.get(end) is not None]
+    ends = {str(link[end]).removesuffix(".0") for link, end in given}
     if not ends or not all(re.fullmatch(r"[0-9]{1,9}", end) for end in ends):
         return
     ids = [str(n.get(key) if isinstance(n, dict) else n) for n in nodes for key in ("id", "key")]
     names = next(filter(None, map(distinct, ("id", "key", "name", "label"))), [])
     highest = max(map(int, ends))
-    if not names or ends <= {*ids, *names} or (highest >= len(nodes) and ends & set(ids)):
+    known = {name.removesuffix(".0") for name in (*ids, *names)}
+    if not names or ends <= known or (highest >= len(nodes) and ends & known):
         return
     if highest >= len(nodes):
         raise report.error(
             f'a link has the end {highest}, which is neither an id nor a position in "nodes"'
         )
-    for link in links:
-        link.update({end: names[int(link[end])] for end in pair})
+    for link, end in given:
+        link[end] = names[int(float(link[end]))]
     report.notes.append('the ends of the links are positions in "nodes", and were given its names')
 
 
@@ -135,13 +137,15 @@ def _survey(data: bytes, report: Report) -> tuple[list[Record], pl.Series]:
     numbered = enumerate(io.BytesIO(data), start=1)
     lines = list(islice(((n, line) for n, line in numbered if line.strip()), SAMPLE_ROWS))
     sample = list(_objects(lines, report))
-    text, line = pl.scan_lines(data, name="line").with_row_index(PLACE, 1), pl.col("line")
-    rows = text.filter(line.str.contains(r"\S"))
     if len(lines) < SAMPLE_ROWS:
         return sample, pl.Series([number for number, _ in lines], dtype=pl.UInt32)
     keys = _keys(lines)
-    found = rows.select(PLACE, is_new=_has_new_key(keys)).collect()
-    rest = rows.collect().filter(found["is_new"]) if found["is_new"].any() else None
+    text = pl.scan_lines(data, name="line")
+    is_filled = pl.col("line").str.contains(r"\S")
+    found = text.select(is_filled=is_filled, is_new=_has_new_key(keys)).collect()
+    rest = None
+    if found["is_new"].any():
+        rest = text.with_row_index(PLACE, 1).collect().filter(found["is_new"])
     for _ in range(_SEARCHES):
         if rest is None or rest.is_empty():
             break
@@ -150,7 +154,7 @@ def _survey(data: bytes, report: Report) -> tuple[list[Record], pl.Series]:
         sample += _objects(lines, report)
         keys |= _keys(lines)
         rest = rest.filter(_has_new_key(keys))
-    return sample, found[PLACE]
+    return sample, found["is_filled"].arg_true() + 1
 
 
 def _keys(lines: list[tuple[int, bytes]]) -> set[tuple[str, str]]:

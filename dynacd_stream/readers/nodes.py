@@ -30,9 +30,9 @@ class Ends:
         return self._is(self.source, source), self._is(self.target, target)
 
     def _is(self, codes: Codes, name: str) -> Mask:
-        if name not in self.names:
+        if (code := self.series.index_of(name)) is None:
             return np.zeros(len(codes), dtype=bool)
-        rows: Mask = codes == self.names.index(name)
+        rows: Mask = codes == code
         return rows
 
     @cached_property
@@ -78,9 +78,13 @@ def number_nodes(source: Column, target: Column, *, bipartite: bool) -> Ends:
     else:
         both = pl.concat([source.text(), target.text()])
     distinct, codes = factorize(both)
-    raw = distinct.cast(pl.String).to_list()
-    names = [tidy_name(name) if name else "" for name in raw]
-    if names != raw:
+    raw = distinct.cast(pl.String)
+    stripped = raw.fill_null("").str.strip_chars(PADDING)
+    names, is_tidy = stripped.to_list(), stripped.equals(raw)
+    if not "".join(names).isascii():
+        names, unnormalized = list(map(tidy_name, names)), names
+        is_tidy = is_tidy and names == unnormalized
+    if not is_tidy:
         positions: dict[str, int] = {}
         merged = [positions.setdefault(name, len(positions)) for name in names]
         names, codes = list(positions), np.array(merged, dtype=np.int32)[codes]

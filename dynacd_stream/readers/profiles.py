@@ -50,9 +50,8 @@ class Profile:
     def kind(self) -> str:
         if not self.values:
             return "nothing"
-        times = set(vocabulary.without_zero_times(self.values))
         for kind, form in ((NUMERIC_TIMES, NUMERIC_TIME), ("times", _TIME)):
-            if all(map(form.fullmatch, times)):
+            if vocabulary.mostly(self.values, form):
                 return kind
         fitting = (kind for kind, form in _KINDS.items() if all(map(form.fullmatch, self.names)))
         return next(fitting, "words")

@@ -81,7 +81,7 @@ def recognise(lines: list[str], report: Report) -> Publisher | None:
     if re.fullmatch(_VPC_RECORD, first):
         further = ("",) * (len(first.split()) - len(_VPC_VERSION_2))
         return Publisher("AWS VPC flow log", " ", _VPC_VERSION_2 + further, quoting=False)
-    if re.match(r"(ts|firstSeen),.*\b(sa|srcAddr),", first):
+    if {"sa", "da"} <= set(first.split(",")) or first.startswith("firstSeen,"):
         summary = rb"\n(Summary\nflows,.*\n?.*|No match(ing|ed) flows)"
         return Publisher("nfdump", ",", summary=summary)
     for delimiter in "\t;|, ":

@@ -11,6 +11,7 @@ from dynacd_stream.readers.table import Column, Mask
 
 # These are also real names, and do harm only when they tie several rows together.
 _MAYBE_PLACEHOLDERS = ("NA", "null", "Null", "none", "NONE", "nil", "unknown", "Unknown", "UNKNOWN")
+_SLIGHT = r"[\s\u200b-\u200d\u2060\ufeff]+|\.0+$"
 _END_WORDS = ("source", "target", "src", "dst")
 
 
@@ -29,7 +30,9 @@ def note_placeholders(ends: Ends, column: Column) -> None:
 def note_lookalikes(ends: Ends, column: Column) -> None:
     """They stay apart, as a store may hold both already."""
     names = ends.series
-    keys = names.str.to_lowercase().str.replace_all(r"[\s\u200b-\u200d\u2060\ufeff]+|\.0+$", "")
+    keys = names.str.to_lowercase()
+    if keys.str.contains(_SLIGHT).any():
+        keys = keys.str.replace_all(_SLIGHT, "")
     if keys.n_unique() == len(keys):
         return
     present = np.zeros(len(names), dtype=bool)

@@ -63,7 +63,6 @@ def find_times(
 
 def _holding_times(finder: Finder) -> list[int]:
     def holds_times(values: list[str]) -> bool:
-        values = vocabulary.without_zero_times(values)
         if form := finder.options.time_format:
             return any(parse_formatted(value, form) for value in values[:5])
         return vocabulary.are_moments(values)

@@ -113,7 +113,8 @@ def any_ends(header: Sequence[str]) -> tuple[list[int], list[int]]:
 
 def is_numbered_after_index(row: Sequence[str]) -> bool:
     """Whether this is the header that pandas writes for columns that were never named."""
-    return len(row) > 2 and list(row) == ["", *map(str, range(len(row) - 1))]
+    names = list(filter(None, row))
+    return len(names) > 1 and not row[0] and names == list(map(str, range(len(names))))
 
 
 def names_both_ends(row: Sequence[str], options: ReadOptions, *, first: bool) -> bool:
@@ -128,17 +129,17 @@ def names_both_ends(row: Sequence[str], options: ReadOptions, *, first: bool) ->
 
 def are_moments(values: Sequence[str]) -> bool:
     """Whether these can hardly be anything but dates or Unix times."""
-    return bool(values) and all(UNIX_TIME.fullmatch(v) or DATE.fullmatch(v) for v in values)
+    return mostly(values, UNIX_TIME, DATE)
 
 
 def is_unset(value: str) -> bool:
     return not value or value in PLACEHOLDERS
 
 
-def without_zero_times(values: list[str]) -> list[str]:
-    """Leave out what stands for no time, if it is rare enough for the rest to be times."""
-    rest = [value for value in values if not is_no_time(value)]
-    return rest if len(rest) >= 0.75 * len(values) else values
+def mostly(values: Sequence[str], *forms: re.Pattern[str]) -> bool:
+    """Whether they have these forms, but for a stray value such as a time of 0 or a total."""
+    fitting = sum(any(form.fullmatch(value) for form in forms) for value in values)
+    return fitting >= 0.75 * len(values) > 0
 
 
 def is_no_time(value: str) -> bool:

@@ -43,6 +43,11 @@ def test_a_leading_time_cuts_the_log():
     assert [len(s.source) for s in reading(content, period="1h").snapshots] == [1, 1, 1]
 
 
+def test_a_total_below_leading_times_is_no_edge():
+    content = lines("2024-03-1{n},{a},{b}", NUMBERED) + "Total,306,306\n"
+    assert "line 4: column 1 holds 'Total'" in refusal(content)
+
+
 def test_one_named_end_does_not_pair_with_the_times():
     content = lines("170955360{n} {a} {b}", NUMBERED)
     assert edges(content, source="2", time="none") == NUMBERED
@@ -51,6 +56,7 @@ def test_one_named_end_does_not_pair_with_the_times():
 def test_the_index_that_pandas_writes_is_no_node():
     content = ",0,1\n" + lines("{n},{a},{b}", NUMBERED)
     assert edges(content) == edges(content, source="0", target="1") == NUMBERED
+    assert edges(content.replace("\n", ",\n")) == NUMBERED
 
 
 @pytest.mark.parametrize(

@@ -110,7 +110,11 @@ def test_ordinary_names_get_no_note():
     ],
 )
 def test_links_that_point_at_positions_get_the_nodes_names(nodes, expected):
-    links = [{"source": 0, "target": 1}, {"source": 1, "target": 2}]
+    links = [
+        {"source": 0, "target": 1},
+        {"source": 1, "target": 2},
+        {"source": None, "target": 2.0},
+    ]
     assert edges(json.dumps({"nodes": nodes, "links": links})) == expected
 
 
