@@ -1,6 +1,7 @@
 """Flags made from the settings, and the way from flags to settings and to a monitor."""
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, TypeVar, get_args, get_origin
 
@@ -81,11 +82,24 @@ def settings_from(**flags: Any) -> Settings:
     """The settings of this run: these flags, the global ones, the environment and the file."""
     flags = {name: value for name, value in flags.items() if value != ()}
     try:
-        return load_settings(**click.get_current_context().find_root().params, **flags)
+        given = click.get_current_context().find_root().params
+        return load_settings(**given, **flags, is_stored=_is_stored)
     except InputError as error:
         if str(error).startswith("--"):
             raise click.UsageError(str(error)) from None
         raise
+
+
+def _is_stored(service: ServiceSettings) -> bool:
+    from dynacd_stream.store import networks
+    from dynacd_stream.store.database import Database
+
+    with closing(Database(service.db.get_secret_value())) as database:
+        # A store in an older format has to be asked too, or `db upgrade` would be refused.
+        if database.revision() is None:
+            return False
+        with database.translated(), database.engine.connect() as connection:
+            return service.network in networks.names(connection)
 
 
 def open_monitor(settings: Settings | None = None) -> "Monitor":

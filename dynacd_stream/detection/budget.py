@@ -87,4 +87,4 @@ def _rate(past: Sequence[Round], budget: float) -> float:
     aim, worst = _AIM * budget, math.ceil((_WORST_REMEMBERED + 1) * budget)
     recent = past[-memory(budget) // 2 :]
     spent = [min(each.spent, worst) for each in recent if each.spent is not None]
-    return aim * min(aim * len(spent) / sum(spent), 1) if sum(spent) else aim
+    return aim * min(aim * len(spent) / sum(spent), 1) ** 2 if sum(spent) else aim

@@ -102,6 +102,10 @@ def _habits(activity: Activity, level: float) -> Floats:
     # Every link of the history's first snapshot is a first-time one, which says nothing.
     columns = slice(1 if activity.partners.shape[1] > activity.now else 0, -1)
     new, active = activity.first_time[:, columns], activity.partners[:, columns] > 0
+    if new.shape[1]:
+        # An earlier scan is no habit.
+        typical = np.sort(new, axis=1)[:, new.shape[1] * 2 // 3]
+        new = np.minimum(new, 2 * typical[:, None] + 4)
     levels = np.maximum(new.sum(axis=0), 1) / np.maximum(active.sum(axis=0), 1)
     weights = _DECAY ** np.arange(len(levels), 0, -1)
     imagined = _IMAGINED_SNAPSHOTS * (levels[-4:].mean() if len(levels) else 1.0)

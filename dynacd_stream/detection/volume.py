@@ -14,7 +14,7 @@ LEAST_EVIDENCE = 3.4
 _FEWEST_WEIGHTS = 3
 _LEAST_RISE = 5
 # An edge's own variance counts fully only once it has many more weights than this.
-_IMAGINED_WEIGHTS = 10
+_IMAGINED_WEIGHTS = 30
 _LEAST_VARIANCE = 0.05
 
 

@@ -72,7 +72,7 @@ def headline(message: Message) -> str:
 
 def pairs_inside(message: Message) -> str:
     """For receivers that take only text. Empty if there are none."""
-    pairs = [f"{each['source']} → {each['target']}" for each in message["pairs"]]
+    pairs = [f"{each['source']} → {each['target']}" for each in message.get("pairs", ())]
     more = ", ..." if len(pairs) > _PAIRS_NAMED else ""
     return f"Its pair alerts: {', '.join(pairs[:_PAIRS_NAMED])}{more}" if pairs else ""
 

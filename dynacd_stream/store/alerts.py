@@ -102,18 +102,21 @@ def add(
     for batch in batches([alert.id for alert, _ in raised]):
         known.update(connection.scalars(sa.select(alerts.c.id).where(alerts.c.id.in_(batch))))
     for alert, pair in raised:
-        if alert.id in known and alert.kind in PAIR_KINDS:
+        if alert.id in known and _latches(alert, pair):
             again = sa.update(alerts).where(alerts.c.id == alert.id)
             connection.execute(again.values(latched=True, pair=pair))
     fresh = [(alert, pair) for alert, pair in raised if alert.id not in known]
     rows = [
-        alert._asdict()
-        | {"network_id": network.id, "pair": pair, "latched": alert.kind in PAIR_KINDS}
+        alert._asdict() | {"network_id": network.id, "pair": pair, "latched": _latches(alert, pair)}
         for alert, pair in sorted(fresh, key=lambda each: each[0].urgency)
     ]
     if rows:
         connection.execute(sa.insert(alerts), rows)
     return [alert for alert, _ in fresh]
+
+
+def _latches(alert: Alert, pair: int | None) -> bool:
+    return pair is not None and alert.kind in PAIR_KINDS
 
 
 def latched_pairs(connection: sa.Connection, network: Network) -> list[int]:

@@ -42,9 +42,17 @@ def test_it_tells_what_the_store_holds(first_run):
         assert found == (plant.blind_spot is None)
         assert re.search(f"{'found' if found else 'missed'} +{plant.title}", output)
     planted = [set(edge) for plant in PLANTS for edge in plant.edges]
-    others = [ends for ends in alerted if ends not in [*planted, {None}]]
+    others = [
+        ends for ends in alerted if ends not in [*planted, {None}, {"shipping-preview", None}]
+    ]
     assert f"\n{len(others)} other alert" in output
     assert any(alert.reason in " ".join(output.split()) for alert in alerts)
+
+
+def test_the_scan_is_one_alert(first_run):
+    _, output = first_run
+    assert re.search(r"found +A scan[^\n]* 1\n", output)
+    assert "shipping-preview, scan" in output
 
 
 def test_it_ends_by_naming_its_report_and_writes_nowhere_else(first_run):

@@ -8,6 +8,7 @@ import pytest
 from click.testing import CliRunner
 
 from dynacd_stream.cli import main
+from tests.incidents import WHEN, calm, with_incident
 from tests.networks import PLANTED, day, edge_lists, write_dump, write_dumps
 
 
@@ -145,3 +146,39 @@ def test_looking_imports_nothing_heavy(loaded, arguments, heavy):
     )
     result = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     assert result.stderr == "set()\n"
+
+
+def test_a_scan_is_summarised_listed_and_explained(dynacd, tmp_path):
+    for number, dump in enumerate(with_incident("scan", calm())[: WHEN + 1]):
+        write_dump(tmp_path / f"{day(number)}.csv", dump)
+    said = dynacd("ingest", *tmp_path.glob("*.csv"), "-k", 5).stderr
+    [scan] = rows(dynacd("alerts", "list", "--priority", "high", "--format", "csv"))
+    assert (scan["kind"], scan["source"], scan["target"], scan["parent"]) == ("node", "n0", "", "")
+    assert "1 of high priority" in said
+    assert scan["reason"] in said
+    inside = rows(dynacd("alerts", "list", "--parent", scan["id"][:8], "--format", "csv"))
+    assert {(row["priority"], row["parent"]) for row in inside} == {("low", scan["id"])}
+    assert inside[0]["id"] in dynacd("alerts", "show", scan["id"]).stdout
+    top = rows(dynacd("nodes", "--format", "csv"))[0]
+    assert (top["node"], top["signal"], top["score"]) == ("n0", "scan", scan["score"])
+    assert scan["reason"] in dynacd("explain", "n0").stdout
+    assert json.loads(dynacd("explain", "n0", "--format", "json").stdout)["signal"] == "scan"
+    assert "no node named 'x'" in dynacd("explain", "x", code=1).stderr
+    said = dynacd("alerts", "silence", scan["id"]).stderr
+    assert f"node 'n0' until it is unsilenced; {len(inside) + 1} alerts stopped" in said
+
+
+def test_alert_on_takes_commas_or_repeats_and_refuses_the_unknown(dynacd, tmp_path):
+    dumps = write_dumps(tmp_path / "dumps")
+    assert "'scans' is no kind" in dynacd("ingest", *dumps, "--alert-on", "scans", code=2).stderr
+    dynacd("ingest", *dumps, "-k", 4, "--alert-on", "node,volume", "--alert-on", "q")
+    assert "alerting on q, node, volume" in dynacd("status").stdout
+    assert not rows(dynacd("alerts", "list", "--kind", "misfit", "--format", "csv"))
+
+
+def test_a_stored_network_is_no_misspelling_of_a_configured_one(dynacd, tmp_path):
+    (tmp_path / "c.toml").write_text("[networks.mail]\n")
+    status = "--config", "c.toml", "--network", "Mail", "status"
+    assert "did you mean 'mail'" in dynacd(*status, code=1).stderr
+    dynacd("--network", "Mail", "ingest", write_dump(tmp_path / "1.csv", [("a", "b")]))
+    assert "Mail" in dynacd(*status).stdout

@@ -7,9 +7,9 @@ import time
 from contextlib import suppress
 from datetime import UTC, datetime
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from typing import NamedTuple
+from typing import NamedTuple, get_args
 
-from dynacd_stream.core.alert import Alert, alert_id
+from dynacd_stream.core.alert import Alert, Kind, alert_id
 from dynacd_stream.hooks.courier import Courier
 from dynacd_stream.monitor import alerting
 from dynacd_stream.settings import NetworkSettings
@@ -140,8 +140,8 @@ class Store:
 
     def resolve(self, snapshot="s1"):
         with self.database.writing() as connection:
-            going = alerts.unresolved(connection, self.network)
-            seqs = [seq for seq, _, label in going if label == snapshot]
+            going = alerts.unresolved(connection, self.network, *get_args(Kind))
+            seqs = [each.seq for each in going if each.snapshot == snapshot]
             alerting.resolve(connection, self.network, self.settings, seqs, now())
 
     def redeliver(self, *ids):

@@ -62,6 +62,7 @@ def test_an_alert_fires_is_resent_and_ends_when_resolved(store, server, receiver
         "alert_id": id,
         "network": "default",
         "kind": "q",
+        "priority": "high",
         "source": "hub",
         "target": "n0",
         "severity": "page",

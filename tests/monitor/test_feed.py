@@ -101,7 +101,7 @@ def test_a_period_split_over_two_logs_ends_as_if_it_had_come_whole(db_url, clean
     whole = [replace(snapshot, period="1d") for snapshot in snapshots()]
     edges = edge_lists()[5]
     first = replace(Snapshot.from_edges(day(5), edges[-20:]), period="1d", partial=True)
-    rest = replace(Snapshot.from_edges(day(5), edges[:-15]), period="1d")
+    rest = replace(Snapshot.from_edges(day(5), edges[:-20]), period="1d")
     with Monitor(db_url) as monitor:
         outcome = monitor.ingest([*whole[:5], first])[-1]
         assert (outcome.state, outcome.alerts) == ("open", [])

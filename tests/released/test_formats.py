@@ -12,16 +12,16 @@ import dynacd_stream
 from dynacd_stream import DynACD, Monitor
 from dynacd_stream.store import backup
 from dynacd_stream.store.database import REVISIONS
-from tests.networks import day, snapshots
+from tests.networks import day, edge_lists, snapshots
 from tests.released import pickles
 
 SAMPLES = Path(__file__).parent / "samples"
 
 
-@pytest.mark.parametrize("revision", REVISIONS)
-def test_a_store_of_each_format_opens_and_carries_on(db_url, tmp_path, revision):
+@pytest.mark.parametrize("sample", sorted(SAMPLES.glob("*.db.gz")), ids=lambda path: path.stem)
+def test_a_store_of_each_format_opens_and_carries_on(db_url, tmp_path, sample):
     old = tmp_path / "old.db"
-    old.write_bytes(gzip.decompress((SAMPLES / f"{revision}.db.gz").read_bytes()))
+    old.write_bytes(gzip.decompress(sample.read_bytes()))
     with Monitor(db_url) as monitor, Monitor(db_url, "ties") as ties:
         backup.restore(old, monitor.database)
         assert monitor.check() == ties.check() == []
@@ -34,11 +34,23 @@ def test_a_store_of_each_format_opens_and_carries_on(db_url, tmp_path, revision)
         fresh = monitor.explain(stored["source"], stored["target"])
         assert fresh.q == pytest.approx(stored["q"])
 
+        assert {alert.priority for alert in monitor.alerts(kind="feed")} == {"high"}
+        assert stored["weight"] is None
+        assert len(monitor.nodes()) == 80
+        assert {outcome.state for outcome in monitor.ingest(snapshots()[:7])} == {"unchanged"}
+
         [outcome] = monitor.ingest(snapshots()[7], replace=True)
         assert (outcome.state, outcome.alerts) == ("applied", [])
         assert monitor.status()["model"]["fit"] == "warm"
         assert ties.accept(day(4)).state == "applied"
+        scan = [("n3", f"n{n}") for n in range(20, 60, 2)]
+        [outcome] = monitor.ingest([*edge_lists()[7], *scan], label=day(8))
+        assert (outcome.alerts[0].source, outcome.alerts[0].signal) == ("n3", "scan")
         assert monitor.check() == ties.check() == []
+
+
+def test_every_format_but_the_newest_has_a_sample():
+    assert all((SAMPLES / f"{revision}.db.gz").exists() for revision in REVISIONS[:-1])
 
 
 def test_a_saved_fit_of_the_first_format_opens():

@@ -48,6 +48,8 @@ def test_exported_names_keep_their_members_and_arguments(released, today):
         assert set(members.pop("bases")) <= set(today["names"][name]["bases"]), name
         for member, then in members.items():
             now = today["names"][name][member]
-            assert {each: now[each] for each in then} == then, (name, member)
+            for each, was in then.items():
+                # A parameter may gain a default.
+                assert now[each] | {"default": was["default"] and now[each]["default"]} == was, each
             added = [now[each] for each in now.keys() - then.keys()]
             assert all(each["default"] or each["collects"] for each in added), (name, member)

@@ -92,8 +92,8 @@ def test_debug_one_explains_the_score_that_was_given():
     detector, x = flushed(score="q"), edge("n0", "n1", 7)
     text = detector.debug_one(x)
     assert f"Q: {detector.score_one(x):.4f}" in text
-    assert "n0 and n1 are linked across communities" in text
-    assert "First seen in snapshot 7" in text
+    assert "n0 and n1 linked for the first time in snapshot 7" in text
+    assert "The link runs across communities" in text
 
 
 def test_nodes_are_any_hashable():

@@ -15,6 +15,7 @@ from dynacd_stream.service.app import make_app
 from dynacd_stream.service.metrics import Metrics
 from dynacd_stream.service.server import Server
 from dynacd_stream.settings import ServiceSettings
+from tests.incidents import WHEN, calm, with_incident
 from tests.networks import day, edge_lists
 from tests.service.harness import PATIENCE, wait_for
 
@@ -159,3 +160,21 @@ def test_openapi_lists_the_reading_options_and_no_page_loads_from_elsewhere(serv
     operation = client.get("/openapi.json").json()["paths"][SNAPSHOTS]["post"]
     assert {"label", "period", "network"} <= {each["name"] for each in operation["parameters"]}
     assert {client.get(path).status_code for path in ("/docs", "/redoc")} == {404}
+
+
+def test_a_scan_shows_in_the_api_and_on_the_pages(serve):
+    client = serve()
+    assert client.get("/api/v1/nodes").json() == []
+    for number, dump in enumerate(with_incident("scan", calm(weighted=True))[: WHEN + 1]):
+        body = "source,target,weight\n" + "".join(f"{a},{b},{w}\n" for (a, b), w in dump.items())
+        client.post(SNAPSHOTS, params={"label": day(number)}, content=body, headers=BEARER)
+    [scan] = client.get("/api/v1/alerts", params={"priority": "high"}).json()
+    inside = client.get("/api/v1/alerts", params={"parent": scan["id"]}).json()
+    assert (scan["signal"], {each["source"] for each in inside}) == ("scan", {"n0"})
+    nodes = client.get("/api/v1/nodes", params={"limit": 1})
+    assert (nodes.json()[0]["node"], nodes.headers["X-Total-Count"]) == ("n0", "200")
+    assert client.get("/api/v1/explain?node=n0").json()["weights"][-1] == scan["weight"]
+    assert client.get("/api/v1/explain?node=n5&other=n10").json()["directions"][0]["weights"]
+    assert scan["reason"] in client.get("/?node=n0&priority=high").text
+    assert "Newest weights" in client.get("/pair?a=n5&b=n10").text
+    assert "n101, n102" in client.get("/alerts.csv?kind=node").text

@@ -79,7 +79,7 @@ def test_a_password_stays_out_of_errors(postgres_server):
     [
         ("UPDATE pairs SET n11 = n11 + 1 WHERE low = 0", "wrongly counted"),
         ("DELETE FROM pairs WHERE low = 0", "missing"),
-        ("INSERT INTO pairs VALUES (1, 0, 999, 0, 0, 1, 0, 0, 0, 0, 0, 0)", "in no snapshot"),
+        ("INSERT INTO pairs VALUES (1, 0, 999, 0, 0, 1, 0, 0, 0, 0, 0, 0, NULL)", "in no snapshot"),
     ],
 )
 def test_check_finds_wrong_counts_and_a_rescore_mends_them(db_url, damage, finding):

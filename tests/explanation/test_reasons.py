@@ -1,0 +1,249 @@
+"""Every sentence of every reason is checked against the dumps, and must speak for its alert."""
+
+import csv
+import gzip
+import re
+from collections import Counter
+from itertools import combinations, pairwise
+from statistics import mean, median
+
+import pytest
+
+from dynacd_stream import Monitor
+from tests.incidents import as_snapshots, calm, with_incident
+from tests.networks import day
+
+NUMBER, NAME = r"([\d,.]+|none|under 0\.001)", r"(?:node )?(\S+?)"
+CLAUSES = {}
+
+
+def clause(pattern):
+    def register(check):
+        CLAUSES[pattern.replace("#", NUMBER).replace("@", NAME)] = check
+
+    return register
+
+
+def number(text):
+    return 0 if text in ("none", "under 0.001") else float(text.replace(",", ""))
+
+
+def near(text, value):
+    return number(text) == pytest.approx(value, rel=0.05, abs=0.5)
+
+
+class Facts:
+    """What the applied dumps say of one alert, raised by the last of them."""
+
+    def __init__(self, alert, labels, dumps, circles, monitor):
+        self.alert, self.labels, self.dumps, self.circles = alert, labels, dumps, circles
+        self.a, self.b, self.fitted = alert.source, alert.target, monitor.fitted()
+
+    def now(self, node, t=-1):
+        return self.circles[t].get(node, set())
+
+    def ever(self, node, end=None):
+        return set().union(*(each.get(node, ()) for each in self.circles[:end]))
+
+    def new(self, snapshots=1):
+        return self.ever(self.a) - self.ever(self.a, -snapshots)
+
+    def home(self, node):
+        return self.fitted.communities.home[self.fitted.number(node)]
+
+    def linked(self):
+        return [label for t, label in enumerate(self.labels) if self.b in self.now(self.a, t)]
+
+    def ways(self):
+        return [
+            [edge in dump for dump in self.dumps] for edge in [(self.a, self.b), (self.b, self.a)]
+        ]
+
+    def usual(self):
+        return median(len(each[self.a]) for each in self.circles[-13:-1] if self.a in each)
+
+
+@clause(r"@ and @ linked (for the first time|only) in (\S+?)(, though most links here .*)?")
+def _(f, a, b, how, label, remark):
+    assert (a, b, [label]) == (f.a, f.b, f.linked())
+    assert (label == f.labels[-1]) == (how != "only")
+
+
+@clause(r"@ and @ linked in # of the # snapshots from (\S+) on(, one way and without a break.*)?")
+def _(f, a, b, count, total, label, remark):
+    linked = f.linked()
+    assert (number(count), label) == (len(linked), linked[0])
+    assert number(total) == len(f.labels) - f.labels.index(label)
+    if remark:
+        assert sum(now > before for way in f.ways() for before, now in pairwise([0, *way])) == 1
+
+
+@clause(r"They have # and # other partners?, and share (?:only )?#")
+def _(f, first, second, shared):
+    assert (number(first), number(second)) == (len(f.ever(f.a)) - 1, len(f.ever(f.b)) - 1)
+    assert number(shared) == len(f.ever(f.a) & f.ever(f.b))
+
+
+@clause(r"@ has no other partner")
+def _(f, node):
+    assert len(f.ever(node)) == 1
+
+
+@clause(r"The link runs across communities: (.*)")
+def _(f, places):
+    assert f.home(f.a) != f.home(f.b)
+    for node, peers in re.findall(rf"{NAME} belongs with ([^;]*)", places):
+        assert {f.home(p.removeprefix("node ")) for p in peers.split(" and ")} == {f.home(node)}
+
+
+@clause(r"Their other links make it # times less likely than the average")
+def _(f, factor):
+    assert number(factor) >= 1.5
+    assert min(len(f.ever(f.a)), len(f.ever(f.b))) > 1
+
+
+@clause(r"The link appeared # times? against # expected")
+def _(f, times, expected):
+    starts = sum(now > before for way in f.ways() for before, now in pairwise([0, *way]))
+    assert number(times) == starts > number(expected)
+
+
+@clause(r"It stayed at # of # steps, where the usual link stays at (?:under )?#%")
+def _(f, stays, steps, usual):
+    after = [now for way in f.ways() for before, now in pairwise(way) if before]
+    assert (number(stays), number(steps)) == (sum(after), len(after))
+    assert 100 * mean(after) >= number(usual) > 0
+
+
+@clause(
+    r"@ (is new, and )?(reached|was reached by|gained) # (?:new )?partners?(?: in # communities)?"
+    r"(?:, # of them new to the network)?(?: over # snapshots)?(?:; it usually adds #(?: a .*)?)?"
+)
+def _(f, node, is_new, verb, count, homes, newcomers, span, usual):
+    span = int(number(span or "1"))
+    new = f.new(span)
+    assert (node, number(count), bool(is_new)) == (f.a, len(new), not f.ever(f.a, -1))
+    if verb != "gained":
+        assert all(((f.a, n) if verb == "reached" else (n, f.a)) in f.dumps[-1] for n in new)
+    assert not homes or number(homes) == len(set(map(f.home, new)))
+    assert not newcomers or number(newcomers) == sum(not f.ever(each, -1) for each in new)
+    if usual:
+        recent = range(max(len(f.dumps) - 13, 0), len(f.dumps) - span)
+        added = [f.now(f.a, t) - f.ever(f.a, t) for t in recent if f.now(f.a, t) and f.ever(f.a, t)]
+        assert near(usual, mean(map(len, added)))
+        assert number(usual) * span < len(new)
+
+
+@clause(r"It had no partner in common with # of them")
+def _(f, count):
+    own = f.ever(f.a, -1)
+    others = [f.ever(each, -1) for each in f.new()]
+    assert number(count) == sum(bool(theirs) and not own & theirs for theirs in others)
+
+
+@clause(r"None of these links was answered")
+def _(f):
+    assert not any((f.a, each) in f.dumps[-1] and (each, f.a) in f.dumps[-1] for each in f.new())
+
+
+@clause(r"The partners (?:include|are) (.*)")
+def _(f, names):
+    named = {each.removeprefix("node ") for each in re.split(", | and ", names)}
+    assert named <= set(f.alert.partners) <= f.ever(f.a)
+
+
+@clause(r"@ took on # of the # partners of @(, which has fallen silent)?")
+def _(f, node, taken, size, owner, silent):
+    circle = f.now(owner, -2 if silent else -1)
+    assert (number(taken), number(size)) == (len(f.new() & circle), len(circle))
+    assert bool(silent) == (not f.now(owner))
+
+
+@clause(r"All of those are new to it")
+def _(f):
+    assert set(f.alert.partners) <= f.new()
+
+
+@clause(r".* formed # new links among themselves at once")
+def _(f, count):
+    pairs = combinations([f.a, *f.alert.partners], 2)
+    assert number(count) == sum(b in f.now(a) - f.ever(a, -1) for a, b in pairs)
+
+
+@clause(
+    r"@ has (?:no partner|# partners); (?:it usually has #|it had none in the 12 snapshots before)"
+)
+def _(f, node, count, usual):
+    assert number(count or "0") == len(f.now(f.a))
+    if usual is None:
+        assert not any(f.a in each for each in f.circles[-13:-1])
+    else:
+        assert near(usual, f.usual())
+        assert not count or number(count) > 2 * number(usual)
+
+
+@clause(r"(Its|These) links weigh # in all")
+def _(f, whose, weight):
+    ring = {f.a, *f.alert.partners}
+    own = (w for e, w in f.dumps[-1].items() if (f.a in e if whose == "Its" else ring >= set(e)))
+    assert near(weight, sum(own))
+
+
+@clause(r"The link from @ to @ weighs #; its last # weights were at most #")
+def _(f, source, target, weight, count, most):
+    earlier = [dump[source, target] for dump in f.dumps[-31:-1] if (source, target) in dump]
+    found = f.dumps[-1][source, target], len(earlier), max(earlier)
+    assert (number(weight), number(count), number(most)) == found
+    assert found[0] > found[2]
+
+
+@clause(r"# links of @ weigh # together; their highest recent weights add up to #")
+def _(f, count, node, weight, most):
+    own = [w for e, w in f.dumps[-1].items() if node in e and set(e) & set(f.alert.partners)]
+    assert len(f.alert.partners) <= number(count) <= len(own)
+    assert number(most) < number(weight) <= sum(own)
+
+
+def check_reasons(url, dumps, **settings):
+    """Returns how often each clause was met."""
+    labels, applied, circles, met = [], [], [], Counter()
+    with Monitor(url, directed=True, **settings) as monitor:
+        for t, (snapshot, dump) in enumerate(zip(as_snapshots(dumps), dumps, strict=True)):
+            [outcome] = monitor.ingest(snapshot)
+            if outcome.state != "applied":
+                continue
+            labels.append(day(t))
+            applied.append(dump)
+            circles.append({})
+            for edge in dump:
+                for node, other in (edge, edge[::-1]):
+                    circles[-1].setdefault(node, set()).add(other)
+            for alert in outcome.alerts:
+                facts = Facts(alert, labels, applied, circles, monitor)
+                assert re.search(r"\d", alert.reason.split(". ")[0].replace(alert.source, ""))
+                for sentence in alert.reason.removesuffix(".").split(". "):
+                    [pattern] = [each for each in CLAUSES if re.fullmatch(each, sentence)]
+                    CLAUSES[pattern](facts, *re.fullmatch(pattern, sentence).groups())
+                    met[pattern] += 1
+    return met
+
+
+@pytest.mark.parametrize(
+    "kinds", [["scan", "ring", "newcomer"], ["takeover", "burst"], ["creep"], ["flood"], ["surge"]]
+)
+def test_reasons_for_planted_incidents(sqlite_url, kinds):
+    dumps = calm(weighted=True)
+    for kind in kinds:
+        with_incident(kind, dumps)
+    assert len(check_reasons(sqlite_url, dumps, n_communities=5)) >= 2
+
+
+@pytest.mark.parametrize(
+    "folder", ["networks/eu-email", "networks/bitcoin-alpha", "labelled/darpa98"]
+)
+def test_reasons_on_real_networks(sqlite_url, real_data, folder):
+    dumps = []
+    for path in sorted((real_data / folder / "dumps").iterdir()):
+        rows = list(csv.reader(gzip.decompress(path.read_bytes()).decode().splitlines()))[1:]
+        dumps.append({(a, b): int(weight) for a, b, weight in rows if a != b})
+    assert len(check_reasons(sqlite_url, dumps, n_communities=8, routine_share=1)) >= 10
