@@ -12,7 +12,7 @@ from dynacd_stream.core.weights import Volumes
 WEIGHED_SNAPSHOTS = 30
 LEAST_EVIDENCE = 3.4
 _FEWEST_WEIGHTS = 3
-_LEAST_RISE = 5
+_LEAST_RISE, _LEAST_OVER_THE_MOST = 5, 2
 # An edge's own variance counts fully only once it has many more weights than this.
 _IMAGINED_WEIGHTS = 30
 _LEAST_VARIANCE = 0.05
@@ -64,7 +64,7 @@ def find_bursts(today: Volumes, earlier: Iterable[Volumes]) -> Bursts:
     variances = (spread + _IMAGINED_WEIGHTS * pooled) / (seen - 1 + _IMAGINED_WEIGHTS)
     rises = _beyond_the_rest(np.log1p(weights / typical) - means)
     plain_rises = _beyond_the_rest(np.log(weights) - plain_sums[usual] / seen)
-    risen = (plain_rises > np.log(_LEAST_RISE)) & (weights > most)
+    risen = (plain_rises > np.log(_LEAST_RISE)) & (weights > _LEAST_OVER_THE_MOST * most)
     evidence = rises / np.sqrt(np.maximum(variances, pooled))
     risen &= evidence >= LEAST_EVIDENCE
     return Bursts(edges[risen], evidence[risen], weights[risen], most[risen], seen[risen])

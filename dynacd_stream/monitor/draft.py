@@ -2,9 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import UTC, datetime
-from itertools import count, takewhile
-
-import numpy as np
+from itertools import takewhile
 
 from dynacd_stream.core.arrays import Ints
 from dynacd_stream.core.errors import InputError
@@ -17,13 +15,11 @@ from dynacd_stream.engine import feed
 from dynacd_stream.engine.direction import settle_direction
 from dynacd_stream.monitor.checkpoint import Checkpoint
 from dynacd_stream.monitor.gathering import gathered
+from dynacd_stream.monitor.naming import Naming, check_text
 from dynacd_stream.monitor.outcome import OTHER_WEIGHTS, Verdict
-from dynacd_stream.store import codec, nodes, snapshots
+from dynacd_stream.store import codec, snapshots
 from dynacd_stream.store.database import Database
 from dynacd_stream.store.snapshots import Content, Entry
-
-# PostgreSQL cannot index much more than this.
-_LONGEST_TEXT_BYTES = 2000
 
 
 class Draft:
@@ -37,15 +33,16 @@ class Draft:
     def __init__(self, database: Database, base: Checkpoint) -> None:
         self.database, self.base = database, base
         self.catalogue, self.directed = base.catalogue, base.network.directed
-        self.new_nodes: dict[str, int] = {}
+        self.naming = Naming(database, base)
         self.contents: dict[int, Content] = {}
         self.suspects: list[Entry] = []
         self.now = datetime.now(UTC)
 
     def add(self, snapshot: Snapshot, *, replace: bool) -> tuple[Verdict, Entry]:
         label, known = snapshot.label, self.catalogue.find(snapshot.label)
-        _check_text([label], "a snapshot's label")
-        ids, directed, newcomers = self._ids_of(snapshot)
+        check_text([label], "a snapshot's label")
+        directed = self._direction(snapshot)
+        ids, newcomers = self.naming.ids_of(snapshot)
         is_live = known is not None and known.state != "retracted" and not known.pruned
         continues = bool(is_live and known and known.period and snapshot.period) and not replace
         if known and continues and snapshot.period != known.period:
@@ -74,7 +71,7 @@ class Draft:
                     "and --label gives this one another name"
                 )
         self.directed = directed
-        self.new_nodes |= newcomers
+        self.naming.new_nodes |= newcomers
         entry = self._enter(snapshot, edges, weights, known)
         encoded = None if weights is None else codec.encode_weights(weights)
         self.contents[entry.id] = Content(codec.encode_edges(edges), encoded, runs)
@@ -106,13 +103,7 @@ class Draft:
         return codec.decode_weights(self._content(entry))
 
     def names(self, ids: Ints) -> Sequence[str]:
-        if np.array_equal(ids, self.base.state.window.nodes):
-            return self.base.names
-        known = {node: name for name, node in (self.base.ids | self.new_nodes).items()}
-        if missing := [node for node in ids.tolist() if node not in known]:
-            with self.database.reading() as connection:
-                known |= nodes.names_of(connection, self.base.network.id, missing)
-        return [known[node] for node in ids.tolist()]
+        return self.naming.names(ids)
 
     def _content(self, entry: Entry) -> Content:
         if entry.id in self.contents:
@@ -120,33 +111,21 @@ class Draft:
         with self.database.reading() as connection:
             return snapshots.content(connection, self.base.network.id, entry)
 
-    def _ids_of(self, snapshot: Snapshot) -> tuple[Ints, bool | None, dict[str, int]]:
-        """The id of each of its names, the network's direction, and the ids of its new nodes."""
-        names, positions = _linked_names(snapshot)
+    def _direction(self, snapshot: Snapshot) -> bool | None:
+        """The network's, once this snapshot is in."""
         directed = self.directed
-        if directed is None and names:
-            directed = settle_direction(snapshot.directed, snapshot.source, snapshot.target)
-        elif names and snapshot.directed not in (None, directed):
+        if not (snapshot.source != snapshot.target).any():
+            return directed
+        if directed is None:
+            return settle_direction(snapshot.directed, snapshot.source, snapshot.target)
+        if snapshot.directed not in (None, directed):
             words = ["undirected", "directed"]
             raise InputError(
                 f"snapshot {snapshot.label!r} is {words[not directed]}, but the network is "
-                f"{words[bool(directed)]}: --{words[bool(directed)]} reads it as such, and "
+                f"{words[directed]}: --{words[directed]} reads it as such, and "
                 "--network starts another"
             )
-        at_hand = self.base.ids | self.new_nodes if self.new_nodes else self.base.ids
-        newcomers: dict[str, int] = {}
-        if strangers := [name for name in names if name not in at_hand]:
-            _check_text(strangers, "a node's name")
-            with self.database.reading() as connection:
-                at_hand = at_hand | nodes.ids_of(connection, self.base.network.id, strangers)
-            # Sorted, so that the order of a file's rows cannot change a result.
-            unseen = sorted({name for name in strangers if name not in at_hand})
-            next_id = self.base.network.next_node_id + len(self.new_nodes)
-            newcomers = dict(zip(unseen, count(next_id)))
-            at_hand |= newcomers
-        ids = np.zeros(len(snapshot.names), np.int64)
-        ids[positions] = [at_hand[name] for name in names]
-        return ids, directed, newcomers
+        return directed
 
     def _enter(
         self, snapshot: Snapshot, edges: Ints, weights: Weights, known: Entry | None
@@ -206,24 +185,3 @@ class Draft:
     def _put(self, entry: Entry) -> Entry:
         self.catalogue = self.catalogue.updating([entry])
         return entry
-
-
-def _linked_names(snapshot: Snapshot) -> tuple[list[str], Ints]:
-    """The names that have an edge other than a self-loop, and their positions in the snapshot."""
-    proper, linked = snapshot.source != snapshot.target, np.zeros(len(snapshot.names), bool)
-    linked[snapshot.source[proper]] = linked[snapshot.target[proper]] = True
-    positions = np.flatnonzero(linked)
-    return [snapshot.names[position] for position in positions.tolist()], positions
-
-
-def _check_text(texts: Sequence[str], what: str) -> None:
-    for text in texts:
-        try:
-            storable = 0 < len(text.encode()) <= _LONGEST_TEXT_BYTES and "\0" not in text
-        except UnicodeEncodeError:
-            storable = False
-        if not storable:
-            raise InputError(
-                f"{text[:60]!r} cannot be {what}, which is 1 to {_LONGEST_TEXT_BYTES:,} bytes of "
-                "UTF-8 with no NUL"
-            )

@@ -9,7 +9,7 @@ from dynacd_stream.core.alert import PAIR_KINDS, Alert
 from dynacd_stream.core.arrays import Floats, among
 from dynacd_stream.core.keys import pair_ends
 from dynacd_stream.core.weights import volumes
-from dynacd_stream.monitor import alerting, checkpoint
+from dynacd_stream.monitor import alerting, checkpoint, feed_alerts
 from dynacd_stream.monitor.checkpoint import Checkpoint
 from dynacd_stream.monitor.draft import Draft
 from dynacd_stream.monitor.raising import Raising
@@ -37,7 +37,7 @@ class Recording:
         self._weights = [self._last_weights(move) for move in replay.moves]
         self._network = base.network._replace(
             directed=draft.directed,
-            next_node_id=base.network.next_node_id + len(draft.new_nodes),
+            next_node_id=base.network.next_node_id + len(draft.naming.new_nodes),
             engine=checkpoint.scalars(replay.state, settings.tuning),
             summary=summary,
         )
@@ -49,7 +49,9 @@ class Recording:
         with locks.transaction() as connection:
             network = networks.save(connection, self._network)
             self._save_snapshots(connection)
-            raised = alerting.publish(connection, network, settings, self._held(), notify=notify)
+            raised = alerting.publish(
+                connection, network, settings, feed_alerts.raised(draft), notify=notify
+            )
             for move, raising, weights in zip(
                 replay.moves, self._raisings, self._weights, strict=True
             ):
@@ -63,7 +65,8 @@ class Recording:
                     self._resolve_incidents(connection, raising.going_on)
             if replay.recounted and replay.state.model is None:
                 self._retire_all(connection)
-            self._resolve_feed(connection)
+            firing = alerts.unresolved(connection, network, "feed")
+            self._resolve(connection, feed_alerts.over(draft, firing))
             on_stage("store")
             changed = checkpoint.changed_arrays(draft.base.state, replay.state)
             parameters.save(connection, network.id, changed)
@@ -73,7 +76,7 @@ class Recording:
         draft, network_id = self._draft, self._network.id
         before = {entry.id: entry for entry in draft.base.catalogue.entries}
         changed = [e for e in draft.catalogue.entries if before.get(e.id) is not e]
-        nodes.add(connection, network_id, draft.new_nodes)
+        nodes.add(connection, network_id, draft.naming.new_nodes)
         snapshots.save(connection, network_id, changed)
         snapshots.save_contents(connection, network_id, draft.contents)
         if self._replay.recounted:
@@ -83,22 +86,6 @@ class Recording:
                 e for e in draft.catalogue.entries if e.position >= start or e.state != "applied"
             ]
             pair_rows.clear(connection, network_id, [entry.id for entry in stale])
-
-    def _held(self) -> list[tuple[Alert, int | None]]:
-        return [
-            (
-                alerting.feed_alert(
-                    self._network.name,
-                    entry.label,
-                    f"Snapshot {entry.label} is held, as {entry.note}. If it is right, apply it "
-                    "with `dynacd snapshots accept`; if not, ingest a whole one with --replace.",
-                    self._draft.now,
-                    entry.digest,
-                ),
-                None,
-            )
-            for entry in self._draft.suspects
-        ]
 
     def _resolve_pairs(self, connection: sa.Connection, move: Move) -> None:
         """An alert is over when its link is gone, or its pair has re-armed."""
@@ -131,20 +118,6 @@ class Recording:
         firing = alerts.unresolved(connection, self._network, *PAIR_KINDS, "node", "volume")
         self._resolve(connection, [each.seq for each in firing])
         alerts.rearm(connection, self._network, self._draft.base.state.latched.tolist())
-
-    def _resolve_feed(self, connection: sa.Connection) -> None:
-        """The feed is well again once nothing at its end is held."""
-        catalogue, still_held = self._draft.catalogue, set()
-        if catalogue is self._draft.base.catalogue:
-            return
-        for entry in reversed(catalogue.entries):
-            if entry.state == "applied":
-                break
-            if entry.state == "held":
-                still_held.add(entry.label)
-        still_held.update(entry.label for entry in self._draft.suspects)
-        firing = alerts.unresolved(connection, self._network, "feed")
-        self._resolve(connection, [each.seq for each in firing if each.snapshot not in still_held])
 
     def _resolve(self, connection: sa.Connection, seqs: Sequence[int]) -> None:
         alerting.resolve(connection, self._network, self._settings, seqs, self._draft.now)

@@ -149,7 +149,7 @@ def test_looking_imports_nothing_heavy(loaded, arguments, heavy):
 
 
 def test_a_scan_is_summarised_listed_and_explained(dynacd, tmp_path):
-    for number, dump in enumerate(with_incident("scan", calm())[: WHEN + 1]):
+    for number, dump in enumerate(with_incident("small scan", calm())[: WHEN + 1]):
         write_dump(tmp_path / f"{day(number)}.csv", dump)
     said = dynacd("ingest", *tmp_path.glob("*.csv"), "-k", 5).stderr
     [scan] = rows(dynacd("alerts", "list", "--priority", "high", "--format", "csv"))

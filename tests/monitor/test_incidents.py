@@ -8,9 +8,9 @@ from tests.monitor.contents import contents
 from tests.networks import day
 
 
-def eventful():
+def eventful(scan="scan"):
     dumps = calm(weighted=True)
-    for kind in ("scan", "ring", "burst"):
+    for kind in (scan, "ring", "burst"):
         with_incident(kind, dumps)
     return as_snapshots(dumps)
 
@@ -36,7 +36,7 @@ def monitor(sqlite_url):
 def test_an_incident_is_one_message_with_its_pairs_inside(db_url, tmp_path):
     hooks = {"log": {"kind": "file", "path": tmp_path / "log", "max_alerts": 1000}}
     with Monitor(db_url, n_communities=5, hooks=hooks) as monitor:
-        for snapshot in eventful():
+        for snapshot in eventful("small scan"):
             monitor.ingest(snapshot)
             monitor.deliver()
         alerts = monitor.alerts()
@@ -51,7 +51,7 @@ def test_an_incident_is_one_message_with_its_pairs_inside(db_url, tmp_path):
         assert {each["id"] for each in by_signal[signal]["pairs"]} == at_once
     assert by_signal["scan"]["pairs"]
     assert by_signal["scan"]["target"] is None
-    assert set(STRANGERS) <= set(by_signal["scan"]["partners"])
+    assert set(STRANGERS[:5]) <= set(by_signal["scan"]["partners"])
 
 
 def test_an_alert_fires_while_its_incident_lasts(monitor):

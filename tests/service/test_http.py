@@ -165,7 +165,7 @@ def test_openapi_lists_the_reading_options_and_no_page_loads_from_elsewhere(serv
 def test_a_scan_shows_in_the_api_and_on_the_pages(serve):
     client = serve()
     assert client.get("/api/v1/nodes").json() == []
-    for number, dump in enumerate(with_incident("scan", calm(weighted=True))[: WHEN + 1]):
+    for number, dump in enumerate(with_incident("small scan", calm(weighted=True))[: WHEN + 1]):
         body = "source,target,weight\n" + "".join(f"{a},{b},{w}\n" for (a, b), w in dump.items())
         client.post(SNAPSHOTS, params={"label": day(number)}, content=body, headers=BEARER)
     [scan] = client.get("/api/v1/alerts", params={"priority": "high"}).json()

@@ -1,0 +1,75 @@
+"""Between nodes' names and their lasting ids, for one draft."""
+
+from collections.abc import Sequence
+from itertools import count, repeat
+
+import numpy as np
+
+from dynacd_stream.core.arrays import Ints, locate
+from dynacd_stream.core.errors import InputError
+from dynacd_stream.core.snapshot import Snapshot
+from dynacd_stream.monitor.checkpoint import Checkpoint
+from dynacd_stream.store import nodes
+from dynacd_stream.store.database import Database
+
+# PostgreSQL cannot index much more than this.
+_LONGEST_TEXT_BYTES = 2000
+
+
+class Naming:
+    """`new_nodes` holds the ids that the draft has given out, and the store has yet to learn."""
+
+    def __init__(self, database: Database, base: Checkpoint) -> None:
+        self._database, self._base = database, base
+        self.new_nodes: dict[str, int] = {}
+
+    def ids_of(self, snapshot: Snapshot) -> tuple[Ints, dict[str, int]]:
+        """An id for each of its names, and the ids of those that are new. Nothing is kept yet.
+
+        A name that has only self-loops is no node, and gets -1.
+        """
+        names, network = snapshot.names, self._base.network
+        ids = np.fromiter(map(self._base.ids.get, names, repeat(-1)), np.int64, len(names))
+        proper, linked = snapshot.source != snapshot.target, np.zeros(len(names), bool)
+        linked[snapshot.source[proper]] = linked[snapshot.target[proper]] = True
+        outside = np.flatnonzero(linked & (ids < 0))
+        wanted = [names[position] for position in outside.tolist()]
+        strangers = [name for name in wanted if name not in self.new_nodes]
+        check_text(strangers, "a node's name")
+        stored: dict[str, int] = {}
+        if strangers and network.next_node_id > len(self._base.names):
+            with self._database.reading() as connection:
+                stored = nodes.ids_of(connection, network.id, strangers)
+        # Sorted, so that the order of a file's rows cannot change a result.
+        unseen = sorted({name for name in strangers if name not in stored})
+        newcomers = dict(zip(unseen, count(network.next_node_id + len(self.new_nodes))))
+        known = self.new_nodes | stored | newcomers
+        ids[outside] = [known[name] for name in wanted]
+        return ids, newcomers
+
+    def names(self, ids: Ints) -> Sequence[str]:
+        base = self._base
+        if np.array_equal(ids, base.state.window.nodes):
+            return base.names
+        places = locate(base.state.window.nodes, ids)
+        outside = {node: name for name, node in self.new_nodes.items()}
+        if missing := [node for node in ids[places < 0].tolist() if node not in outside]:
+            with self._database.reading() as connection:
+                outside |= nodes.names_of(connection, base.network.id, missing)
+        return [
+            outside[node] if place < 0 else base.names[place]
+            for node, place in zip(ids.tolist(), places.tolist(), strict=True)
+        ]
+
+
+def check_text(texts: Sequence[str], what: str) -> None:
+    for text in texts:
+        try:
+            storable = 0 < len(text.encode()) <= _LONGEST_TEXT_BYTES and "\0" not in text
+        except UnicodeEncodeError:
+            storable = False
+        if not storable:
+            raise InputError(
+                f"{text[:60]!r} cannot be {what}, which is 1 to {_LONGEST_TEXT_BYTES:,} bytes of "
+                "UTF-8 with no NUL"
+            )
