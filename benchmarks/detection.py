@@ -1,6 +1,7 @@
 """What the monitor finds: python benchmarks/detection.py [--data FOLDER] [PART...]"""
 
 import csv
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -17,12 +18,17 @@ from dynacd_stream.core.keys import (
 )
 from dynacd_stream.engine.engine import Engine
 from dynacd_stream.engine.fitting import Fitter
+from dynacd_stream.engine.state import State
 from dynacd_stream.estimator.inputs import graphs_of
 from dynacd_stream.estimator.series import Series
 from dynacd_stream.evaluation import replay
 from dynacd_stream.evaluation.planting import PlantedLink, Planting, plant
+from dynacd_stream.model.em import Method, run_em
+from dynacd_stream.model.parameters import Fixed
+from dynacd_stream.model.starts import spectral_start
 from dynacd_stream.settings import ReadOptions, Tuning
 
+STEPS = [*range(20, 60, 2), *range(60, 201, 10)]
 BATCH = {"synthetic/rho-*[0-9].csv": 10, "transfermarkt/injected-*.dat": 8}
 
 
@@ -119,14 +125,16 @@ def batch(arguments):
 def warm_figures(planting, directed):
     """After the warm-up, each snapshot's fit against a cold fit to the same history."""
     stages, states, spent, tuning = [], [], [0], Tuning()
-    for step in replay.replay(planting.snapshots, Engine(tuning, stages.append), directed):
-        states.append(step.state)
+    engine, state = Engine(tuning, stages.append), State.empty(directed)
+    for edges in planting.snapshots:
+        state = engine.checked(engine.advance(state, edges).state)
+        states.append(state)
         # "fit" is announced once for each snapshot, and then once for each iteration.
         spent.append(stages.count("fit") - len(states))
     states, spent = states[tuning.warmup :], spent[tuning.warmup :]
     k = states[-1].model.parameters.n_communities
     fitter = Fitter(Tuning(n_communities=k))
-    colds = [fitter.cold(state, choose_k=False).progress for state in states]
+    colds = [fitter.cold(state, choose_k=True).progress for state in states]
     warms = [state.progress for state in states]
     gaps = [w.log_likelihood / c.log_likelihood - 1 for w, c in zip(warms, colds, strict=True)]
     cold = np.mean([each.iterations for each in colds])
@@ -135,6 +143,21 @@ def warm_figures(planting, directed):
     iterations = [f"{cold:.0f}", *(f"{n:.0f} ({n / cold:.0%})" for n in (warm, with_checks))]
     recoveries = sum(each.start == "recovered" for each in warms)
     return k, f"{gaps[-1]:.2%}", f"{max(gaps):.2%}", *iterations, recoveries
+
+
+def momentum(arguments):
+    def rows():
+        for folder in sorted((arguments.data / "networks").iterdir()):
+            history = Series.of(graphs_of((folder / "dumps").iterdir(), ReadOptions())).history()
+            start = spectral_start(history, 16, np.random.default_rng(0), full=False, shake=False)
+            method = Method(200, 0, fixed=Fixed(0.0))
+            plain, quick = run_em(history, start, method), replace(method, momentum=True)
+            reached = [run_em(history, start, replace(quick, max_iter=n)).trace[-1] for n in STEPS]
+            needed = np.searchsorted(reached, [plain.trace[80], plain.trace[200]])
+            yield folder.name, *(STEPS[at] if at < len(STEPS) else "more" for at in needed)
+
+    header = ["Network", "To match 80 plain iterations", "To match 200"]
+    print_table("Iterations with momentum", header, rows())
 
 
 def warm(arguments):
@@ -150,4 +173,4 @@ def warm(arguments):
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, samples=3, generated=[], real=[streams, batch, warm])
+    run_parts(__doc__, samples=3, generated=[], real=[streams, batch, warm, momentum])

@@ -8,9 +8,10 @@ import argparse
 import os
 from pathlib import Path
 
-from benchmarks.speed import daemon, iteration, processes
+from benchmarks.speed import daemon, iteration, processes, scale
 
 PARTS = {
+    "scale": scale.precision,
     "iteration": iteration.against_a_bare_sweep,
     "dense": iteration.against_dense_code,
     "million": iteration.ten_times_the_size,

@@ -104,7 +104,7 @@ def whole_path(url, folder):
         yield "Restart, until ready", f"{daemon.seconds_to_ready:.1f} s"
         yield "A dump, with a full refit", describe(daemon, dumps[:DUMPS])
         with Monitor(url) as monitor:
-            [alert] = monitor.alerts(limit=1)
+            [alert] = monitor.alerts(kind="misfit", limit=1)
         pair = {"a": alert.source, "b": alert.target}
         for path, query in [("/", {}), ("/pair", pair), ("/communities", {})]:
             seconds = [daemon.get(path, **query).elapsed.total_seconds() for _ in range(2)]

@@ -10,6 +10,7 @@ from dynacd_stream.core.text import counted
 from dynacd_stream.settings import Tuning
 
 _MOST_LISTED = 5
+_LEAST_STRUCTURE = 0.55
 
 
 @click.command()
@@ -61,7 +62,7 @@ def _model_facts(report: dict[str, Any]) -> dict[str, object]:
     flagged = f"flags {model['q_share']:.1%} of the linked pairs"
     facts: dict[str, object] = {
         "window": ", ".join(counted(*size) for size in sizes),
-        "communities": model["communities"],
+        "communities": f"{model['communities']}{_doubt(model)}",
         "last fit": f"{model['fit']}, {counted(model['iterations'], 'iteration')}, "
         f"log-likelihood {model['log_likelihood']:,.1f}",
         "rates": ", ".join(f"{n} {model[n]:.3g}" for n in ("beta", "mu", "pi", "phi", "ell")),
@@ -79,6 +80,19 @@ def _model_facts(report: dict[str, Any]) -> dict[str, object]:
             f"{named}: many anomalous pairs, as from a mislabelled node or a scan"
         )
     return facts
+
+
+def _doubt(model: dict[str, Any]) -> str:
+    if wanted := model.get("wanted_communities"):
+        return f": too few to hold this network's structure, which asks for -k {wanted}"
+    # The figure is about the fit before the last, which a cold one owes nothing to.
+    is_current = model["warmed_up"] and model["fit"] != "cold"
+    if is_current and (model.get("structure") or 1) < _LEAST_STRUCTURE:
+        return (
+            f": the fit has found no clear structure (AUC {model['structure']:.2f}), "
+            "so pair alerts mean little"
+        )
+    return ""
 
 
 def _alert_facts(report: dict[str, Any]) -> dict[str, object]:

@@ -24,7 +24,7 @@ def first_of_each(ordered: Ints) -> Mask:
 
 def distinct(values: Ints) -> Ints:
     """Like np.unique, which hashes and is several times slower on large integer arrays."""
-    ordered = np.sort(values)
+    ordered = np.sort(values) if (values[1:] < values[:-1]).any() else values
     return ordered[first_of_each(ordered)]
 
 
@@ -38,14 +38,6 @@ def locate(ordered: Ints, wanted: Ints) -> Ints:
 
 def among(wanted: Ints, ordered: Ints) -> Mask:
     return locate(ordered, wanted) >= 0
-
-
-def stretches(firsts: Ints, ends: Ints) -> Ints:
-    """The ranges from each first up to its end, one after another."""
-    sizes = ends - firsts
-    joined = np.repeat(ends - np.cumsum(sizes), sizes)
-    joined += np.arange(len(joined))
-    return joined
 
 
 def aligned_zeros(*shape: int) -> Floats:

@@ -64,4 +64,7 @@ def linked_pairs(edges: Ints) -> Ints:
 
 def linked_nodes(edges: Ints) -> Ints:
     """The sorted distinct nodes of some edges."""
-    return distinct(np.concatenate(pair_ends(pair_of(edges))))
+    low, high = pair_ends(pair_of(edges))
+    linked = np.zeros(high.max(initial=-1) + 1, bool)
+    linked[low] = linked[high] = True
+    return np.flatnonzero(linked)

@@ -12,10 +12,12 @@ from dynacd_stream.detection.neighbours import Neighbours, neighbours_in
 from dynacd_stream.model.history import History
 from dynacd_stream.model.native import keys
 from dynacd_stream.model.native.compiler import kernel
+from dynacd_stream.model.native.simd import prefetch
 
 # A node's usual behaviour is that of this many snapshots before the newest.
 RECENT = 12
 _FORWARD, _BACKWARD, _FIRST_TIME, _JUST_BEFORE = 1, 2, 4, 8
+_LOOK_AHEAD = 16
 
 Counts = NDArray[np.int32]
 
@@ -128,6 +130,10 @@ def _count(
     end = history.n_snapshots
     oldest = end - partners.shape[1]
     for p in range(len(history.pairs)):
+        _, coming = keys.pair_ends(history.pairs[min(p + _LOOK_AHEAD, len(history.pairs) - 1)])
+        prefetch(partners[coming])
+        prefetch(first_time[coming])
+        prefetch(joined[coming : coming + 1])
         low, high = keys.pair_ends(history.pairs[p])
         first, covered_until = history.start[history.offsets[p]] + 0, oldest
         for node in (low, high):

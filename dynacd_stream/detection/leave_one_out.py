@@ -4,6 +4,7 @@ A refit explains an odd link away by bending its two nodes toward each other. Th
 communities' tally of every appearance, from which any one link's share can be subtracted.
 """
 
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from dynacd_stream.core.arrays import Floats, Ints, aligned_zeros
 from dynacd_stream.model.em import Method, maximise
 from dynacd_stream.model.history import History
 from dynacd_stream.model.native.compiler import inlined, kernel
+from dynacd_stream.model.native.layout import Layout, laid_out
 from dynacd_stream.model.native.simd import sum_product
 from dynacd_stream.model.parameters import TINY, Parameters
 from dynacd_stream.model.rates import rate, summed
@@ -20,6 +22,7 @@ from dynacd_stream.model.sweeps import Sweeps
 # Every node is credited with this many appearances in each community, so nothing is impossible.
 _CREDIT = 0.1
 _STEPS = 2
+_FEW_ANOMALOUS = 0.01
 
 
 class LeaveOneOut(NamedTuple):
@@ -70,18 +73,27 @@ class LeaveOneOut(NamedTuple):
         return LeaveOneOut(u, v, self.b, sent, received, self.affinity, tallied)
 
 
-def fit_leave_one_out(history: History, parameters: Parameters) -> LeaveOneOut:
-    timeless = history._replace(start=np.zeros_like(history.start))
-    sweeps, method = Sweeps(timeless, parameters.n_communities), Method()
-    # A fit without priors may hold zeros, which would leave some links with no community at all.
-    u, b = parameters.u + 1e-9, summed(parameters.b) + 1e-30
-    plain = parameters._replace(u=u, v=parameters.v + 1e-9 if history.directed else u, b=b, mu=0.0)
-    for _ in range(_STEPS):
-        plain = maximise(sweeps, sweeps.expect(plain), plain, method)
-    sweeps.expect(plain)
-    u, v, b = plain[:3]
-    sent = sweeps.u_shares.sum(axis=0)
-    received = sweeps.v_shares.sum(axis=0) if history.directed else sent
+def fit_leave_one_out(
+    history: History, parameters: Parameters, layout: Layout | None = None
+) -> LeaveOneOut:
+    layout = layout or laid_out(history, parameters)
+    timeless = layout.history._replace(start=np.zeros_like(history.start))
+    sweeps = Sweeps(layout._replace(history=timeless), parameters.n_communities)
+    plain = parameters._replace(b=summed(parameters.b) + 1e-30, mu=0.0)
+    if layout.order is not None and _covers_nearly_all_pairs(history, parameters):
+        # Further steps would change next to nothing, and on a big network they cost seconds.
+        u, v, b = plain[:3]
+        sweeps.expect(layout.inward(plain))
+    else:
+        # A fit without priors may hold zeros, which would leave some links with no community.
+        u = plain.u + 1e-9
+        plain = layout.inward(plain._replace(u=u, v=plain.v + 1e-9 if history.directed else u))
+        for _ in range(_STEPS):
+            plain = maximise(sweeps, sweeps.expect(plain), plain, Method())
+        sweeps.expect(plain)
+        u, v, b = layout.outward(plain)[:3]
+    sent = layout.rows_outward(reduce(np.add, sweeps.u_shares))
+    received = layout.rows_outward(reduce(np.add, sweeps.v_shares)) if history.directed else sent
 
     table = b[0] if b.ndim == 3 else np.diag(b[0])
     table = table / np.outer(table @ v.sum(axis=0) + _CREDIT, u.sum(axis=0) @ table + _CREDIT)
@@ -89,6 +101,14 @@ def fit_leave_one_out(history: History, parameters: Parameters) -> LeaveOneOut:
     average = (sent.sum(axis=0) / size + _CREDIT) @ table @ (received.sum(axis=0) / size + _CREDIT)
     affinity = (table if b.ndim == 3 else np.diag(table))[None] / max(average, TINY)
     return LeaveOneOut(u, v, b, sent, received, affinity, history.n_snapshots)
+
+
+def _covers_nearly_all_pairs(history: History, fitted: Parameters) -> bool:
+    each = history.directions * (fitted.pi + (history.n_snapshots - 1) * fitted.g)
+    anomalous = fitted.mu * history.possible_pairs * each
+    return (
+        anomalous < _FEW_ANOMALOUS * len(history.start) and min(fitted.u.min(), fitted.v.min()) > 0
+    )
 
 
 @kernel

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from dynacd_stream.core.arrays import Floats, Ints
+from dynacd_stream.core.arrays import Floats, Ints, Mask
 from dynacd_stream.core.keys import pair_ends
 from dynacd_stream.model.history import History
 from dynacd_stream.model.native import keys
@@ -16,6 +16,9 @@ from dynacd_stream.model.native.compiler import (
     run_shards,
     shard_count,
 )
+from dynacd_stream.model.native.simd import prefetch
+
+_HUB_FACTOR = 4
 
 
 class Neighbours(NamedTuple):
@@ -63,19 +66,23 @@ def _lists(pairs: Ints, degrees: Ints) -> tuple[Ints, NDArray[np.int32]]:
 
 def overlaps(neighbours: Neighbours, first: Ints, second: Ints) -> Floats:
     """The resource-allocation index of many pairs: their shared neighbours' weights, added up."""
-    degrees = np.diff(neighbours.offsets)
-    hubs = np.where(degrees[first] >= degrees[second], first, second)
-    order = np.argsort(hubs)
-    hubs, others, found = hubs[order], (first + second - hubs)[order], np.empty(len(order))
+    degrees, found = np.diff(neighbours.offsets), np.empty(len(first))
+    # Sorted pairs are grouped by their first nodes already. Only a hub is worth grouping anew.
+    is_hub = degrees[second] > _HUB_FACTOR * (degrees[first] + _HUB_FACTOR)
+    turned = np.flatnonzero(is_hub)
+    turned = turned[np.argsort(second[turned])]
+    _sweep(neighbours, first, np.where(is_hub, -1, second), found)
+    _sweep(neighbours, second[turned], first[turned], of_hubs := np.empty(len(turned)))
+    found[turned] = of_hubs
+    return found
 
-    def sweep(_: int, start: int, end: int) -> None:
-        marks = np.zeros(len(degrees))
-        _overlaps(neighbours, hubs[start:end], others[start:end], marks, found[start:end])
 
-    run_shards(sweep, even_bounds(len(order), shard_count(len(order))))
-    result = np.empty_like(found)
-    result[order] = found
-    return result
+def _sweep(neighbours: Neighbours, centres: Ints, others: Ints, out: Floats) -> None:
+    def stretch(_: int, start: int, end: int) -> None:
+        marks = np.zeros(len(neighbours.weights), bool)
+        _overlaps(neighbours, centres[start:end], others[start:end], marks, out[start:end])
+
+    run_shards(stretch, even_bounds(len(out), shard_count(len(out))))
 
 
 @inlined
@@ -115,18 +122,25 @@ def _fill(pairs: Ints, first: int, end: int, free: Ints, nodes: NDArray[np.int32
 
 
 @kernel
-def _overlaps(neighbours: Neighbours, hubs: Ints, others: Ints, marks: Floats, out: Floats) -> None:
-    """Mark each hub's circle once, then walk only the smaller circles of its partners."""
-    offsets, nodes = neighbours.offsets, neighbours.nodes
-    for n in range(len(hubs)):
-        circle = nodes[offsets[hubs[n]] : offsets[hubs[n] + 1]]
-        if n == 0 or hubs[n] != hubs[n - 1]:
+def _overlaps(
+    neighbours: Neighbours, centres: Ints, others: Ints, marks: Mask, out: Floats
+) -> None:
+    """Mark each centre's circle once, then walk the circles of its partners. -1 is skipped."""
+    offsets, nodes, last = neighbours.offsets, neighbours.nodes, len(centres) - 1
+    for n in range(len(centres)):
+        far, near = max(others[min(n + 16, last)], 0), max(others[min(n + 8, last)], 0)
+        prefetch(offsets[far : far + 1])
+        prefetch(nodes[offsets[near] : min(offsets[near + 1], offsets[near] + 64)])
+        circle = nodes[offsets[centres[n]] : offsets[centres[n] + 1]]
+        if n == 0 or centres[n] != centres[n - 1]:
             for node in circle:
-                marks[node] = neighbours.weights[node]
+                marks[node] = True
         total = 0.0
-        for node in nodes[offsets[others[n]] : offsets[others[n] + 1]]:
-            total += marks[node]
+        if others[n] >= 0:
+            for node in nodes[offsets[others[n]] : offsets[others[n] + 1]]:
+                if marks[node]:
+                    total += neighbours.weights[node]
         out[n] = total
-        if n + 1 < len(hubs) and hubs[n + 1] != hubs[n]:
+        if n < last and centres[n + 1] != centres[n]:
             for node in circle:
-                marks[node] = 0.0
+                marks[node] = False

@@ -26,7 +26,7 @@ from dynacd_stream.model.parameters import LogTerms, Parameters, log_terms
 from dynacd_stream.model.posterior import q_of_linked, q_of_silent
 from dynacd_stream.model.rates import exposure, summed
 
-_LOOK_AHEAD = 4
+_LOOK_AHEAD = 6
 
 Row = tuple[float, float, float, float, float, float, float, float]
 
@@ -85,19 +85,19 @@ class Scorer:
         neighbours, courses = find_neighbours(history), course_odds(history)
         return Evidence(u, v, b, summed(b), terms, self.leave_one_out, neighbours, courses)
 
-    def score(self, pairs: Ints) -> Scores:
+    def score(self, pairs: Ints, positions: Ints | None = None) -> Scores:
         """A silent pair gets its own exact Q, and no misfit, since it has no link to explain."""
         evidence, history = self.evidence, self.history
-        positions = locate(history.pairs, pairs)
+        found = locate(history.pairs, pairs) if positions is None else positions
         shared = overlaps(evidence.neighbours, *pair_ends(pairs))
-        out = np.empty((len(pairs), len(Scores._fields)))
+        out = np.empty((len(Scores._fields), len(pairs)))
         run_shards(
             lambda _, first, end: _score_pairs(
-                evidence, history, pairs, positions, shared, first, end, out
+                evidence, history, pairs, found, shared, first, end, out
             ),
             even_bounds(len(pairs), shard_count(len(pairs))),
         )
-        return Scores(*out.T)
+        return Scores(*out)
 
 
 @kernel
@@ -119,7 +119,7 @@ def _score_pairs(
         low, high = keys.pair_ends(pairs[n])
         row = score_pair(evidence, history, positions[n], low, high, shared[n])
         for column in range(len(row)):
-            out[n, column] = row[column]
+            out[column, n] = row[column]
 
 
 @inlined

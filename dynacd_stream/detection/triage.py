@@ -1,5 +1,6 @@
 """One snapshot's judgement: which incidents end and begin, and what makes the short list."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -97,7 +98,7 @@ class Triage:
 
         remembered = budget.remembered(counted, spent if warmed_up else None, widest)
         rounds = (*rounds, remembered)[-budget.memory(limit) - RECENT :]
-        watch = Watch(rounds, tuple(self._incidents), self._table(bars))
+        watch = Watch(rounds, tuple(self._incidents), self._table(bars), self._watch.structure)
         return Judgement(watch, self._findings, high, self._parents(pairs))
 
     def _goes_on(self, incident: Incident) -> bool:
@@ -131,7 +132,9 @@ class Triage:
         if "volume" in self._tuning.alert_on:
             yield "volume", list(self._floods_and_bursts())
         odds = np.log(pairs.scores) - np.log(np.maximum(1 - pairs.scores, 1e-16))
-        rows = np.argsort(-odds, kind="stable").tolist()
+        # Warm-up has no pair alerts to learn a bar from, so its places are not theirs to take.
+        watched = 1 + sum(each.spent is not None for each in self._watch.rounds)
+        rows = np.argsort(-odds, kind="stable")[: math.ceil(self._tuning.budget * watched)].tolist()
         yield "pair", [_Candidate(odds.item(n), pair_ends(pairs.pairs.item(n)), (n,)) for n in rows]
 
     def _floods_and_bursts(self) -> Iterator[_Candidate]:

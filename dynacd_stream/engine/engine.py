@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from dynacd_stream.core.arrays import NO_KEYS, Ints, Mask, among, distinct, locate
+from dynacd_stream.core.arrays import NO_KEYS, Ints, Mask, Shorts, among, distinct, locate
 from dynacd_stream.core.keys import (
     linked_nodes,
     linked_pairs,
@@ -50,6 +51,11 @@ class Step:
     findings: Sequence[Finding] = ()
     high: Collection[int] = ()
     parents: Mapping[int, Incident] = field(default_factory=dict)
+
+    @cached_property
+    def seen(self) -> tuple[Shorts, Shorts]:
+        """The first and the last snapshot of each rescored pair."""
+        return self.history.first_and_last()
 
 
 class Revision(NamedTuple):
@@ -118,12 +124,25 @@ class Engine:
             positions = locate(window.history.pairs, window.from_ids(linked))
             frozen = self._fitter.frozen(moved, state.window, origins, positions)
             return self._judge(frozen, linked, touched, news)
-        warm, objective = self._fitter.warm(moved, state.window, origins)
-        checked = self._fitter.check_drift(warm, objective)
-        step = self._judge(checked, linked, touched, news)
-        if checked.progress.start == "recovered":
-            return _only_if_agreed(step, self._judge(warm, linked, touched, news))
-        return step
+        return self._judge(self._fitter.warm(moved, state.window, origins), linked, touched, news)
+
+    def is_check_due(self, state: State) -> bool:
+        return self._fitter.is_check_due(state)
+
+    def check(self, state: State) -> Step:
+        """The cold check, which follows a snapshot so that its alerts need not wait.
+
+        A change of optimum is no news: what the new fit puts over the threshold is the baseline.
+        """
+        self._on_stage("check")
+        checked = self._fitter.checked(state)
+        linked = _linked_and_all(state.window)[0] if checked.model is not state.model else NO_KEYS
+        step = self._judge(checked, linked, linked, NO_KEYS, settle=True)
+        return step if len(linked) else replace(step, state=checked)
+
+    def checked(self, state: State) -> State:
+        """For a state that is not stored: the check, if it is due."""
+        return self.check(state).state if self.is_check_due(state) else state
 
     def revise(self, state: State, revision: Revision, *, cold: bool) -> Step:
         """Move to a window whose past has changed, and judge its pairs and its nodes again."""
@@ -135,7 +154,7 @@ class Engine:
         if cold or self._starts_over(moved):
             step = self._start_over(moved, linked, everything, NO_KEYS)
         else:
-            refitted, _ = self._fitter.warm(moved, state.window, origins)
+            refitted = self._fitter.warm(moved, state.window, origins)
             step = self._judge(refitted, linked, everything, news, rearm=False)
         if cold or state.watch is None:
             watch, findings = watching.judge_as_baseline(step.state, self.tuning)
@@ -154,7 +173,7 @@ class Engine:
             state = self._fitter.cold(state, choose_k=True)
         else:
             origins = np.arange(state.window.history.n_snapshots)
-            state, _ = self._fitter.warm(state, state.window, origins)
+            state = self._fitter.warm(state, state.window, origins)
         return self._judge(state, linked, everything if rescore else linked, NO_KEYS, settle=True)
 
     def _slide(self, window: Window, edges: Ints) -> tuple[Window, Ints, Ints]:
@@ -204,18 +223,22 @@ class Engine:
         window = state.window
         positions = locate(window.history.pairs, window.from_ids(touched))
         pairs, history = touched[positions >= 0], window.history.take(positions[positions >= 0])
-        scores = state.scorer.score(history.pairs)
-        q_share, routine = rule.routine(scores.q[among(pairs, linked)], self.tuning)
+        scores = state.scorer.score(history.pairs, positions[positions >= 0])
+        q_share, routine = rule.routine(
+            scores.q[history.first_and_last()[1] == history.n_snapshots - 1], self.tuning
+        )
 
-        latched = among(pairs, state.latched)
+        latched, places = np.zeros(len(pairs), bool), locate(pairs, state.latched)
+        latched[places[places >= 0]] = True
         over = np.maximum(*rule.grounds(scores, routine, self.tuning)) >= self.tuning.threshold
         crossed = over & ~latched & state.progress.warmed_up
-        raised = crossed & among(pairs, news)
-        if rearm and not self.tuning.is_plain:
+        raised = crossed.copy()
+        raised[crossed] = among(pairs[crossed], news)
+        if rearm and raised.any() and not self.tuning.is_plain:
             raised[raised] = ~rule.has_lost_a_node(pairs[raised], linked)
         baseline = crossed & ~raised & settle
         gone = state.latched[~among(window.from_ids(state.latched), window.history.pairs)]
-        calmed = pairs[latched & rule.calmed(scores, self.tuning) & rearm]
+        calmed = pairs[latched][rule.calmed(scores.take(latched), self.tuning) & rearm]
         rearmed = np.sort(np.concatenate([gone, calmed]))
         still_latched = state.latched[~among(state.latched, rearmed)]
         judged = state.with_the_same_fit(
@@ -230,10 +253,3 @@ class Engine:
 def _linked_and_all(window: Window) -> tuple[Ints, Ints]:
     newest = window.history.edges_at(window.history.n_snapshots - 1)
     return window.to_ids(linked_pairs(newest)), window.to_ids(window.history.pairs)
-
-
-def _only_if_agreed(step: Step, before_recovery: Step) -> Step:
-    """A change of optimum is no news: an older pair alerts only if the old fit agrees."""
-    is_new = step.history.first_and_last()[0] == step.history.n_snapshots - 1
-    raised = step.raised & (before_recovery.raised | is_new)
-    return replace(step, raised=raised, baseline=step.raised & ~raised)

@@ -4,23 +4,27 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Literal
 
+import numpy as np
+
 from dynacd_stream.core.arrays import Ints, locate
 from dynacd_stream.detection.leave_one_out import fit_leave_one_out
 from dynacd_stream.engine.state import Model, State, Window
+from dynacd_stream.model import selection
 from dynacd_stream.model.em import Fit, Method, fit_newest_affinity, run_em
 from dynacd_stream.model.history import History
+from dynacd_stream.model.native.layout import Layout, laid_out
 from dynacd_stream.model.parameters import Parameters
-from dynacd_stream.model.selection import best_trial, cross_validate
 from dynacd_stream.model.starts import carry_over, fit_cold
 from dynacd_stream.settings import Tuning
 
-_COMMUNITIES_DURING_WARMUP = 8
-_COLD_ITERATIONS = 200
+_COMMUNITIES_DURING_WARMUP, _ITERATIONS_DURING_WARMUP = 8, 8
+_COLD_ITERATIONS = 100
 _TOLERANCE = 1e-5
 # A cold fit is tried each time the history has doubled, and at least this often.
-_LONGEST_WITHOUT_A_COLD_FIT = 32
+_LONGEST_UNCHECKED = 32
 # It takes over only when clearly better, as a change of optimum moves every score a little.
 _CLEARLY_BETTER = 0.002
+_CLEAR_STRUCTURE = 0.85
 
 
 @dataclass(frozen=True)
@@ -39,20 +43,25 @@ class Fitter:
         return other_size or (fitted.b.ndim == 3) != self._full
 
     def cold(self, state: State, *, choose_k: bool) -> State:
+        """Nothing alerts before K is chosen, so the fits until then are kept short."""
         k, history = self.tuning.n_communities, state.window.history
         if k == "auto" and choose_k:
-            trials = cross_validate(
+            k = selection.choose_k(
                 history, full=self._full, seed=self.tuning.seed, on_fit=self.on_work
             )
-            k = best_trial(trials).n_communities
-        fit = self._fit_cold(history, _COMMUNITIES_DURING_WARMUP if k == "auto" else k)
-        return _adopt(_checked_cold(state), fit, "cold")
+        iterations = _COLD_ITERATIONS if choose_k else _ITERATIONS_DURING_WARMUP
+        fit = self._fit_cold(history, _COMMUNITIES_DURING_WARMUP if k == "auto" else k, iterations)
+        fitted = _adopt(_checked_cold(state), fit, "cold")
+        return self._with_advice(fitted) if choose_k else fitted
 
-    def warm(self, state: State, before: Window, snapshot_origins: Ints) -> tuple[State, float]:
-        """The refitted state, and the objective that it reached."""
-        method = Method(self.tuning.warm_iterations, _TOLERANCE, on_iteration=self.on_work)
-        fit = run_em(state.window.history, _carried(state, before, snapshot_origins), method)
-        return _adopt(state, fit, "warm"), fit.trace[-1]
+    def warm(self, state: State, before: Window, snapshot_origins: Ints) -> State:
+        iterations = self.tuning.warm_iterations
+        if not state.progress.warmed_up:
+            iterations = min(iterations, _ITERATIONS_DURING_WARMUP // 2)
+        method = Method(iterations, _TOLERANCE, on_iteration=self.on_work)
+        history, start = state.window.history, _carried(state, before, snapshot_origins)
+        layout = laid_out(history, start)
+        return _adopt(state, run_em(history, start, method, layout), "warm", layout)
 
     def frozen(self, state: State, before: Window, snapshot_origins: Ints, linked: Ints) -> State:
         """Fit the newest snapshot's affinity only, from the positions of the pairs linked in it."""
@@ -66,24 +75,40 @@ class Fitter:
         )
         return replace(state, model=model, progress=replace(state.progress, start="frozen"))
 
-    def check_drift(self, state: State, objective: float) -> State:
-        """When it is due, let a cold fit compete with the warm one."""
-        assert state.model is not None
+    def is_check_due(self, state: State) -> bool:
         progress = state.progress
-        wait = min(progress.cold_at, _LONGEST_WITHOUT_A_COLD_FIT)
-        if not progress.warmed_up or progress.applied - progress.cold_at < wait:
-            return state
-        fit = self._fit_cold(state.window.history, state.model.parameters.n_communities)
-        if fit.trace[-1] - objective > _CLEARLY_BETTER * abs(objective):
+        waited = progress.applied - progress.cold_at >= min(progress.cold_at, _LONGEST_UNCHECKED)
+        is_fresh = progress.fitted_at == progress.applied and progress.objective is not None
+        return progress.warmed_up and waited and is_fresh
+
+    def checked(self, state: State) -> State:
+        """Let a cold fit compete with the warm one; with more communities, if the data now ask."""
+        assert state.model is not None
+        assert state.progress.objective is not None
+        history, objective = state.window.history, state.progress.objective
+        k = fitted_k = state.model.parameters.n_communities
+        if self.tuning.n_communities == "auto":
+            k = selection.k_by_spectrum(history, k, seed=self.tuning.seed, on_fit=self.on_work)
+        fit = self._fit_cold(history, k, _COLD_ITERATIONS)
+        if k > fitted_k or fit.trace[-1] - objective > _CLEARLY_BETTER * abs(objective):
             state = _adopt(state, fit, "recovered")
-        return _checked_cold(state)
+        return self._with_advice(_checked_cold(state))
+
+    def _with_advice(self, state: State) -> State:
+        """Where a K that the user chose explains little, see whether it is too small."""
+        explained = state.watch and state.watch.structure
+        history, k, wanted = state.window.history, self.tuning.n_communities, None
+        if k != "auto" and explained and explained < _CLEAR_STRUCTURE:
+            wanted = selection.k_by_spectrum(history, k, seed=self.tuning.seed, on_fit=self.on_work)
+        progress = replace(state.progress, wanted_k=None if wanted == k else wanted)
+        return state.with_the_same_fit(progress=progress)
 
     @property
     def _full(self) -> bool:
         return self.tuning.affinity == "full"
 
-    def _fit_cold(self, history: History, k: int) -> Fit:
-        method = Method(_COLD_ITERATIONS, _TOLERANCE, on_iteration=self.on_work)
+    def _fit_cold(self, history: History, k: int, iterations: int) -> Fit:
+        method = Method(iterations, _TOLERANCE, on_iteration=self.on_work, momentum=True)
         return fit_cold(history, k, method, full=self._full, seed=self.tuning.seed)
 
 
@@ -94,16 +119,28 @@ def _carried(state: State, before: Window, snapshot_origins: Ints) -> Parameters
 
 
 def _checked_cold(state: State) -> State:
-    return replace(state, progress=replace(state.progress, cold_at=state.progress.applied))
+    checked = replace(state.progress, cold_at=state.progress.applied)
+    return state.with_the_same_fit(progress=checked)
 
 
-def _adopt(state: State, fit: Fit, start: Literal["cold", "warm", "recovered"]) -> State:
+def _adopt(
+    state: State,
+    fit: Fit,
+    start: Literal["cold", "warm", "recovered"],
+    layout: Layout | None = None,
+) -> State:
     progress = replace(
         state.progress,
         fitted_at=state.progress.applied,
         start=start,
         iterations=fit.iterations,
         log_likelihood=fit.log_likelihood,
+        objective=fit.trace[-1],
     )
-    model = Model(fit.parameters, fit_leave_one_out(state.window.history, fit.parameters))
+    tally = fit_leave_one_out(state.window.history, fit.parameters, layout)
+    # Rows by node are most of a store. In single precision they take half, and lose nothing real.
+    tables = *fit.parameters[:2], tally.u, tally.v, tally.sent, tally.received
+    for rows in {id(each): each for each in tables}.values():
+        rows[...] = rows.astype(np.float32)
+    model = Model(fit.parameters, tally)
     return replace(state, model=model, progress=progress)

@@ -28,6 +28,7 @@ def scalars(state: State) -> dict[str, Any]:
         and {
             "rounds": [each._asdict() for each in state.watch.rounds],
             "incidents": [each._asdict() for each in state.watch.incidents],
+            "structure": state.watch.structure,
         },
     }
 
@@ -37,9 +38,15 @@ def arrays(state: State) -> dict[str, Floats]:
         return {}
     fitted, tally = state.model.parameters, state.model.leave_one_out
     named = {"u": fitted.u, "b": fitted.b, "sent": tally.sent, "affinity": tally.affinity}
-    named |= {"reference_u": tally.u, "reference_b": tally.b}
+    # An empty array stands for the fit's own memberships.
+    shared = tally.u is fitted.u
+    named |= {"reference_u": tally.u[:0] if shared else tally.u, "reference_b": tally.b}
     if state.window.history.directed:
-        named |= {"v": fitted.v, "received": tally.received, "reference_v": tally.v}
+        named |= {
+            "v": fitted.v,
+            "received": tally.received,
+            "reference_v": tally.v[:0] if shared else tally.v,
+        }
     return named | ({"node_scores": state.watch.nodes} if state.watch else {})
 
 
@@ -51,9 +58,10 @@ def state_of(
     weights: tuple[Weights, ...],
 ) -> State:
     v, received = ("v", "received") if window.history.directed else ("u", "sent")
+    own = "reference_" if len(arrays["reference_u"]) else ""
     tally = LeaveOneOut(
-        u=arrays["reference_u"],
-        v=arrays[f"reference_{v}"],
+        u=arrays[f"{own}u"],
+        v=arrays[f"{own}{v}"],
         b=arrays["reference_b"],
         sent=arrays["sent"],
         received=arrays[received],
@@ -67,5 +75,5 @@ def state_of(
             Incident(**each | {"nodes": tuple(each["nodes"])}) for each in stored["incidents"]
         )
         rounds = (Round(**each) for each in stored["rounds"])
-        watch = Watch(tuple(rounds), tuple(incidents), arrays["node_scores"])
+        watch = Watch(tuple(rounds), tuple(incidents), arrays["node_scores"], stored["structure"])
     return State(window, Model(fitted, tally), progress, latched, watch, weights)

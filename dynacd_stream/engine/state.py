@@ -63,13 +63,21 @@ class Window:
         history = self.history.renumber(np.cumsum(linked) - 1, int(linked.sum()))
         return Window(self.nodes[linked], history)
 
+    @property
+    def numbers_are_ids(self) -> bool:
+        return not len(self.nodes) or bool(self.nodes[-1] == len(self.nodes) - 1)
+
     def to_ids(self, pairs: Ints) -> Ints:
+        if self.numbers_are_ids:
+            return pairs
         low, high = pair_ends(pairs)
         return pack_pair(self.nodes[low], self.nodes[high])
 
     def from_ids(self, pairs: Ints) -> Ints:
         """A pair with a node outside the window gets a negative key."""
         low, high = pair_ends(pairs)
+        if self.numbers_are_ids and high.max(initial=-1) < len(self.nodes):
+            return pairs
         numbers = np.full(max(high.max(initial=0), self.nodes.max(initial=0)) + 1, -1)
         numbers[self.nodes] = np.arange(len(self.nodes))
         return pack_pair(numbers[low], numbers[high])
@@ -88,6 +96,8 @@ class Progress:
         start: How the last fit began. "recovered" is a cold fit that beat the warm one.
         q_share: The share of the newest snapshot's pairs whose Q is over the threshold.
         routine: That share is so large that Q describes this network's routine.
+        objective: The last full fit's, priors included.
+        wanted_k: The number of communities that the data show, if the user's is too small.
     """
 
     applied: int = 0
@@ -99,6 +109,8 @@ class Progress:
     log_likelihood: float = 0.0
     q_share: float = 0.0
     routine: bool = False
+    objective: float | None = None
+    wanted_k: int | None = None
 
 
 @dataclass(frozen=True)
@@ -143,7 +155,8 @@ class State:
     def with_the_same_fit(self, **changes: Any) -> "State":
         """It shares the scorer, which is costly to prepare."""
         state = replace(self, **changes)
-        vars(state)["scorer"] = self.scorer
+        if "scorer" in vars(self):
+            vars(state)["scorer"] = self.scorer
         return state
 
     def volumes(self, position: int) -> Volumes | None:
@@ -175,7 +188,7 @@ class State:
     def renumbered(self) -> "State":
         """The same state, with the model's numbers for ids."""
         window = self.window
-        if window.nodes[-1] == len(window.nodes) - 1:
+        if window.numbers_are_ids:
             return self
         weights = tuple(
             each._replace(edges=window.edges_from_ids(each.edges))

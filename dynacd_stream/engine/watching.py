@@ -13,6 +13,7 @@ from dynacd_stream.detection.leave_one_out import fit_leave_one_out
 from dynacd_stream.detection.scores import Scorer
 from dynacd_stream.detection.signals import CREEP_SNAPSHOTS, Signals, read_signals
 from dynacd_stream.detection.strangers import Before
+from dynacd_stream.detection.structure import structure
 from dynacd_stream.detection.triage import Judgement, PairAlerts, Triage
 from dynacd_stream.detection.volume import NO_BURSTS, WEIGHED_SNAPSHOTS, find_bursts
 from dynacd_stream.engine.state import State
@@ -25,8 +26,9 @@ def judge_newest(before: State, after: State, pairs: PairAlerts, tuning: Tuning)
     if before.model is None:
         return Judgement(Watch().carried_over(origins), [], [], {})
     watch = watch_of(before, tuning).carried_over(origins)
-    activity = Activity(after.window.history)
-    signals = read_signals(activity, Before(before.scorer, origins), watch.nodes[:, TRAIL])
+    activity, last_fit = Activity(after.window.history), Before(before.scorer, origins)
+    watch = replace(watch, structure=structure(activity, last_fit) or watch.structure)
+    signals = read_signals(activity, last_fit, watch.nodes[:, TRAIL])
     return _judge(after, watch, signals, pairs, tuning, baseline=False)
 
 

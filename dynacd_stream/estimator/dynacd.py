@@ -28,7 +28,7 @@ from dynacd_stream.model.em import Fit, Method
 from dynacd_stream.model.history import History
 from dynacd_stream.model.parameters import NO_PRIORS, Fixed, Priors
 from dynacd_stream.model.prediction import forecast
-from dynacd_stream.model.selection import best_trial, cross_validate
+from dynacd_stream.model.selection import choose_k
 from dynacd_stream.model.starts import fit_cold
 from dynacd_stream.settings import ReadOptions, Tuning
 from dynacd_stream.settings.estimator import EstimatorSettings, checked
@@ -284,9 +284,10 @@ def _fit(
     k, full = settings.n_communities, settings.affinity == "full"
     seed = secrets.randbits(64) if settings.random_state is None else settings.random_state
     if k == "auto":
-        trials = cross_validate(history, full=full, seed=seed, on_fit=on_iteration)
-        k = best_trial(trials).n_communities
+        k = choose_k(history, full=full, seed=seed, on_fit=on_iteration)
     priors = NO_PRIORS if settings.paper else Priors()
     fixed = Fixed(settings.mu, settings.pi, settings.phi, settings.ell)
-    method = Method(settings.max_iter, settings.tolerance, priors, fixed, on_iteration)
+    method = Method(
+        settings.max_iter, settings.tolerance, priors, fixed, on_iteration, not settings.paper
+    )
     return fit_cold(history, k, method, full=full, seed=seed, restarts=settings.n_init)

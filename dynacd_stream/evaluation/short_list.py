@@ -51,7 +51,7 @@ def measure(
         listed: set[Listed] = set()
         for weighed in coming:
             step = engine.advance(state, weighed.edges, compact(weighed))
-            state = step.state
+            state = engine.checked(step.state)
             listed.update(_listed(step))
             on_snapshot()
         return state, listed

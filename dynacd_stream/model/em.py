@@ -10,7 +10,7 @@ import numpy as np
 from dynacd_stream.core.arrays import Floats
 from dynacd_stream.core.errors import DynacdError
 from dynacd_stream.model.history import History
-from dynacd_stream.model.native.locality import arranged
+from dynacd_stream.model.native.layout import Layout, as_it_is, laid_out
 from dynacd_stream.model.parameters import (
     TINY,
     Fixed,
@@ -25,17 +25,22 @@ from dynacd_stream.model.sweeps import Statistics, Sweeps
 # What each of the prior's imagined anomalous pairs does.
 _IMAGINED_PI, _IMAGINED_N01, _IMAGINED_N10, _IMAGINED_N11 = 0.1, 2.0, 1.0, 4.0
 _FROZEN_ITERATIONS = 4
+_MOST_MOMENTUM = 0.9
 
 
 @dataclass(frozen=True)
 class Method:
-    """How EM runs. It stops once an iteration improves the objective by under `tolerance` of it."""
+    """How EM runs. It stops once an iteration improves the objective by under `tolerance` of it.
+
+    With `momentum`, the memberships go on past each step, and a step that overshoots is taken back.
+    """
 
     max_iter: int = 500
     tolerance: float = 1e-6
     priors: Priors = field(default_factory=Priors)
     fixed: Fixed = field(default_factory=Fixed)
     on_iteration: Callable[[], None] | None = None
+    momentum: bool = False
 
 
 class Fit(NamedTuple):
@@ -48,29 +53,47 @@ class Fit(NamedTuple):
     converged: bool
 
 
-def run_em(history: History, start: Parameters, method: Method) -> Fit:
-    history, parameters, put_back = arranged(history, method.fixed.impose(start))
-    sweeps = Sweeps(history, parameters.n_communities)
+def run_em(
+    history: History, start: Parameters, method: Method, layout: Layout | None = None
+) -> Fit:
+    layout = layout or laid_out(history, start)
+    parameters = layout.inward(method.fixed.impose(start))
+    sweeps = Sweeps(layout, parameters.n_communities)
     trace: list[float] = []
+    plain, streak, iterations = parameters, 0, 0
     while True:
         statistics = sweeps.expect(parameters)
-        trace.append(statistics.log_likelihood + log_prior(sweeps, parameters, method))
-        if math.isnan(trace[-1]):
+        objective = statistics.log_likelihood + log_prior(sweeps, parameters, method)
+        if parameters is not plain and not objective >= trace[-1]:
+            sweeps.forget()
+            parameters, streak, iterations = plain, 0, iterations + (iterations < method.max_iter)
+            continue
+        if math.isnan(objective):
             raise DynacdError("the fit lost its numerical footing; try fewer communities")
-        converged = len(trace) > 1 and abs(trace[-1] - trace[-2]) < method.tolerance * abs(
-            trace[-1]
-        )
-        if converged or len(trace) > method.max_iter:
-            fitted = put_back(parameters)
-            return Fit(fitted, trace, statistics.log_likelihood, len(trace) - 1, converged)
-        parameters = maximise(sweeps, statistics, parameters, method)
+        converged = bool(trace) and abs(objective - trace[-1]) < method.tolerance * abs(objective)
+        trace.append(objective)
+        if converged or iterations >= method.max_iter:
+            fitted = layout.outward(parameters)
+            return Fit(fitted, trace, statistics.log_likelihood, iterations, converged)
+        previous, streak, iterations = plain, streak + 1, iterations + 1
+        parameters = plain = maximise(sweeps, statistics, parameters, method)
+        if method.momentum and streak > 1:
+            parameters = _onward(sweeps, plain, previous, (streak - 1) / (streak + 2))
         if method.on_iteration:
             method.on_iteration()
 
 
+def _onward(sweeps: Sweeps, new: Parameters, previous: Parameters, momentum: float) -> Parameters:
+    momentum = min(momentum, _MOST_MOMENTUM)
+    u = sweeps.extrapolate(new.u, previous.u, momentum)
+    v = sweeps.extrapolate(new.v, previous.v, momentum) if sweeps.history.directed else u
+    return new._replace(u=u, v=v)
+
+
 def fit_newest_affinity(linked_now: History, start: Parameters) -> Parameters:
     """Fit b(T) alone, from the pairs linked at T. Everything else stays frozen."""
-    sweeps, b = Sweeps(linked_now, start.n_communities), start.b.copy()
+    k = start.n_communities
+    sweeps, b = Sweeps(as_it_is(linked_now, k), k), start.b.copy()
     chances = overlap(start.u, start.v, full=b.ndim == 3) * linked_now.directions / 2
     for _ in range(_FROZEN_ITERATIONS):
         b[-1] = _affinity(linked_now, sweeps.expect(start._replace(b=b)).b_shares, chances)[-1]

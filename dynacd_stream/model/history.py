@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dynacd_stream.core.arrays import NO_KEYS, Ints, Mask, Shorts, among, first_of_each, stretches
+from dynacd_stream.core.arrays import NO_KEYS, Ints, Mask, Shorts, among, first_of_each
 from dynacd_stream.core.errors import InputError
 from dynacd_stream.core.keys import (
     backward_bit,
@@ -14,6 +14,7 @@ from dynacd_stream.core.keys import (
     pair_ends,
     pair_of,
 )
+from dynacd_stream.model.native.compiler import inlined, kernel
 
 # Columns of History.counts: present at 0, appeared later, vanished, stayed.
 A0, N01, N10, N11 = range(4)
@@ -68,15 +69,20 @@ class History(NamedTuple):
 
     def take(self, positions: Ints) -> "History":
         """The history of some pairs, in the order given; the others become silent."""
-        firsts, ends = self.offsets[positions], self.offsets[1:][positions]
-        offsets, spells = np.concatenate([[0], np.cumsum(ends - firsts)]), stretches(firsts, ends)
+        sizes = self.offsets[1:][positions] - self.offsets[positions]
+        taken = self.with_room_for(len(positions), int(sizes.sum()))
+        _take(self, positions, taken)
+        return taken
+
+    def with_room_for(self, n_pairs: int, n_spells: int) -> "History":
+        """Of the same nodes and snapshots, for a kernel to fill."""
         return self._replace(
-            pairs=self.pairs[positions],
-            counts=self.counts.take(positions, axis=0),
-            offsets=offsets,
-            start=self.start[spells],
-            stop=self.stop[spells],
-            backward=self.backward[spells],
+            pairs=np.empty(n_pairs, np.int64),
+            counts=np.zeros((n_pairs, 4), np.uint16),
+            offsets=np.zeros(n_pairs + 1, np.int64),
+            start=np.empty(n_spells, np.uint16),
+            stop=np.empty(n_spells, np.uint16),
+            backward=np.empty(n_spells, bool),
         )
 
     def until(self, n_snapshots: int) -> "History":
@@ -90,13 +96,44 @@ class History(NamedTuple):
 
     def first_and_last(self) -> tuple[Shorts, Shorts]:
         """The first and the last snapshot in which each pair is linked."""
-        firsts = self.offsets[:-1]
-        return self.start[firsts], np.maximum.reduceat(self.stop, firsts) - np.uint16(1)
+        first, last = np.empty((2, len(self.pairs)), np.uint16)
+        _first_and_last(self, first, last)
+        return first, last
 
     def renumber(self, new_numbers: Ints, n_nodes: int) -> "History":
         """Move nodes to new numbers. The pairs stay sorted if the nodes keep their order."""
         low, high = pair_ends(self.pairs)
         return self._replace(n_nodes=n_nodes, pairs=pack_pair(new_numbers[low], new_numbers[high]))
+
+
+@inlined
+def copy_pair(old: History, p: int, new: History, at: int, spell: int) -> int:
+    """Copy a pair's counts, and its spells from `spell` on. Returns where they end."""
+    for column in range(4):
+        new.counts[at, column] = old.counts[p, column]
+    for own in range(old.offsets[p], old.offsets[p + 1]):
+        new.start[spell], new.stop[spell] = old.start[own], old.stop[own]
+        new.backward[spell] = old.backward[own]
+        spell += 1
+    new.offsets[at + 1] = spell
+    return spell
+
+
+@kernel
+def _take(old: History, positions: Ints, new: History) -> None:
+    spell = 0
+    for at in range(len(positions)):
+        new.pairs[at] = old.pairs[positions[at]]
+        spell = copy_pair(old, positions[at], new, at, spell)
+
+
+@kernel
+def _first_and_last(history: History, first: Shorts, last: Shorts) -> None:
+    for p in range(len(first)):
+        stop = 0
+        for spell in range(history.offsets[p], history.offsets[p + 1]):
+            stop = max(stop, history.stop[spell] + 0)
+        first[p], last[p] = history.start[history.offsets[p]], stop - 1
 
 
 def count_history(snapshots: Iterable[Ints], n_nodes: int, directed: bool) -> History:

@@ -129,16 +129,26 @@ def _share(
 
 @kernel
 def correct_partners(
-    pairs: Ints, first: int, end: int, q: Floats, silent_q: float, members: Floats, out: Floats
+    pairs: Ints,
+    first: int,
+    end: int,
+    q: Floats,
+    silent_q: float,
+    least: float,
+    members: Floats,
+    out: Floats,
 ) -> None:
-    """Add (Q0 - Q_ij)·members_j to row i, for the observed pairs."""
+    """Add (Q0 - Q_ij)·members_j to row i, for the observed pairs where that is over `least`."""
     for p in range(first, end):
-        _, coming = keys.pair_ends(pairs[min(p + BLOCK, end - 1)])
-        prefetch(members[coming])
-        prefetch(out[coming])
+        ahead = min(p + BLOCK, end - 1)
+        if abs(silent_q - q[ahead]) > least:
+            _, coming = keys.pair_ends(pairs[ahead])
+            prefetch(members[coming])
+            prefetch(out[coming])
         (i, j), weight = keys.pair_ends(pairs[p]), silent_q - q[p]
-        add_product(out[i], weight, (members[j],))
-        add_product(out[j], weight, (members[i],))
+        if abs(weight) > least:
+            add_product(out[i], weight, (members[j],))
+            add_product(out[j], weight, (members[i],))
 
 
 @kernel

@@ -10,14 +10,19 @@ from dynacd_stream.core.keys import pair_ends, pair_keys
 from dynacd_stream.model.em import Method
 from dynacd_stream.model.history import History
 from dynacd_stream.model.parameters import Parameters
+from dynacd_stream.model.spectrum import Spectrum, SummedGraph
 from dynacd_stream.model.starts import fit_cold
 
-# The monitor stops at 16: time and memory grow with K, and detection hardly gains beyond it.
+# Time and memory grow with K, and detection hardly gains beyond 16, so more takes a clear case.
 CANDIDATES = (2, 4, 8, 16)
+_SPECTRAL_CANDIDATES = (2, 4, 8, 12, 16, 24, 32, 48, 64, 96, 128)
+_CLEAR_GAIN, _SLIGHT_GAIN = 0.02, 0.003
+# Nodes times communities: about 8 GB.
+_MOST_MEMBERSHIPS = 32_000_000
 FOLDS = 5
 _MOST_APPEARANCES = 100_000
-_SILENT_SAMPLE = 20_000
-_QUICK = Method(max_iter=40, tolerance=1e-4)
+_SILENT_SAMPLE, _FEWEST_HIDDEN = 20_000, 100
+_QUICK = Method(max_iter=20, tolerance=1e-4, momentum=True)
 
 
 class Trial(NamedTuple):
@@ -28,6 +33,48 @@ class Trial(NamedTuple):
     standard_error: float
 
 
+def choose_k(
+    history: History, *, full: bool = False, seed: int = 0, on_fit: Callable[[], None] | None = None
+) -> int:
+    """EM is tried on the busiest nodes, and the whole graph's spectrum may then ask for more.
+
+    Among nodes that are all alike, any sample is too sparse to show the communities.
+    """
+    core = _core(history)
+    k = best_trial(cross_validate(core, full=full, seed=seed, on_fit=on_fit)).n_communities
+    if core is history and k < CANDIDATES[-1]:
+        return k
+    return k_by_spectrum(history, k, seed=seed, on_fit=on_fit)
+
+
+def k_by_spectrum(
+    history: History, k: int, *, seed: int = 0, on_fit: Callable[[], None] | None = None
+) -> int:
+    """k, or more if more singular vectors clearly rank hidden pairs better."""
+    random = np.random.default_rng(seed)
+    most = max(_MOST_MEMBERSHIPS // max(history.n_nodes, 1), CANDIDATES[-1])
+    sizes = [each for each in _SPECTRAL_CANDIDATES if k < each <= min(most, history.n_nodes / 4)]
+    silent, shown = _silent_pairs(history, random), np.ones(len(history.pairs), bool)
+    count = min(len(shown) // FOLDS, _SILENT_SAMPLE)
+    if not (sizes and len(silent) and count >= _FEWEST_HIDDEN):
+        return k
+    shown[random.choice(len(shown), count, replace=False)] = False
+    graph, hidden = SummedGraph(history.take(np.flatnonzero(shown))), history.pairs[~shown]
+    width = next((each for each in sizes if each > CANDIDATES[-1]), sizes[-1])
+    while True:
+        spectrum = graph.with_degrees(graph.spectrum(width, random))
+        linked, unlinked = (_rebuilt(spectrum, pairs) for pairs in (hidden, silent))
+        aucs = {n: auc(linked[:, n - 1], unlinked[:, n - 1]) for n in (k, *sizes) if n <= width}
+        best = min(n for n in aucs if aucs[n] >= max(aucs.values()) - _SLIGHT_GAIN)
+        if on_fit:
+            on_fit()
+        if aucs[best] < aucs[k] + _CLEAR_GAIN:
+            return k
+        if best < width or width == sizes[-1]:
+            return best
+        width = next((each for each in sizes if each >= 2 * width), sizes[-1])
+
+
 def cross_validate(
     history: History,
     candidates: Sequence[int] = CANDIDATES,
@@ -36,23 +83,21 @@ def cross_validate(
     seed: int = 0,
     on_fit: Callable[[], None] | None = None,
 ) -> list[Trial]:
-    """Hide a fifth of the linked pairs at a time. A big network is judged on its busiest nodes."""
-    history, random = _core(history), np.random.default_rng(seed)
-    first, second = random.integers(max(history.n_nodes, 1), size=(2, _SILENT_SAMPLE))
-    silent = pair_keys(first, second)[first != second]
-    silent = silent[~among(silent, history.pairs)]
+    """Hide a fifth of the linked pairs at a time. With many pairs, two folds are enough."""
+    random = np.random.default_rng(seed)
+    silent = _silent_pairs(history, random)
     if len(history.pairs) < FOLDS or not len(silent):
         return [Trial(k, 0.5, 0.0) for k in candidates]
     folds = random.permutation(len(history.pairs)) % FOLDS
-    aucs = np.empty((len(candidates), FOLDS))
-    for fold in range(FOLDS):
+    aucs = np.empty((len(candidates), FOLDS if len(history.pairs) < _SILENT_SAMPLE else 2))
+    for fold in range(aucs.shape[1]):
         training, hidden = history.take(np.flatnonzero(folds != fold)), history.pairs[folds == fold]
         for row, k in enumerate(candidates):
             fitted = fit_cold(training, k, _QUICK, full=full, seed=seed).parameters
             aucs[row, fold] = auc(_exposures(fitted, hidden), _exposures(fitted, silent))
             if on_fit:
                 on_fit()
-    errors = aucs.std(axis=1, ddof=1) / np.sqrt(FOLDS)
+    errors = aucs.std(axis=1, ddof=1) / np.sqrt(aucs.shape[1])
     return list(map(Trial, candidates, aucs.mean(axis=1).tolist(), errors.tolist()))
 
 
@@ -67,6 +112,19 @@ def auc(positives: Floats, negatives: Floats) -> float:
     return float(below.mean() / (2 * len(ordered)))
 
 
+def _silent_pairs(history: History, random: np.random.Generator) -> Ints:
+    size = min(_SILENT_SAMPLE, 2 * len(history.pairs) + 1000)
+    first, second = random.integers(max(history.n_nodes, 1), size=(2, size))
+    pairs = pair_keys(first, second)[first != second]
+    return np.asarray(pairs[~among(pairs, history.pairs)])
+
+
+def _rebuilt(spectrum: Spectrum, pairs: Ints) -> Floats:
+    """Each pair's entries in the graph, as the first one, two, ... vectors give them."""
+    (low, high), (left, strengths, right) = pair_ends(pairs), spectrum
+    return np.cumsum((left[low] * right[high] + left[high] * right[low]) * strengths, axis=1)
+
+
 def _exposures(parameters: Parameters, pairs: Ints) -> Floats:
     (low, high), summed_b = pair_ends(pairs), parameters.b.sum(axis=0)
     sent = parameters.u @ summed_b if summed_b.ndim == 2 else parameters.u * summed_b
@@ -77,7 +135,7 @@ def _exposures(parameters: Parameters, pairs: Ints) -> Floats:
 
 
 def _core(history: History) -> History:
-    """The pairs among the busiest nodes. A random sample would be too sparse to show structure."""
+    """The pairs among the busiest nodes."""
     if len(history.start) <= _MOST_APPEARANCES:
         return history
     low, high = pair_ends(history.pairs)

@@ -27,16 +27,8 @@ def drop_oldest(history: History) -> tuple[History, Ints]:
 
 
 def allocate(history: History, room: int, n_snapshots: int) -> History:
-    n_pairs, n_spells = len(history.pairs) + room, len(history.start) + room
-    return history._replace(
-        n_snapshots=n_snapshots,
-        pairs=np.empty(n_pairs, np.int64),
-        counts=np.zeros((n_pairs, 4), np.uint16),
-        offsets=np.zeros(n_pairs + 1, np.int64),
-        start=np.empty(n_spells, np.uint16),
-        stop=np.empty(n_spells, np.uint16),
-        backward=np.empty(n_spells, bool),
-    )
+    empty = history.with_room_for(len(history.pairs) + room, len(history.start) + room)
+    return empty._replace(n_snapshots=n_snapshots)
 
 
 def _trim(history: History, n_pairs: int) -> History:

@@ -4,17 +4,15 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
 from dynacd_stream.core.arrays import Floats, Ints, aligned_zeros
-from dynacd_stream.core.keys import pair_ends
 from dynacd_stream.model.em import Fit, Method, run_em
 from dynacd_stream.model.history import History
 from dynacd_stream.model.parameters import TINY, Fixed, Parameters
 from dynacd_stream.model.rates import total_rate
+from dynacd_stream.model.spectrum import SummedGraph
 
 _COMMUNITY_ITERATIONS = 80
-_POWER_ITERATIONS = 8
 _NEWCOMER_SHARE = 0.3
 
 
@@ -31,7 +29,7 @@ def fit_cold(
     best: Fit | None = None
     for restart, random in enumerate(np.random.default_rng(seed).spawn(restarts)):
         start = spectral_start(history, n_communities, random, full=full, shake=restart > 0)
-        first_stage = min(_COMMUNITY_ITERATIONS, method.max_iter // 2)
+        first_stage = min(_COMMUNITY_ITERATIONS // (1 + method.momentum), method.max_iter // 2)
         communities = run_em(
             history, start, replace(method, max_iter=first_stage, fixed=Fixed(0.0))
         )
@@ -48,22 +46,18 @@ def spectral_start(
     history: History, n_communities: int, random: np.random.Generator, *, full: bool, shake: bool
 ) -> Parameters:
     """NNDSVD (Boutsidis and Gallopoulos, 2008) of the degree-normalised summed graph."""
-    graph = _summed_graph(history)
-    sent, received = graph.sum(axis=1), graph.sum(axis=0)
-    # Adding the mean degree stops small detached pieces from taking all the leading vectors.
-    slack = max(graph.sum() / max(history.n_nodes, 1), 1.0)
-    out_scale, in_scale = np.sqrt(sent + slack), np.sqrt(received + slack)
-    normalised = sparse.diags_array(1 / out_scale) @ graph @ sparse.diags_array(1 / in_scale)
-    left, right = _leading_vectors(sparse.csr_array(normalised), n_communities, random)
+    graph = SummedGraph(history)
+    spectrum = graph.spectrum(n_communities, random)
 
     def weight(sign: int) -> Floats:
-        norms = [np.linalg.norm(np.maximum(sign * side, 0), axis=0) for side in (left, right)]
+        norms = [np.linalg.norm(np.maximum(sign * side, 0), axis=0) for side in spectrum[::2]]
         return np.asarray(norms[0] * norms[1])
 
     signs = np.where(weight(1) >= weight(-1), 1.0, -1.0)
-    u = v = _memberships(left * signs * out_scale[:, None], sent, random, shake)
+    left, _, right = graph.with_degrees(spectrum)
+    u = v = _memberships(left * signs, graph.sent, random, shake)
     if history.directed:
-        v = _memberships(right * signs * in_scale[:, None], received, random, shake)
+        v = _memberships(right * signs, graph.received, random, shake)
     shape = np.eye(n_communities) + 0.1 if full else np.ones(n_communities)
     b = _scaled_to_appearances(history, range(history.n_snapshots), u, v, shape)
     return Parameters(u, v, b, beta=0.5, mu=0.0, pi=0.5, phi=0.2, g=0.2)
@@ -76,37 +70,6 @@ def _scaled_to_appearances(
     expected = total_rate(u, v, shape) * history.directions / 2
     appearances = np.array([np.count_nonzero(history.start == t) for t in snapshots])
     return np.multiply.outer(appearances / (expected if expected > TINY else 1.0), shape)
-
-
-def _summed_graph(history: History) -> sparse.csr_array:
-    low, high = (end.astype(np.int32) for end in pair_ends(history.pairs[history.owners()]))
-    ends = np.where(history.backward, high, low), np.where(history.backward, low, high)
-    graph = sparse.csr_array((np.ones(len(low)), ends), shape=(history.n_nodes, history.n_nodes))
-    return graph if history.directed else sparse.csr_array(graph + graph.T)
-
-
-def _leading_vectors(
-    matrix: sparse.csr_array, count: int, random: np.random.Generator
-) -> tuple[Floats, Floats]:
-    """Singular vectors by subspace iteration, which unlike ARPACK copes with any tiny graph."""
-    basis = random.standard_normal((matrix.shape[0], count + 8))
-    for _ in range(_POWER_ITERATIONS):
-        basis = matrix @ (matrix.T @ basis)
-        basis = basis @ _whitening(basis)
-    image = matrix.T @ basis
-    whitening = _whitening(image)[:, :count]
-    rotation = whitening / np.maximum(np.linalg.norm(whitening, axis=0), TINY)
-    return basis @ rotation, image @ whitening
-
-
-def _whitening(columns: Floats) -> Floats:
-    """What makes columns orthonormal, strongest direction first, and zero beyond their rank.
-
-    Working on the small Gram matrix is many times faster than a QR of the tall one.
-    """
-    strengths, directions = np.linalg.eigh(columns.T @ columns)
-    real = strengths > 1e-12 * max(strengths[-1], TINY)
-    return np.asarray(directions * real / np.sqrt(np.where(real, strengths, 1.0)))[:, ::-1]
 
 
 def _memberships(

@@ -37,6 +37,14 @@ class Checkpoint:
     def ids(self) -> dict[str, int]:
         return dict(zip(self.names, self.state.window.nodes.tolist(), strict=True))
 
+    def followed_by(
+        self, network: networks.Network, catalogue: Catalogue, state: State, names: Sequence[str]
+    ) -> "Checkpoint":
+        following = Checkpoint(network, catalogue, state, names)
+        if names is self.names and "ids" in vars(self):
+            vars(following)["ids"] = self.ids
+        return following
+
     @property
     def entries(self) -> list[snapshots.Entry]:
         """The snapshots in the window."""

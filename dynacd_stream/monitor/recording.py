@@ -7,8 +7,7 @@ import sqlalchemy as sa
 
 from dynacd_stream.core.alert import PAIR_KINDS, Alert
 from dynacd_stream.core.arrays import Floats, among
-from dynacd_stream.core.keys import pair_ends
-from dynacd_stream.core.weights import volumes
+from dynacd_stream.core.weights import Volumes
 from dynacd_stream.monitor import alerting, checkpoint, feed_alerts
 from dynacd_stream.monitor.checkpoint import Checkpoint
 from dynacd_stream.monitor.draft import Draft
@@ -16,7 +15,7 @@ from dynacd_stream.monitor.raising import Raising
 from dynacd_stream.monitor.replay import Move, Replay
 from dynacd_stream.monitor.summary import summarise
 from dynacd_stream.settings import NetworkSettings
-from dynacd_stream.store import alerts, networks, nodes, pair_rows, parameters, snapshots
+from dynacd_stream.store import alerts, networks, nodes, pair_layers, parameters, snapshots
 from dynacd_stream.store.locks import NetworkLocks
 
 
@@ -70,7 +69,7 @@ class Recording:
             on_stage("store")
             changed = checkpoint.changed_arrays(draft.base.state, replay.state)
             parameters.save(connection, network.id, changed)
-        return Checkpoint(network, draft.catalogue, replay.state, self._names), raised
+        return draft.base.followed_by(network, draft.catalogue, replay.state, self._names), raised
 
     def _save_snapshots(self, connection: sa.Connection) -> None:
         draft, network_id = self._draft, self._network.id
@@ -85,14 +84,20 @@ class Recording:
             stale = [
                 e for e in draft.catalogue.entries if e.position >= start or e.state != "applied"
             ]
-            pair_rows.clear(connection, network_id, [entry.id for entry in stale])
+            # Make way for the recount: the pairs born in these go, and the others count nothing.
+            stored = pair_layers.read(connection, network_id)
+            kept = pair_layers.taken(stored, ~np.isin(stored["first_seen"], [e.id for e in stale]))
+            zeros = dict.fromkeys(pair_layers.COUNTS, np.zeros(len(kept["pair"]), np.uint16))
+            pair_layers.replace_all(connection, network_id, kept | zeros)
 
     def _resolve_pairs(self, connection: sa.Connection, move: Move) -> None:
         """An alert is over when its link is gone, or its pair has re-armed."""
         step = move.step
+        if not len(step.pairs):
+            return
         firing = alerts.unresolved(connection, self._network, *PAIR_KINDS)
         pairs = np.array([each.pair for each in firing], np.int64)
-        linked = step.pairs[step.history.first_and_last()[1] == step.history.n_snapshots - 1]
+        linked = step.pairs[step.seen[1] == step.history.n_snapshots - 1]
         over = ~among(pairs, linked) | among(pairs, step.rearmed)
         self._resolve(connection, [firing[row].seq for row in np.flatnonzero(over)])
         alerts.rearm(connection, self._network, step.rearmed.tolist())
@@ -105,13 +110,19 @@ class Recording:
     def _last_weights(self, move: Move) -> Floats:
         """Each rescored pair's weight when it was last linked; NaN where its row has that."""
         step, weights = move.step, np.full(len(move.step.pairs), np.nan)
-        last = step.history.first_and_last()[1]
+        last = step.seen[1]
         for position in range(
             0 if self._replay.recounted else len(move.entries) - 1, len(move.entries)
         ):
             entry, own = move.entries[position], last == position
-            if own.any() and (known := self._draft.weights(entry)) is not None:
-                weights[own] = volumes(self._draft.edges(entry), known).of_pairs(step.pairs[own])
+            known = self._draft.weights(entry) if own.any() else None
+            if isinstance(known, Volumes):
+                weights[own] = known.of_pairs(step.pairs[own])
+            elif known is not None:
+                present = (step.history.start <= position) & (position < step.history.stop)
+                weights[own] = (
+                    known * np.diff(np.append(0, present.cumsum())[step.history.offsets])[own]
+                )
         return weights
 
     def _retire_all(self, connection: sa.Connection) -> None:
@@ -124,17 +135,18 @@ class Recording:
 
 
 def _save_pairs(connection: sa.Connection, network_id: int, move: Move, weights: Floats) -> None:
-    step, ids = move.step, np.array([entry.id for entry in move.entries])
-    (low, high), (first, last) = pair_ends(step.pairs), step.history.first_and_last()
-    columns = {
-        "low": low,
-        "high": high,
+    step, ids = move.step, np.array([entry.id for entry in move.entries], np.int32)
+    if not len(step.pairs) + len(step.expired):
+        return
+    first, last = step.seen
+    columns: pair_layers.Columns = {
+        "pair": step.pairs,
         "q": step.scores.q,
         "misfit": step.scores.misfit,
-        **dict(zip(pair_rows.COUNTS, step.history.counts.T, strict=True)),
+        "weight": weights,
+        **dict(zip(pair_layers.COUNTS, step.history.counts.T, strict=True)),
         "first_seen": ids[first],
         "last_seen": ids[last],
-        "weight": weights,
+        "scored_at": np.full(len(step.pairs), ids[-1]),
     }
-    pair_rows.save(connection, network_id, move.entries[-1].id, columns)
-    pair_rows.expire(connection, network_id, step.expired)
+    pair_layers.save(connection, network_id, columns, step.expired)

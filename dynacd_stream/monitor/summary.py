@@ -25,6 +25,8 @@ def summarise(state: State, names: Sequence[str], kept: State) -> dict[str, Any]
         "nodes": history.n_nodes,
         "pairs": len(history.pairs),
         "communities": fitted.n_communities,
+        "structure": state.watch and state.watch.structure,
+        "wanted_communities": progress.wanted_k,
         "warmed_up": kept.progress.warmed_up,
         "fit": progress.start,
         "iterations": progress.iterations,

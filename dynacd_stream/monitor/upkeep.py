@@ -1,17 +1,19 @@
 """Check a network against its snapshots, and prune what has left its window."""
 
+import numpy as np
 import sqlalchemy as sa
 
 from dynacd_stream.core.arrays import Ints, locate
 from dynacd_stream.core.errors import StoreError
 from dynacd_stream.core.keys import (
     linked_nodes,
+    pair_ends,
 )
 from dynacd_stream.core.text import counted
 from dynacd_stream.engine.state import Window
 from dynacd_stream.monitor import checkpoint
 from dynacd_stream.monitor.catalogue import Catalogue
-from dynacd_stream.store import alerts, codec, networks, nodes, pair_rows, snapshots
+from dynacd_stream.store import alerts, codec, networks, nodes, pair_layers, snapshots
 from dynacd_stream.store.networks import Network
 
 
@@ -33,7 +35,9 @@ def check(connection: sa.Connection, network: Network) -> list[str]:
     shown = [*catalogue.newest(size), *filter(None, [catalogue.open])][-size:] if size else []
     edges = (_edges(connection, network, entry) for entry in shown)
     window = Window.count(edges, network.directed is not False)
-    keys, counts = pair_rows.stored_counts(connection, network.id)
+    stored = pair_layers.read(connection, network.id, ["pair", *pair_layers.COUNTS])
+    counts = np.column_stack([stored[name] for name in pair_layers.COUNTS])
+    keys, counts = stored["pair"][counts.any(axis=1)], counts[counts.any(axis=1)]
     places = locate(keys, window.to_ids(window.history.pairs))
     found = places >= 0
     wrong = {
@@ -58,14 +62,18 @@ def prune(connection: sa.Connection, network: Network, keep: int) -> dict[str, i
     going = [entry for entry in old if not entry.pruned]
     networks.save(connection, network)
     snapshots.prune(connection, network.id, going)
-    pairs = pair_rows.prune(connection, network.id, [entry.id for entry in old])
-    used = pair_rows.nodes_in_use(connection, network.id)
+    stored = pair_layers.read(connection, network.id)
+    expired = (stored["a0"] + stored["n01"] == 0) & np.isin(
+        stored["last_seen"], [e.id for e in old]
+    )
+    pair_layers.replace_all(connection, network.id, pair_layers.taken(stored, ~expired))
+    used = set(np.unique(pair_ends(stored["pair"][~expired])).tolist())
     for entry in catalogue.entries[len(old) :]:
         if not entry.pruned:
             used.update(linked_nodes(_edges(connection, network, entry)).tolist())
     return {
         "snapshots": len(going),
-        "pairs": pairs,
+        "pairs": int(expired.sum()),
         "nodes": nodes.keep_only(connection, network.id, used),
         "alerts": alerts.prune(connection, network, [entry.label for entry in old]),
     }

@@ -97,8 +97,10 @@ class OpenSnapshot:
         state = past.state if past else State.empty(settle_direction(self.directed, source, target))
         weight = np.fromiter(self.edges.values(), float)
         weighed = weigh_rows(source, target, weight, state.window.history.directed)
-        step = Engine(self.tuning).advance(state, weighed.edges, compact(weighed))
+        engine = Engine(self.tuning)
+        step = engine.advance(engine.checked(state), weighed.edges, compact(weighed))
         window = step.state.window
         labels = [*(past.labels if past else []), label][-window.history.n_snapshots :]
         after = Past(step.state.renumbered(), [names[n] for n in window.nodes.tolist()], labels)
-        return replace(after, notices=tuple(notice(after.fitted, f, label) for f in step.findings))
+        notices = tuple(notice(after.fitted, finding, label) for finding in step.findings)
+        return replace(after, notices=notices)

@@ -8,10 +8,9 @@ from pathlib import Path
 import sqlalchemy as sa
 
 from dynacd_stream.core.errors import InputError
-from dynacd_stream.store import migrate, networks
+from dynacd_stream.store import migrate, networks, pair_layers  # noqa: F401
 from dynacd_stream.store.database import REVISIONS, Database
-from dynacd_stream.store.schema import metadata, pairs
-from dynacd_stream.store.sql import driver
+from dynacd_stream.store.schema import metadata
 
 
 def back_up(source: Database, file: Path) -> None:
@@ -58,15 +57,7 @@ def _copy(source: Database, target: Database) -> None:
             has_blobs = any(isinstance(column.type, sa.LargeBinary) for column in table.c)
             query = sa.select(table).execution_options(yield_per=1 if has_blobs else 20_000)
             for rows in reader.execute(query).partitions():
-                if table is not pairs:
-                    writer.execute(sa.insert(table), [row._asdict() for row in rows])
-                elif target.is_sqlite:
-                    marks = ", ".join("?" * len(table.c))
-                    driver(writer).executemany(f"INSERT INTO pairs VALUES ({marks})", rows)
-                else:
-                    with driver(writer).cursor().copy("COPY pairs FROM STDIN") as copy:
-                        for row in rows:
-                            copy.write_row(row)
+                writer.execute(sa.insert(table), [row._asdict() for row in rows])
             if not target.is_sqlite and (serial := table.autoincrement_column) is not None:
                 sequence = sa.func.pg_get_serial_sequence(table.name, serial.name)
                 following = sa.func.coalesce(sa.func.max(serial), 0) + 1

@@ -64,9 +64,11 @@ def _inflated(blob: bytes, kind: str) -> NDArray[Any]:
 
 
 def encode_array(array: Floats) -> bytes:
-    """NumPy's .npy format."""
+    """NumPy's .npy format, in single precision where that holds it exactly."""
     buffer = io.BytesIO()
-    np.save(buffer, array, allow_pickle=False)
+    with np.errstate(over="ignore"):
+        single = array.astype(np.float32)
+    np.save(buffer, single if np.array_equal(single, array) else array, allow_pickle=False)
     return buffer.getvalue()
 
 

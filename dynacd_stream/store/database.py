@@ -12,7 +12,7 @@ import sqlalchemy as sa
 from dynacd_stream.core.errors import InputError, MissingExtraError, StoreError
 
 # Every migration, oldest first. Listed here so that opening a store need not import Alembic.
-REVISIONS = ("0001", "0002")
+REVISIONS = ("0001", "0002", "0003")
 _BUSY_SECONDS = 120
 # A peer that vanishes must not keep its locks, or a daemon waiting, for hours.
 _POSTGRES_DEFAULTS = {

@@ -7,7 +7,7 @@ import sqlalchemy as sa
 from dynacd_stream.core.arrays import Floats
 from dynacd_stream.store.codec import decode_array, encode_array
 from dynacd_stream.store.schema import parameters
-from dynacd_stream.store.sql import upsert
+from dynacd_stream.store.sql import blob, upsert
 
 
 def load(connection: sa.Connection, network_id: int) -> dict[str, Floats]:
@@ -15,7 +15,7 @@ def load(connection: sa.Connection, network_id: int) -> dict[str, Floats]:
     names = connection.scalars(sa.select(parameters.c.name).where(own)).all()
     query = sa.select(parameters.c.array).where(own)
     return {
-        name: decode_array(connection.execute(query.where(parameters.c.name == name)).scalar_one())
+        name: decode_array(blob(connection, query.where(parameters.c.name == name)))
         for name in names
     }
 

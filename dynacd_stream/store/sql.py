@@ -39,3 +39,12 @@ def batches(values: Sequence[T]) -> Iterator[Sequence[T]]:
 def driver(connection: sa.Connection) -> Any:
     """The DB-API connection beneath, in the same transaction, for bulk loads."""
     return connection.connection.driver_connection
+
+
+def blob(connection: sa.Connection, query: sa.Select[Any]) -> bytes:
+    """The one value that a query finds. PostgreSQL would send it in hex, and none over 512 MiB."""
+    if connection.dialect.name == "sqlite":
+        return bytes(connection.execute(query).scalar_one())
+    compiled = query.compile(dialect=connection.dialect)
+    cursor = driver(connection).execute(str(compiled), compiled.params, binary=True)
+    return bytes(cursor.fetchone()[0])

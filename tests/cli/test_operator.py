@@ -182,3 +182,17 @@ def test_a_stored_network_is_no_misspelling_of_a_configured_one(dynacd, tmp_path
     assert "did you mean 'mail'" in dynacd(*status, code=1).stderr
     dynacd("--network", "Mail", "ingest", write_dump(tmp_path / "1.csv", [("a", "b")]))
     assert "Mail" in dynacd(*status).stdout
+
+
+@pytest.mark.parametrize(
+    ("recipe", "k", "remark"),
+    [
+        (["-k", 8], 8, "communities  8\n"),
+        (["-k", 8], 2, "which asks for -k 8"),
+        (["--mixing", 1], "auto", "no clear structure"),
+    ],
+)
+def test_status_says_when_the_fit_has_not_found_the_structure(dynacd, recipe, k, remark):
+    dynacd("generate", "net", "--nodes", 600, "--steps", 3, "--anomaly-density", 0, *recipe)
+    dynacd("ingest", "net", "-k", k)
+    assert remark in dynacd("status").stdout

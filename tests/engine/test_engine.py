@@ -21,9 +21,8 @@ def generated(**recipe):
 def run(snapshots, state=None, **tuning):
     engine, steps = Engine(Tuning(**{"n_communities": 4} | tuning)), []
     for edges in snapshots:
-        steps.append(
-            engine.advance(steps[-1].state if steps else state or State.empty(True), edges)
-        )
+        before = steps[-1].state if steps else state or State.empty(True)
+        steps.append(engine.advance(engine.checked(before), edges))
     return steps
 
 
@@ -47,12 +46,25 @@ def test_a_poor_optimum_is_left_without_a_burst_of_alerts():
     u, v, b = (np.repeat(each.mean(axis=1, keepdims=True), 4, axis=1) for each in fitted[:3])
     stuck = replace(state, model=Model(fitted._replace(u=u, v=v, b=b), state.model.leave_one_out))
     steps = run(snapshots[7:], stuck)
-    [at] = [n for n, step in enumerate(steps) if step.state.progress.start == "recovered"]
+    engine = Engine(Tuning(n_communities=4))
+    [at] = [n for n, step in enumerate(steps) if engine.is_check_due(step.state)]
+    check = engine.check(steps[at].state)
+    assert check.state.progress.start == "recovered"
     likelihoods = [each[-1].state.progress.log_likelihood for each in (steps, healthy)]
     assert likelihoods[0] == pytest.approx(likelihoods[1], rel=0.005)
     most = max(step.raised.sum() for step in healthy)
-    assert steps[at].baseline.sum() > most
-    assert all(step.raised.sum() <= most for step in steps[at:])
+    assert (check.raised.sum(), check.baseline.sum() > most) == (0, True)
+    assert all(step.raised.sum() <= most for step in steps[at + 1 :])
+
+
+def test_k_is_chosen_again_as_the_history_grows():
+    early = [
+        edges[np.isin(edge_ends(edges)[0] % 8, [0, 1])]
+        for edges in generated(n_nodes=400, n_communities=8)[:3]
+    ]
+    steps = run([*early, *generated(n_nodes=400, n_communities=8)[3:7]], n_communities="auto")
+    first, later = (steps[t].state.model.parameters.n_communities for t in (3, 6))
+    assert first < later == 8
 
 
 def test_between_refits_memberships_are_frozen_and_odd_links_still_alert():

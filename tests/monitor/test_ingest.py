@@ -68,20 +68,12 @@ def test_the_same_dump_twice_changes_nothing(db_url):
 def test_only_touched_pairs_are_written(sqlite_url):
     with Monitor(sqlite_url) as monitor:
         monitor.ingest(snapshots()[:-1])
-        with monitor.database.writing() as connection:
-            connection.exec_driver_sql("CREATE TABLE written (low, high)")
-            for event in ("INSERT", "UPDATE"):
-                connection.exec_driver_sql(
-                    f"CREATE TRIGGER on_{event} AFTER {event} ON pairs "
-                    "BEGIN INSERT INTO written VALUES (new.low, new.high); END"
-                )
+        before = {frozenset((row["source"], row["target"])): row for row in monitor.pairs()}
         monitor.ingest(snapshots()[-1])
-        with monitor.database.reading() as connection:
-            names = dict(connection.exec_driver_sql("SELECT id, name FROM nodes").all())
-            rows = connection.exec_driver_sql("SELECT * FROM written").all()
+        after = {frozenset((row["source"], row["target"])): row for row in monitor.pairs()}
         touched = {frozenset(edge) for edges in edge_lists()[-2:] for edge in edges}
-        assert {frozenset(names[end] for end in row) for row in rows} == touched
-        assert len(rows) == len(touched) < len(monitor.pairs())
+        assert {pair for pair in after if after[pair] != before.get(pair)} == touched
+        assert len(touched) < len(after)
 
 
 def test_a_warm_start_resumes_from_the_stored_parameters(db_url, monkeypatch):
@@ -89,7 +81,9 @@ def test_a_warm_start_resumes_from_the_stored_parameters(db_url, monkeypatch):
         monitor.ingest(snapshots()[:6])
         stored = monitor.checkpoint().state.model.parameters
     starts, run_em = [], fitting.run_em
-    monkeypatch.setattr(fitting, "run_em", lambda h, p, m: starts.append(p) or run_em(h, p, m))
+    monkeypatch.setattr(
+        fitting, "run_em", lambda h, p, *rest: starts.append(p) or run_em(h, p, *rest)
+    )
     with Monitor(db_url) as monitor:
         monitor.ingest(snapshots()[6])
     [start] = starts

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 from dynacd_stream import InputError, Monitor
 from dynacd_stream.core.errors import StoreError
-from dynacd_stream.store import backup, codec, migrate
+from dynacd_stream.store import backup, codec, migrate, pair_layers
 from dynacd_stream.store.database import REVISIONS, Database
 from dynacd_stream.store.schema import metadata
 from tests.monitor.contents import contents, counts
@@ -74,18 +74,23 @@ def test_a_password_stays_out_of_errors(postgres_server):
     assert "hunter2" not in str(refusal.value)
 
 
+def stray(pairs):
+    return pair_layers.taken(pairs, np.array([0])) | {"pair": np.array([999])}
+
+
 @pytest.mark.parametrize(
     ("damage", "finding"),
     [
-        ("UPDATE pairs SET n11 = n11 + 1 WHERE low = 0", "wrongly counted"),
-        ("DELETE FROM pairs WHERE low = 0", "missing"),
-        ("INSERT INTO pairs VALUES (1, 0, 999, 0, 0, 1, 0, 0, 0, 0, 0, 0, NULL)", "in no snapshot"),
+        (lambda pairs: pairs | {"n11": pairs["n11"] + 1}, "wrongly counted"),
+        (lambda pairs: pair_layers.taken(pairs, pairs["pair"] > 99), "missing"),
+        (lambda pairs: pair_layers.merged(pairs, stray(pairs)), "in no snapshot"),
     ],
 )
 def test_check_finds_wrong_counts_and_a_rescore_mends_them(db_url, damage, finding):
     with Monitor(db_url) as monitor:
         monitor.ingest(snapshots()[:4])
-        execute(monitor, damage)
+        with monitor.database.writing() as connection:
+            pair_layers.replace_all(connection, 1, damage(pair_layers.read(connection, 1)))
         [problem] = monitor.check()
         assert finding in problem
         monitor.refit(rescore=True)

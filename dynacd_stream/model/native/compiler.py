@@ -21,7 +21,6 @@ _OPTIONS = {
     "error_model": "numpy",
     "_nrt": False,
 }
-_MOST_SHARDS = 8
 _WORK_WORTH_A_THREAD = 10_000
 
 
@@ -48,7 +47,9 @@ def _scratch_cache() -> tempfile.TemporaryDirectory[str]:
 
 def shard_count(work: int) -> int:
     """One thread runs the same two shards as two threads do, so both add up the same sums."""
-    return 1 if work < _WORK_WORTH_A_THREAD else max(2, min(_threads(), _MOST_SHARDS))
+    return (
+        1 if work < _WORK_WORTH_A_THREAD else max(2, min(_threads(), work // _WORK_WORTH_A_THREAD))
+    )
 
 
 def even_bounds(size: int, shards: int) -> list[int]:
@@ -60,6 +61,8 @@ def run_shards(task: Callable[[int, int, int], T], bounds: list[int]) -> list[T]
     calls = [(shard, first, end) for shard, (first, end) in enumerate(pairwise(bounds))]
     if len(calls) == 1 or _threads() == 1:
         return [task(*call) for call in calls]
+    if len(calls) > _threads():
+        return list(_pool(os.getpid()).map(task, *zip(*calls, strict=True)))
     others = [_pool(os.getpid()).submit(task, *call) for call in calls[1:]]
     return [task(*calls[0]), *(future.result() for future in others)]
 
@@ -71,4 +74,4 @@ def _threads() -> int:
 @cache
 def _pool(_process: int) -> ThreadPoolExecutor:
     """One pool for each process, as threads do not survive a fork."""
-    return ThreadPoolExecutor(_MOST_SHARDS, thread_name_prefix="dynacd-shard")
+    return ThreadPoolExecutor(_threads(), thread_name_prefix="dynacd-shard")

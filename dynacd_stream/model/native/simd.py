@@ -18,7 +18,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 _WIDTHS = (8, 2, 1)
-_FLOATS_IN_A_CACHE_LINE = 8
+_CACHE_LINE_BITS = 512
 
 
 def _sum_product(_typing: Any, rows: Any) -> Any:
@@ -57,13 +57,13 @@ def _prefetch(_typing: Any, row: Any) -> Any:
         array, word = context.make_array(row)(context, builder, arguments[0]), cgutils.int32_t
         signature = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
         fetch = cgutils.get_or_insert_function(builder.module, signature, "llvm.prefetch.p0")
-        zero, line = cgutils.intp_t(0), cgutils.intp_t(_FLOATS_IN_A_CACHE_LINE)
+        zero, line = cgutils.intp_t(0), cgutils.intp_t(_CACHE_LINE_BITS // row.dtype.bitwidth)
         with cgutils.for_range_slice(builder, zero, array.nitems, line) as (k, _):
             for_reading, keep_close, is_data = word(0), word(3), word(1)
             place = _address(builder, array, k, cgutils.int8_t)
             builder.call(fetch, [place, for_reading, keep_close, is_data])
 
-    return (numba.void(row), emit) if _contiguous(row) else None
+    return (numba.void(row), emit) if row.ndim == 1 and row.layout == "C" else None
 
 
 def _contiguous(*rows: Any) -> bool:

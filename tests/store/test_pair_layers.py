@@ -1,0 +1,47 @@
+import numpy as np
+import pytest
+
+from dynacd_stream import DynacdError
+from dynacd_stream.store import migrate, networks, pair_layers
+from dynacd_stream.store.database import Database
+
+
+@pytest.fixture
+def connection(db_url):
+    database = Database(db_url)
+    migrate.create_if_missing(database)
+    with database.writing() as opened:
+        networks.get_or_create(opened, "default")
+        yield opened
+    database.close()
+
+
+def test_layers_hold_what_a_table_of_rows_would(connection, monkeypatch):
+    monkeypatch.setattr(pair_layers, "_PAIRS_A_BLOCK", 25)
+    random, table = np.random.default_rng(0), {}
+    for t in range(30):
+        pairs = np.unique(random.integers(20 * t + 50, size=40))
+        touched = {name: np.full(len(pairs), t, kind) for name, kind in pair_layers.TYPES.items()}
+        touched |= {"pair": pairs, "weight": np.where(pairs % 2 == t % 2, t, np.nan)}
+        expired = np.setdiff1d(list(table)[t::9], pairs).astype(np.int64)
+        pair_layers.save(connection, 1, touched, expired)
+        for pair, weight in zip(pairs.tolist(), touched["weight"], strict=True):
+            row = table.setdefault(pair, {"first_seen": t, "weight": np.nan})
+            row |= {"q": t, "last_seen": t, "n11": t} | ({} if np.isnan(weight) else {"weight": t})
+        for pair in expired.tolist():
+            table[pair]["n11"] = 0
+
+    stored = pair_layers.read(connection, 1)
+    assert stored["pair"].tolist() == sorted(table)
+    for name in ("first_seen", "weight", "q", "last_seen", "n11"):
+        np.testing.assert_array_equal(stored[name], [table[pair][name] for pair in sorted(table)])
+    some = pair_layers.read(connection, 1, only=stored["pair"][::7])
+    np.testing.assert_array_equal(some["first_seen"], stored["first_seen"][::7])
+    assert 2 < len(pair_layers._sizes(connection, 1)) < 8
+
+
+def test_a_damaged_block_is_refused_in_words(connection):
+    row = {"network_id": 1, "layer": 0, "block": 0, "n_pairs": 1, "data": b"no Parquet at all"}
+    connection.execute(pair_layers.pair_blocks.insert(), row)
+    with pytest.raises(DynacdError, match="damaged"):
+        pair_layers.read(connection, 1)
