@@ -49,8 +49,9 @@ def evaluate(
     size, directed = len(series.names), series.directed
     weighed = replay.numbered_by_arrival(series.edges, series.weights, size, directed)
     edges = [each.edges for each in weighed]
-    held = replay.held_snapshots([len(each) for each in edges])
-    if max(snapshots, key=lambda each: (order_key(each.label), not each.partial)).partial:
+    last = max(snapshots, key=lambda each: (order_key(each.label), not each.partial))
+    held = replay.held_snapshots(series.labels, edges, from_log=bool(last.period))
+    if last.period and last.partial:
         held[len(edges) - 1] = "the log stops inside this period"
     for position, reason in held.items():
         say(f"Skipped {series.labels[position]}, as the monitor would: {reason}.")

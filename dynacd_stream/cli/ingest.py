@@ -1,6 +1,8 @@
 """`dynacd ingest`."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from os.path import lexists
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,12 +12,17 @@ from dynacd_stream.cli import options
 from dynacd_stream.cli.delivering import delivering
 from dynacd_stream.cli.output import print_facts, print_rows, progress, say
 from dynacd_stream.core.alert import Alert
-from dynacd_stream.core.errors import InputError
+from dynacd_stream.core.errors import DynacdError
+from dynacd_stream.core.paths import label_of_path
 from dynacd_stream.core.text import counted, printable
 from dynacd_stream.settings import ReadOptions
 
 if TYPE_CHECKING:
+    from dynacd_stream.arrivals.batches import Batch
+    from dynacd_stream.arrivals.files import File
     from dynacd_stream.core.snapshot import Snapshot
+    from dynacd_stream.monitor import Monitor, Outcome
+    from dynacd_stream.readers import Reading
 
 _ALERTS_SHOWN = 5
 
@@ -34,58 +41,94 @@ def ingest(
 
     \b
     dynacd ingest dumps/*.csv.gz
+    dynacd ingest exports/ --merge
     dynacd ingest conn.log --period 1h
     zcat today.gz | dynacd ingest - --label 2024-03-04
     """
+    from dynacd_stream.arrivals.batches import batches_of
+    from dynacd_stream.arrivals.files import files_in
+
     settings = options.settings_from(**flags)
     reading = settings.current.reading
-    paths, refused = options.dump_files(files, reading), []
-
-    def refuse(message: str) -> None:
-        refused.append(message)
-        say(f"Error: {message}")
-
-    def snapshots(path: Path) -> Iterator["Snapshot"]:
-        try:
-            yield from options.read_snapshots([path], reading)
-        except InputError as error:
-            refuse(str(error))
-
+    found = files_in(files)
     if dry_run:
-        for path in paths:
-            try:
-                _describe(path, reading)
-            except InputError as error:
-                refuse(str(error))
-        raise SystemExit(1 if refused else 0)
+        raise SystemExit(0 if _rehearse(found, reading) else 1)
 
-    monitor, outcomes = options.open_monitor(settings), []
-    with delivering(monitor, settings), progress("Ingesting", len(paths)) as tick:
+    monitor = options.open_monitor(settings)
+    with delivering(monitor, settings), progress("Ingesting", len(found)) as tick:
         monitor.on_stage = lambda stage: tick(0, stage)
+        run = _Run(monitor, replace=replace)
 
-        def everything() -> Iterator["Snapshot"]:
-            for path in paths:
-                yield from snapshots(path)
-                tick(1, path.name)
+        def batches() -> Iterator["Batch"]:
+            for batch in batches_of(found, reading):
+                run.tell_of(batch)
+                yield batch
+                tick(len(batch.files), batch.files[-1].path.name)
 
         if backfill:
-            outcomes = monitor.ingest(everything(), replace=replace, backfill=True)
-            for outcome in outcomes:
-                if outcome.state == "held":
-                    say(str(outcome))
-            loaded = sum(outcome.state in ("applied", "open") for outcome in outcomes)
-            say(f"Loaded {counted(loaded, 'snapshot')}; nobody was notified.")
-        for path in [] if backfill else paths:
-            for snapshot in snapshots(path):
-                try:
-                    outcomes += monitor.ingest(snapshot, replace=replace)
-                except InputError as error:
-                    refuse(f"{path}: {error}")
-                else:
-                    say(str(outcomes[-1]))
-            tick()
-    _summarise([alert for outcome in outcomes for alert in outcome.alerts])
-    raise SystemExit(1 if refused else 0)
+            run.backfill(batches())
+        else:
+            for batch in batches():
+                run.ingest(batch)
+        run.report_refusals()
+    _summarise([alert for outcome in run.outcomes for alert in outcome.alerts])
+    raise SystemExit(1 if run.refused else 0)
+
+
+class _Run:
+    """One command's outcomes and refusals, each told as it comes."""
+
+    def __init__(self, monitor: "Monitor", *, replace: bool) -> None:
+        self._monitor, self._replace = monitor, replace
+        self.outcomes: list[Outcome] = []
+        self.refused: list[tuple[File, str]] = []
+        self._backfilled = False
+
+    def tell_of(self, batch: "Batch") -> None:
+        for note in batch.notes:
+            say(note)
+        for file, error in batch.refusals.items():
+            self._refuse(file, str(error))
+
+    def ingest(self, batch: "Batch") -> None:
+        from dynacd_stream.monitor.outcome import Refusal
+        from dynacd_stream.monitor.sources import to_replace
+
+        replacing = to_replace(batch.snapshots, self.outcomes) if self._replace else ()
+        # A refused file may be one of the parts.
+        patient = bool(batch.refusals)
+        for result in self._monitor.take(batch.snapshots, replacing=replacing, patient=patient):
+            if isinstance(result, Refusal):
+                file = batch.origins[result.snapshot][0]
+                self._refuse(file, f"{file.path}: {result.error}")
+            else:
+                self.outcomes.append(result)
+                say(str(result))
+
+    def backfill(self, batches: Iterator["Batch"]) -> None:
+        snapshots = (snapshot for batch in batches for snapshot in batch.snapshots)
+        self._backfilled = True
+        self.outcomes = self._monitor.ingest(snapshots, replace=self._replace, backfill=True)
+        for outcome in self.outcomes:
+            if outcome.state == "held":
+                say(str(outcome))
+        loaded = {each.snapshot for each in self.outcomes if each.state in ("applied", "open")}
+        say(f"Loaded {counted(len(loaded), 'snapshot')}; nobody was notified.")
+
+    def report_refusals(self) -> None:
+        """A mistyped path, or a first try at the flags, is no trouble with a feed."""
+        dumps = [(f, cause) for f, cause in self.refused if lexists(f.path) or str(f.path) == "-"]
+        if not dumps or self._backfilled:
+            return
+        (file, cause), settings = dumps[-1], self._monitor.settings
+        label = settings.label or label_of_path(file.dated_by, settings.date_order, settings.merge)
+        with suppress(DynacdError):
+            if self._monitor.snapshots():
+                self._monitor.report_refusal(label, cause)
+
+    def _refuse(self, file: "File", cause: str) -> None:
+        self.refused.append((file, cause))
+        say(f"Error: {cause}")
 
 
 def _summarise(raised: Sequence[Alert]) -> None:
@@ -103,14 +146,29 @@ def _summarise(raised: Sequence[Alert]) -> None:
         )
 
 
-def _describe(path: Path, reading_options: ReadOptions) -> None:
+def _rehearse(files: Sequence["File"], options: ReadOptions) -> bool:
+    """Show how each file is understood. Returns whether all would be taken."""
+    from dynacd_stream.arrivals.batches import batches_of
+    from dynacd_stream.arrivals.order import note_on_parts
+
+    is_well = True
+    for batch in batches_of(files, options):
+        for file, reading in batch.readings.items():
+            _describe(file.path, reading)
+        for error in batch.refusals.values():
+            is_well = False
+            say(f"Error: {error}")
+    if note := note_on_parts(files, options):
+        click.echo(printable(f"note: {note}"))
+    return is_well
+
+
+def _describe(path: Path, reading: "Reading") -> None:
     import numpy as np
 
     from dynacd_stream.core.keys import edge_keys
     from dynacd_stream.engine.direction import settle_direction
-    from dynacd_stream.readers import read
 
-    reading = read(path, reading_options)
     facts: dict[str, object] = {"file": path, **reading.describe()}
     rows = []
     if reading.snapshots:
@@ -124,7 +182,7 @@ def _describe(path: Path, reading_options: ReadOptions) -> None:
                 "snapshot": each.label,
                 "edges": len(edge_keys(each.source, each.target, directed)),
                 "nodes": len(each.names),
-                "note": "the log stops inside this period" if each.partial else None,
+                "note": _remark(each),
             }
             for each in reading.snapshots
         ]
@@ -134,3 +192,9 @@ def _describe(path: Path, reading_options: ReadOptions) -> None:
     columns = ["snapshot", "edges", "nodes", "note"]
     print_rows(rows, columns, "table", total=len(rows), limit=len(rows))
     click.echo()
+
+
+def _remark(snapshot: "Snapshot") -> str | None:
+    if snapshot.period:
+        return "the log stops inside this period" if snapshot.partial else None
+    return "a part" if snapshot.parts else None

@@ -9,7 +9,6 @@ import click
 
 from dynacd_stream.cli.output import say
 from dynacd_stream.core.errors import InputError
-from dynacd_stream.core.labels import in_order
 from dynacd_stream.settings import (
     NetworkSettings,
     ReadOptions,
@@ -29,6 +28,7 @@ Command = TypeVar("Command", bound=Callable[..., Any])
 _SPELLINGS = {
     "directed": ["--directed/--undirected"],
     "header": ["--header/--no-header"],
+    "merge": ["--merge/--no-merge"],
     "n_communities": ["-k", "--n-communities"],
 }
 
@@ -40,7 +40,7 @@ def setting_flags(*names: str) -> Callable[[Command], Command]:
     def decorate(command: Command) -> Command:
         for name in reversed(names):
             field = fields[name]
-            shown = field.default.total_seconds() if name == "settle" else field.default
+            shown = field.default.total_seconds() if name in ("settle", "grace") else field.default
             is_list = isinstance(shown, tuple)
             shown = ",".join(shown) if is_list else shown
             text = f"{field.description}" + ("" if shown is None else f"  [default: {shown}]")
@@ -120,25 +120,10 @@ def fitted_network(saved_fit: Path | None) -> "FittedNetwork":
     return DynACD.load(saved_fit).network_
 
 
-def dump_files(files: Sequence[Path], options: ReadOptions) -> list[Path]:
-    """The files in the order of their dates or names. A folder stands for the files in it."""
-    found: list[Path] = []
-    for path in files:
-        if not path.is_dir():
-            found.append(path)
-        elif inside := [p for p in path.iterdir() if p.is_file() and not p.name.startswith(".")]:
-            found.extend(inside)
-        else:
-            raise InputError(f"{path}: the folder holds no files")
-    return in_order(found, options.date_order)
+def read_snapshots(paths: Sequence[Path], options: ReadOptions) -> Iterator["Snapshot"]:
+    """Read files and folders in order, passing on what the reader has to say of each file."""
+    from dynacd_stream.arrivals.batches import snapshots_from
+    from dynacd_stream.arrivals.files import files_in
 
-
-def read_snapshots(files: Sequence[Path], options: ReadOptions) -> Iterator["Snapshot"]:
-    """Read files in order, passing on what the reader has to say of each."""
-    from dynacd_stream.readers import read
-
-    for path in dump_files(files, options):
-        reading = read(path, options)
-        for note in reading.notes:
-            say(f"{path}: {note}")
-        yield from reading.snapshots
+    for batch in snapshots_from(files_in(paths), options, say):
+        yield from batch

@@ -11,7 +11,7 @@ from dynacd_stream.settings import NetworkSettings, ReadOptions, Settings
 
 
 @click.command()
-@options.setting_flags("inbox", "listen", "settle", "quiet_after", "log_format")
+@options.setting_flags("inbox", "listen", "settle", "grace", "quiet_after", "log_format")
 @click.option("--once", is_flag=True, help="Empty the inbox, deliver the alerts, and exit.")
 @options.setting_flags(*(name for name in ReadOptions.model_fields if name != "label"))
 @options.tuning_flags

@@ -1,9 +1,9 @@
 """Snapshot labels: how a file's name gives one, and how they are ordered."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from datetime import UTC, date, datetime
-from pathlib import Path, PurePath
+from pathlib import PurePath
 
 MONTH_NAMES = (
     *("january", "february", "march", "april", "may", "june"),
@@ -72,8 +72,13 @@ def label_of_name(file_name: str, date_order: str | None = None) -> tuple[str, d
     readings = dates_in_name(file_name, date_order)
     if len(readings) == 1:
         return readings[0], label_time(readings[0])
+    return stem_of(file_name), None
+
+
+def stem_of(file_name: str) -> str:
+    """The name without its folders, or the endings of formats and compressions."""
     name = PurePath(file_name).name
-    return _SUFFIXES.sub("", name) or name, None
+    return _SUFFIXES.sub("", name) or name
 
 
 def dates_in_name(file_name: str, date_order: str | None = None) -> list[str]:
@@ -143,14 +148,3 @@ def order_key(label: str) -> OrderKey:
         for digits, text in re.findall(r"([0-9]{1,100})|([^0-9]+)", natural)
     )
     return 2, 0.0, parts, label
-
-
-def in_order(paths: Iterable[str | Path], date_order: str | None = None) -> list[Path]:
-    """Files in the order of the labels that their names give."""
-    return sorted(
-        map(Path, paths),
-        key=lambda path: (
-            order_key(label_of_name(path.name, date_order)[0]),
-            order_key(str(path)),
-        ),
-    )

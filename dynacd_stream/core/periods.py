@@ -15,6 +15,12 @@ _EPOCH = datetime(1970, 1, 1)
 _FIRST_MONDAY = datetime(1970, 1, 5)
 # Short periods are counted from a recent midnight, as some zones have moved since 1970.
 _RECENT_MIDNIGHT = datetime(2024, 1, 1)
+# More than any time zone or a slightly wrong clock can explain.
+_FUTURE = timedelta(days=2)
+
+
+def is_future(moment: datetime) -> bool:
+    return moment > datetime.now(UTC) + _FUTURE
 
 
 def time_zone(name: str) -> tzinfo:

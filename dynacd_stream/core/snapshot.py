@@ -1,7 +1,7 @@
 """One dump of a network, as the readers hand it on."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import Self
 
@@ -9,6 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dynacd_stream.core.errors import InputError
+
+# A period with less than this share of a later one holds only a few rows that were dated early.
+NEAR_EMPTY = 1 / 15
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,9 +26,10 @@ class Snapshot:
         directed: What the user or the file's format says; None when neither does.
         period: The period that cut it from a timestamped log, such as "1d". A later log may
             then add edges under the same label.
-        partial: The log stops before this period does.
+        partial: The log stops before this period does, or more parts may come.
         weight: Each edge's weight, where NaN counts as 0. None gives each a weight of 1.
         seconds: Each edge's Unix time, in a log. It tells rows that were seen before from new ones.
+        parts: How many rows each file gave, where files add up under this label.
     """
 
     label: str
@@ -38,6 +42,15 @@ class Snapshot:
     partial: bool = False
     weight: NDArray[np.float64] | None = None
     seconds: NDArray[np.int64] | None = None
+    parts: tuple[int, ...] = ()
+
+    @property
+    def adds_up(self) -> bool:
+        """Whether it adds to a stored snapshot with its label."""
+        return bool(self.period or self.parts)
+
+    def as_part(self, *, partial: bool = True) -> Self:
+        return replace(self, parts=self.parts or (len(self.source),), partial=partial)
 
     def row_weights(self) -> NDArray[np.float64] | None:
         """`weight` as numbers whose sums stay finite."""
@@ -60,3 +73,10 @@ class Snapshot:
         ]
         source, target = np.array(ends, dtype=np.int32).reshape(-1, 2).T
         return cls(label, list(positions), source, target, directed=directed)
+
+
+def leading_strays(snapshots: Sequence[Snapshot]) -> int:
+    """How many near-empty periods come before the body of a log."""
+    least = NEAR_EMPTY * max((len(each.source) for each in snapshots), default=0)
+    is_body = (not each.period or len(each.source) >= least for each in snapshots)
+    return next((count for count, found in enumerate(is_body) if found), 0)

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from dynacd_stream.core.arrays import Floats, Indices
 from dynacd_stream.core.errors import InputError
-from dynacd_stream.core.labels import in_order, order_key
+from dynacd_stream.core.labels import order_key
 from dynacd_stream.core.snapshot import Snapshot
 from dynacd_stream.settings import ReadOptions
 
@@ -22,7 +22,7 @@ class Graph(NamedTuple):
 
     Attributes:
         keeps_isolated: Every name is a node even without a link, as the rows of a matrix are.
-        period: Set when it was cut from a log, so that another log may hold more of it.
+        adds_up: It is a part, or was cut from a log, so another file may hold more of it.
     """
 
     label: str
@@ -31,7 +31,7 @@ class Graph(NamedTuple):
     target: Indices
     directed: bool | None = None
     keeps_isolated: bool = False
-    period: str | None = None
+    adds_up: bool = False
     weight: Floats | None = None
 
 
@@ -47,10 +47,8 @@ def graphs_of(data: Any, options: ReadOptions) -> list[Graph]:
         return [_only(str(label), item, options) for label, item in data.items()]
     items = list(data)
     if all(map(_is_path, items)):
-        paths = in_order(map(os.fspath, items), options.date_order)
-        graphs = [graph for path in paths for graph in _from_file(path, options)]
-        return sorted(graphs, key=lambda graph: order_key(graph.label))
-    graphs = []
+        return _from_files(items, options)
+    graphs: list[Graph] = []
     for item in items:
         graphs += _convert(str(len(graphs)), item, options)
     return graphs
@@ -67,7 +65,7 @@ def _convert(label: str, item: Any, options: ReadOptions) -> list[Graph]:
     if isinstance(item, Snapshot):
         return [_from_snapshot(item)]
     if _is_path(item):
-        return _from_file(item, options)
+        return _from_files([item], options)
     if _is_table(item):
         return _from_table(label, item, options)
     if _is_networkx(item):
@@ -86,17 +84,17 @@ def _convert(label: str, item: Any, options: ReadOptions) -> list[Graph]:
 def _from_snapshot(snapshot: Snapshot) -> Graph:
     graph = Graph(snapshot.label, snapshot.names, snapshot.source, snapshot.target)
     return graph._replace(
-        directed=snapshot.directed, period=snapshot.period, weight=snapshot.row_weights()
+        directed=snapshot.directed, adds_up=snapshot.adds_up, weight=snapshot.row_weights()
     )
 
 
-def _from_file(path: str | os.PathLike[str], options: ReadOptions) -> list[Graph]:
-    from dynacd_stream.readers import read
+def _from_files(paths: Iterable[str | os.PathLike[str]], options: ReadOptions) -> list[Graph]:
+    from dynacd_stream.arrivals.batches import snapshots_from
+    from dynacd_stream.arrivals.files import files_in
 
-    reading = read(os.fspath(path), options)
-    for note in reading.notes:
-        _log.info("%s: %s", path, note)
-    return list(map(_from_snapshot, reading.snapshots))
+    batches = snapshots_from(files_in(paths), options, _log.info)
+    graphs = [_from_snapshot(snapshot) for batch in batches for snapshot in batch]
+    return sorted(graphs, key=lambda graph: order_key(graph.label))
 
 
 def _from_table(label: str, table: Any, options: ReadOptions) -> list[Graph]:

@@ -11,6 +11,7 @@ from dynacd_stream.core.keys import (
     edge_ends,
     linked_pairs,
 )
+from dynacd_stream.core.labels import label_time
 from dynacd_stream.core.weights import Volumes, volumes, weigh_rows
 from dynacd_stream.engine import feed
 from dynacd_stream.engine.engine import Engine, Step
@@ -54,17 +55,18 @@ def numbered_by_arrival(
     return renumbered
 
 
-def held_snapshots(sizes: Sequence[int]) -> dict[int, str]:
-    """The positions that the monitor would still hold after dumps of these sizes, and why."""
-    held: dict[int, str] = {}
-    for position, size in enumerate(sizes):
-        applied = [each for each in range(position) if each not in held]
-        waiting = sizes[max(applied, default=-1) + 1 : position]
-        if hold := feed.review(size, [sizes[each] for each in applied], waiting):
-            held[position] = hold.doubt
-            for back in range(hold.confirmed):
-                del held[position - back]
-    return held
+def held_snapshots(
+    labels: Sequence[str], snapshots: Sequence[Ints], *, from_log: bool = False
+) -> dict[int, str]:
+    """The positions that the monitor would still hold after these dumps, and why."""
+    dumps: list[feed.Dump] = []
+    notes = {}
+    for label, edges in zip(labels, snapshots, strict=True):
+        dumps.append(feed.Dump(len(edges), label_time(label), edges.view, from_log))
+        for at, ruling in feed.review(dumps).items():
+            dumps[at] = dumps[at]._replace(is_held=ruling.is_held, doubt=ruling.doubt)
+            notes[at] = ruling.note
+    return {at: notes[at] for at, dump in enumerate(dumps) if dump.is_held}
 
 
 def plant_after_warmup(snapshots: Sequence[Ints], directed: bool, tuning: Tuning) -> Planting:

@@ -28,6 +28,17 @@ class Catalogue:
     def open(self) -> Entry | None:
         return next((e for e in self.entries if e.is_open and e.state == "applied"), None)
 
+    @cached_property
+    def front(self) -> Entry | None:
+        """The last that tells how far the feed has got."""
+        return next((e for e in reversed(self.entries) if e.is_in_sequence), None)
+
+    def is_ahead(self, label: str) -> bool:
+        """Whether this label is new, and later than the front."""
+        if self.find(label):
+            return False
+        return self.front is None or self.position_for(label) > self.front.position
+
     def newest(self, count: int) -> list[Entry]:
         kept = [entry for entry in self.closed if not entry.pruned]
         return kept[max(len(kept) - count, 0) :]

@@ -6,6 +6,7 @@ from dynacd_stream.core.alert import Alert
 from dynacd_stream.monitor.alerting import feed_alert
 from dynacd_stream.monitor.draft import Draft
 from dynacd_stream.store.alerts import Unresolved
+from dynacd_stream.store.snapshots import Entry
 
 
 def raised(draft: Draft) -> list[tuple[Alert, int | None]]:
@@ -13,10 +14,18 @@ def raised(draft: Draft) -> list[tuple[Alert, int | None]]:
     for entry in draft.suspects:
         reason = (
             f"Snapshot {entry.label} is held, as {entry.note}. If it is right, apply it "
-            "with `dynacd snapshots accept`; if not, ingest a whole one with --replace."
+            f"with `dynacd snapshots accept`; if not, {_remedy(entry)}."
         )
         alerts.append(feed_alert(network, entry.label, reason, draft.now, entry.digest))
     return [(alert, None) for alert in alerts]
+
+
+def _remedy(entry: Entry) -> str:
+    if entry.doubt != "small":
+        return "take it out with `dynacd snapshots retract`"
+    if entry.period or entry.n_parts:
+        return "send the rest of it, which will be added"
+    return "ingest a whole one with --replace, or its other parts with --merge"
 
 
 def over(draft: Draft, firing: Sequence[Unresolved]) -> list[int]:

@@ -6,9 +6,10 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from dynacd_stream.core.alert import Alert
+from dynacd_stream.core.alert import Alert, alert_id
 from dynacd_stream.core.labels import label_time
-from dynacd_stream.engine import feed
+from dynacd_stream.core.text import printable
+from dynacd_stream.engine import pace
 from dynacd_stream.monitor.alerting import feed_alert
 from dynacd_stream.settings import NetworkSettings
 from dynacd_stream.store import alerts, deliveries, snapshots
@@ -16,7 +17,7 @@ from dynacd_stream.store.networks import Network
 from dynacd_stream.store.snapshots import Entry
 
 SNAPSHOT_COLUMNS = ("snapshot", "edges", "nodes", "state", "alerts", "received_at", "note")
-_OPEN_NOTE = "the period is still open"
+_LONGEST_LABEL, _LONGEST_CAUSE = 200, 600
 
 
 def status(
@@ -26,7 +27,8 @@ def status(
     by_state: Counter[str] = Counter()
     for _, state, count in alerts.tally(connection, network):
         by_state[state] += count
-    dated = _dated(entries)
+    dated, refusal = _dated(entries), _refusal_id(network, entries)
+    unresolved = {each.id for each in alerts.unresolved(connection, network, "feed")}
     return {
         "network": network.name,
         "direction": {None: None, True: "directed", False: "undirected"}[network.directed],
@@ -37,9 +39,12 @@ def status(
         "held": [entry.label for entry in entries if entry.state == "held"],
         "gaps": [
             {"after": dated[at - 1][1], "before": dated[at][1], "missing": missing}
-            for at, missing in feed.gaps([time for time, _ in dated])
+            for at, missing in pace.gaps([time for time, _ in dated])
         ],
         "quiet": quiet_alert(network, entries, settings, now) is not None,
+        "refused": alerts.get(connection, network, refusal).reason
+        if refusal in unresolved
+        else None,
         "alerts": dict(sorted(by_state.items())),
         "firing_high": alerts.count(connection, network, alerts.Filter("firing", priority="high")),
         "deliveries": deliveries.tally(connection, network.id),
@@ -63,7 +68,7 @@ def snapshot_rows(
             "state": entry.state,
             "alerts": raised[entry.label],
             "received_at": entry.received_at,
-            "note": _OPEN_NOTE if entry.is_open else "pruned" if entry.pruned else entry.note,
+            "note": _note(entry),
         }
         for entry in (entries if retracted else _current(entries))
     ]
@@ -73,7 +78,7 @@ def quiet_alert(
     network: Network, entries: list[Entry], settings: NetworkSettings, now: datetime
 ) -> Alert | None:
     """The alert for a feed that has sent nothing for too long; the same until a dump arrives."""
-    recent = _current(entries)[-feed.RECENT :]
+    recent = _current(entries)[-pace.RECENT :]
     if not recent or settings.quiet_after == "never":
         return None
     arrivals = [entry.received_at for entry in recent]
@@ -81,7 +86,7 @@ def quiet_alert(
     if isinstance(settings.quiet_after, timedelta):
         patience = settings.quiet_after
     else:
-        patience = feed.patience([time for time, _ in _dated(recent)], arrivals)
+        patience = pace.patience([time for time, _ in _dated(recent)], arrivals)
     if patience is None or now - max(arrivals) <= patience:
         return None
     since = max(arrivals).isoformat(timespec="seconds")
@@ -92,9 +97,30 @@ def quiet_alert(
     return feed_alert(network.name, recent[-1].label, reason, now, "quiet", since)
 
 
+def refusal_alert(
+    network: Network, entries: list[Entry], label: str, cause: str, now: datetime
+) -> Alert:
+    """The alert for a refused dump; the same one for them all, until a dump is taken."""
+    reason = f"A dump was refused: {printable(cause)[:_LONGEST_CAUSE]}"
+    alert = feed_alert(network.name, printable(label)[:_LONGEST_LABEL], reason, now)
+    return alert._replace(id=_refusal_id(network, _current(entries)))
+
+
+def _refusal_id(network: Network, entries: list[Entry]) -> str:
+    last = max(entries, key=lambda entry: (entry.received_at, entry.position), default=None)
+    return alert_id(network.name, "", "refused", *([last.label, last.digest] if last else []))
+
+
+def _note(entry: Entry) -> str | None:
+    if entry.is_open:
+        return "more parts may come" if entry.n_parts else "the period is still open"
+    return "pruned" if entry.pruned else entry.note
+
+
 def _current(entries: list[Entry]) -> list[Entry]:
     return [entry for entry in entries if entry.state != "retracted"]
 
 
 def _dated(entries: list[Entry]) -> list[tuple[datetime, str]]:
-    return sorted((time, e.label) for e in entries if (time := label_time(e.label)))
+    labels = [entry.label for entry in entries if entry.is_in_sequence]
+    return sorted((time, label) for label in labels if (time := label_time(label)))

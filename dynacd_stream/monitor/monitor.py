@@ -1,9 +1,10 @@
 """One network in one store. What needs NumPy is imported late, so that listings start quickly."""
 
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import UTC, datetime
+from itertools import chain
 from os import PathLike
 from typing import TYPE_CHECKING, Any, Self, overload
 
@@ -12,12 +13,13 @@ import sqlalchemy as sa
 from dynacd_stream.core.alert import Alert
 from dynacd_stream.core.errors import InputError
 from dynacd_stream.monitor import alerting, health
-from dynacd_stream.monitor.outcome import Outcome
+from dynacd_stream.monitor.outcome import Outcome, Refusal
 from dynacd_stream.settings import DEFAULT_DB, NetworkSettings, validated
 from dynacd_stream.store import alerts, migrate, networks, pairs, snapshots
 from dynacd_stream.store.database import Database
 
 if TYPE_CHECKING:
+    from dynacd_stream.core.snapshot import Snapshot
     from dynacd_stream.explanation.fitted import FittedNetwork
     from dynacd_stream.explanation.node import NodeExplanation
     from dynacd_stream.explanation.pair import Explanation
@@ -79,20 +81,49 @@ class Monitor:
     ) -> list[Outcome]:
         """Store and apply snapshots, each in its own transaction. Creates the store if need be.
 
-        `source` is a path, a data frame, a `Snapshot`, a list of those, or a list of (source,
-        target) pairs. With `backfill`, all are loaded at once, and nobody is notified.
+        `source` is a file, a folder, a data frame, a `Snapshot`, a list of those, or a list of
+        (source, target) pairs. With `backfill`, all are loaded at once, and nobody is notified.
         """
-        from dynacd_stream.monitor.sources import snapshots_in
+        from dynacd_stream.monitor.sources import snapshots_in, to_replace
 
         incoming = snapshots_in(source, self.settings.reading, label)
         if backfill:
             with self._writer() as writer:
-                return writer.backfill(incoming, replace=replace)
-        outcomes = []
-        for snapshot in incoming:
-            with self._writer() as writer:
-                outcomes.append(writer.ingest(snapshot, replace=replace))
+                return writer.backfill(chain.from_iterable(incoming), replace=replace)
+        outcomes: list[Outcome] = []
+        for batch in incoming:
+            replacing = to_replace(batch, outcomes) if replace else ()
+            for result in self.take(batch, replacing=replacing):
+                if isinstance(result, Refusal):
+                    raise result.error
+                outcomes.append(result)
         return outcomes
+
+    def take(
+        self, batch: Sequence["Snapshot"], *, replacing: Collection[str] = (), patient: bool = False
+    ) -> Iterator[Outcome | Refusal]:
+        """Ingest the snapshots of one batch of files, and tell of each once it is committed.
+
+        With `patient`, the newest waits for more parts until `complete` is called.
+        """
+        while batch:
+            with self._writer() as writer:
+                results = writer.ingest(batch, replacing=replacing, patient=patient)
+            batch = batch[len(results) :]
+            yield from results
+
+    def complete(self, label: str) -> Outcome:
+        """Judge and apply a snapshot that is waiting for more parts."""
+        with self._writer() as writer:
+            return writer.complete(label)
+
+    def report_refusal(self, label: str, cause: str) -> list[Alert]:
+        """Raise a feed alert, once for each run of refused dumps."""
+        with self._locked(create=True) as locks, locks.transaction() as connection:
+            network = networks.get(connection, self.network)
+            entries = snapshots.entries(connection, network.id)
+            alert = health.refusal_alert(network, entries, label, cause, datetime.now(UTC))
+            return alerting.publish(connection, network, self.settings, [(alert, None)])
 
     def deliver(self, timeout: float = 30) -> int:
         """Send the hooks what is queued for them. Returns how many messages are left for later."""

@@ -1,18 +1,24 @@
 """What became of a snapshot."""
 
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from dynacd_stream.core.alert import Alert
+from dynacd_stream.core.errors import InputError
 from dynacd_stream.core.text import counted
 
 Verdict = Literal["applied", "open", "held", "unchanged", "retracted"]
 OTHER_WEIGHTS = "its weights differ, and --replace stores these"
 
 
+class Refusal(NamedTuple):
+    snapshot: str
+    error: InputError
+
+
 @dataclass(frozen=True)
 class Outcome:
-    """`state` is "open" for a period that its log stops short of, and "unchanged" for a repeat.
+    """`state` is "open" while more of its rows or parts may come, and "unchanged" for a repeat.
 
     Attributes:
         alerts: The alerts that it raised, less the silenced and the baseline.
@@ -34,7 +40,7 @@ class Outcome:
             case "held":
                 return f"{self.snapshot}: held, as {self.note}"
             case "open":
-                return f"{self.snapshot}: {size} so far; alerts wait for the rest of the period"
+                return f"{self.snapshot}: {size} so far; alerts wait for the rest of it"
             case "applied":
                 high = sum(alert.priority == "high" for alert in self.alerts)
                 raised = counted(len(self.alerts), "alert") + (f", {high:,} high" if high else "")

@@ -1,13 +1,16 @@
-"""Which of a log's rows a snapshot has counted before, so that none adds to a weight twice.
+"""Which rows of a log or a part a snapshot has counted before, so that none adds to a weight twice.
 
 A snapshot keeps a fingerprint of each run of rows that it took: the sum of their hashes, at a few
 lengths. A log that comes again, longer, shorter or joined to another, still holds those runs.
 """
 
+from itertools import filterfalse
+
 import numpy as np
 from numpy.typing import NDArray
 
 from dynacd_stream.core.arrays import Floats, Ints, Mask
+from dynacd_stream.core.weights import Volumes
 
 # Lengths, rising to the run's own, each with the sum of that many leading hashes.
 Run = list[list[int]]
@@ -27,11 +30,20 @@ def row_hashes(edges: Ints, weights: Floats | None, seconds: Ints | None) -> Has
     return hashes
 
 
+def whole(dump: Volumes) -> Run:
+    """Stands for a dump that was stored whole, and whose rows are therefore unknown."""
+    return [[0, int(row_hashes(dump.edges, dump.weights, None).sum())]]
+
+
+def is_whole(run: Run) -> bool:
+    return run[0][0] == 0
+
+
 def unseen(hashes: Hashes, runs: list[Run]) -> tuple[Mask, list[Run]]:
     """The rows that are in none of these runs, and the runs with those rows among them."""
     sums = np.concatenate([np.zeros(1, np.uint64), np.cumsum(hashes)])
     fresh = np.ones(len(hashes), bool)
-    for run in runs:
+    for run in filterfalse(is_whole, runs):
         # The same rows in another order have another first one.
         starts = [0, *np.flatnonzero(hashes == run[0][1])[:_MOST_STARTS_TRIED].tolist()]
         for start in starts if len(hashes) else ():

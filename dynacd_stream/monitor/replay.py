@@ -6,14 +6,16 @@ from itertools import takewhile
 
 import numpy as np
 
-from dynacd_stream.core.arrays import NO_KEYS, among
+from dynacd_stream.core.arrays import NO_KEYS, Ints, among
 from dynacd_stream.core.errors import InputError
 from dynacd_stream.core.keys import (
     linked_pairs,
 )
+from dynacd_stream.detection.activity import RECENT
 from dynacd_stream.engine.engine import Engine, Revision, Step
 from dynacd_stream.engine.state import KEPT_WEIGHTS, State, Window
 from dynacd_stream.explanation.fitted import FittedNetwork
+from dynacd_stream.monitor.catalogue import Catalogue
 from dynacd_stream.monitor.checkpoint import Checkpoint
 from dynacd_stream.monitor.draft import Draft
 from dynacd_stream.store.database import Database
@@ -52,12 +54,15 @@ def replay(draft: Draft, engine: Engine, *, backfill: bool = False) -> Replay:
     state, entries, moves = base.state, base.entries, []
     if state.model is None:
         state = State.empty(draft.directed is not False)
-    recounted = backfill or not _only_grows(draft)
+    # Under new names every link is new, so the monitor takes a new baseline.
+    afresh = backfill or _takes_new_names(draft)
+    recounted, past = afresh or not _only_grows(draft), base.catalogue.closed
     if recounted:
-        entries = catalogue.newest(engine.tuning.window)
-        moves = [_recount(draft, engine, state, entries, backfill)] if entries else []
+        past = catalogue.closed if afresh else _past(draft)
+        entries = Catalogue(past).newest(engine.tuning.window)
+        moves = [_recount(draft, engine, state, past, entries, afresh)] if entries else []
         state = moves[0].step.state if moves else State.empty(state.window.history.directed)
-    coming = [] if recounted else catalogue.closed[len(base.catalogue.closed) :]
+    coming = catalogue.closed[len(past) :]
     if catalogue.open and (recounted or coming or catalogue.open != base.catalogue.open):
         coming = [*coming, catalogue.open]
     for entry in coming:
@@ -94,6 +99,18 @@ def _advance(
     return Move(step, entries, entry.label, provisional=entry.is_open)
 
 
+def _takes_new_names(draft: Draft) -> bool:
+    before = {entry.id for entry in draft.base.catalogue.closed}
+    return any(e.doubt == "renamed" and e.id not in before for e in draft.catalogue.closed)
+
+
+def _past(draft: Draft) -> list[Entry]:
+    """The closed snapshots, less the new ones at the end, which are stepped through as usual."""
+    before, closed = {entry.id for entry in draft.base.catalogue.closed}, draft.catalogue.closed
+    new = list(takewhile(lambda entry: entry.id not in before, reversed(closed)))
+    return closed[: len(closed) - len(new)]
+
+
 def _only_grows(draft: Draft) -> bool:
     """Whether every stored row can be brought up to date by steps forward."""
     before, after, was_open = (
@@ -125,7 +142,7 @@ def _unchanged(before: Sequence[Entry], after: Sequence[Entry]) -> int:
 
 
 def _recount(
-    draft: Draft, engine: Engine, state: State, entries: list[Entry], backfill: bool
+    draft: Draft, engine: Engine, state: State, past: list[Entry], entries: list[Entry], cold: bool
 ) -> Move:
     window = Window.count(map(draft.edges, entries), state.window.history.directed)
     places = {content: place for place, content in enumerate(_contents(draft.base.entries))}
@@ -133,10 +150,23 @@ def _recount(
     # The first snapshot's affinity is of another kind, as all of its edges count as new.
     origins[(origins == 0) != (np.arange(len(entries)) == 0)] = -1
     seen = set(_contents(draft.base.catalogue.closed))
-    fresh = [] if backfill else [e for e in entries if (e.id, e.digest) not in seen]
-    news = linked_pairs(np.concatenate([NO_KEYS, *map(draft.edges, fresh)]))
-    closed, weights = draft.catalogue.closed, tuple(map(draft.weights, entries[-KEPT_WEIGHTS:]))
-    unchanged = _unchanged(draft.base.catalogue.closed, closed)
-    revision = Revision(window, weights, origins, len(closed), unchanged, news)
-    step = engine.revise(state, revision, cold=backfill)
+    fresh = [] if cold else [e for e in entries if (e.id, e.digest) not in seen]
+    news = NO_KEYS if cold else _news(draft, fresh, entries)
+    weights = tuple(map(draft.weights, entries[-KEPT_WEIGHTS:]))
+    unchanged = _unchanged(draft.base.catalogue.closed, past)
+    revision = Revision(window, weights, origins, len(past), unchanged, news)
+    step = engine.revise(state, revision, cold=cold)
     return Move(step, entries, (fresh or entries)[-1].label)
+
+
+def _news(draft: Draft, fresh: list[Entry], entries: list[Entry]) -> Ints:
+    """The pairs that may alert: those that were added, and those that a wrong dump may have hid."""
+    stored, before = Draft(draft.database, draft.base), {e.id: e for e in draft.base.entries}
+    found, kept = [NO_KEYS], {entry.id for entry in draft.catalogue.closed}
+    for entry in fresh:
+        edges = draft.edges(entry)
+        old = stored.edges(before[entry.id]) if entry.id in before else NO_KEYS
+        found.append(edges[~among(edges, old)])
+    if gone := [e.position for e in draft.catalogue.entries if e.id in before and e.id not in kept]:
+        found += [draft.edges(e) for e in entries[-RECENT:] if e.position > gone[0]]
+    return linked_pairs(np.concatenate(found))

@@ -2,15 +2,16 @@
 
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import replace as changed
 
 from dynacd_stream.core.alert import Alert
-from dynacd_stream.core.snapshot import Snapshot
+from dynacd_stream.core.errors import InputError
+from dynacd_stream.core.snapshot import Snapshot, leading_strays
 from dynacd_stream.engine.engine import Engine
 from dynacd_stream.monitor.checkpoint import Checkpoint
 from dynacd_stream.monitor.draft import Draft
-from dynacd_stream.monitor.outcome import Outcome, Verdict
+from dynacd_stream.monitor.outcome import Outcome, Refusal, Verdict
 from dynacd_stream.monitor.recording import Recording
 from dynacd_stream.monitor.replay import Replay, refit, replay
 from dynacd_stream.settings import NetworkSettings
@@ -41,8 +42,41 @@ class Writer:
         """Not kept, as that would make a cycle, which holds old states until a full collection."""
         return Engine(self._settings.tuning, self._enter)
 
-    def ingest(self, snapshot: Snapshot, *, replace: bool) -> Outcome:
-        return self._apply(*self._draft.add(snapshot, replace=replace))
+    def ingest(
+        self, snapshots: Sequence[Snapshot], *, replacing: Collection[str], patient: bool
+    ) -> list[Outcome | Refusal]:
+        """The first of these snapshots, and what became of each one that was taken.
+
+        A log's rows for earlier periods all go with its first new one, and so share one refit.
+        """
+        draft, strays = self._draft, leading_strays(snapshots)
+        taken: list[tuple[Verdict, Entry] | Refusal] = []
+        for count, snapshot in enumerate(snapshots):
+            label = snapshot.label
+            is_ahead = draft.catalogue.is_ahead(label)
+            try:
+                taken.append(draft.add(snapshot, replace=label in replacing, patient=patient))
+            except InputError as error:
+                taken.append(Refusal(label, error))
+            if not snapshot.adds_up or (is_ahead and count >= strays):
+                break
+        results = [each if isinstance(each, Refusal) else self._standing(*each) for each in taken]
+        made = {
+            at: each
+            for at, each in enumerate(results)
+            if isinstance(each, Outcome) and each.state != "unchanged"
+        }
+        if made:
+            alerts, last = self._record(replay(draft, self._engine)), max(made)
+            places = {outcome.snapshot: at for at, outcome in made.items()}
+            for at, outcome in made.items():
+                own = [alert for alert in alerts if places.get(alert.snapshot, last) == at]
+                seconds = dict(self._seconds) if at == last else {}
+                results[at] = changed(outcome, alerts=own, seconds=seconds)
+        return results
+
+    def complete(self, label: str) -> Outcome:
+        return self._apply(*self._draft.complete(label))
 
     def accept(self, label: str) -> Outcome:
         return self._apply(*self._draft.accept(label))
@@ -52,13 +86,23 @@ class Writer:
 
     def backfill(self, snapshots: Iterable[Snapshot], *, replace: bool) -> list[Outcome]:
         """One cold fit and one transaction for them all."""
-        outcomes = [_outcome(*self._draft.add(each, replace=replace)) for each in snapshots]
+        taken, seen = [], set()
+        for each in snapshots:
+            replaces = replace and not (each.adds_up and each.label in seen)
+            taken.append(self._draft.add(each, replace=replaces, patient=False))
+            seen.add(each.label)
+        outcomes = [self._standing(*each) for each in taken]
         if any(outcome.state != "unchanged" for outcome in outcomes):
             self._record(replay(self._draft, self._engine, backfill=True), notify=False)
         return outcomes
 
     def refit(self, *, cold: bool, rescore: bool) -> None:
         self._record(refit(self._draft, self._engine, cold=cold, rescore=rescore))
+
+    def _standing(self, verdict: Verdict, entry: Entry) -> Outcome:
+        if verdict != "unchanged":
+            verdict, entry = self._draft.standing(entry)
+        return _outcome(verdict, entry)
 
     def _apply(self, verdict: Verdict, entry: Entry) -> Outcome:
         outcome = _outcome(verdict, entry)

@@ -9,21 +9,21 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from itertools import pairwise
-from pathlib import Path
+from itertools import groupby
+from pathlib import Path, PurePath
 from typing import Any, BinaryIO
 
-import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
 from dynacd_stream.core.labels import order_key
+from dynacd_stream.core.paths import dating_part, place_of
 from dynacd_stream.core.snapshot import Snapshot
 from dynacd_stream.core.text import counted
 from dynacd_stream.readers import json_text, limits, structured
 from dynacd_stream.readers.decoding import to_utf8
 from dynacd_stream.readers.delimited import delimited_table
 from dynacd_stream.readers.edges import snapshots_of
+from dynacd_stream.readers.joining import joined
 from dynacd_stream.readers.reading import Reading, Report, quoted
 from dynacd_stream.readers.table import Table
 from dynacd_stream.readers.unpack import Unpacker
@@ -35,12 +35,17 @@ _DEFAULTS = ReadOptions()
 
 
 def read(
-    source: str | Path | BinaryIO, options: ReadOptions = _DEFAULTS, *, name: str | None = None
+    source: str | Path | BinaryIO,
+    options: ReadOptions = _DEFAULTS,
+    *,
+    name: str | None = None,
+    dated_by: PurePath | None = None,
 ) -> Reading:
     """Read the snapshots in a file, in a binary stream, or on standard input ("-").
 
     The format is told from the content. `name` stands for the file's name, in messages and for
-    the label. Raises InputError, naming the line and the cause, for input that is not understood.
+    the label; `dated_by` is the end of the path whose folders may give the date.
+    Raises InputError, naming the line and the cause, for input that is not understood.
 
     >>> import io
     >>> dump = io.BytesIO(b"from;to\\n007;NA\\n")
@@ -49,12 +54,12 @@ def read(
     """
     if not isinstance(source, str | Path) or str(source) == "-":
         is_stdin = isinstance(source, str | Path)
-        report = Report(name or ("standard input" if is_stdin else "the input"), name)
+        report = Report(name or ("standard input" if is_stdin else "the input"))
         with _refusing(report):
             stream = sys.stdin.buffer if isinstance(source, str | Path) else source
-            return _read_stream(stream, options, report)
+            return _read_stream(stream, options, report, PurePath(name) if name else None)
     path = Path(source)
-    report = Report(name or str(path), name)
+    report = Report(name or str(path))
     if "\0" in str(path):
         raise report.error("cannot be read: a path cannot hold a NUL")
     with _refusing(report), path.open("rb") as file:
@@ -62,9 +67,9 @@ def read(
         if status.st_size > limits.UNPACKED_BYTES:
             raise limits.too_large(report)
         # The name of a pipe, such as /dev/fd/63, says nothing about what comes through it.
-        if stat.S_ISREG(status.st_mode) and path != Path("/dev/stdin"):
-            report.file_name = name or path.name
-        return _read_stream(file, options, report)
+        is_named = stat.S_ISREG(status.st_mode) and path != Path("/dev/stdin")
+        own = (dated_by or dating_part(path)) if is_named else None
+        return _read_stream(file, options, report, PurePath(name) if name else own)
 
 
 def read_table(frame: Any, options: ReadOptions = _DEFAULTS) -> Reading:
@@ -72,19 +77,35 @@ def read_table(frame: Any, options: ReadOptions = _DEFAULTS) -> Reading:
     report = Report("the data frame", unit="row", nameless="table")
     with _refusing(report):
         snapshots = snapshots_of(structured.frame_table(frame, report), options, report)
-    return Reading(snapshots, report.notes, _facts(report))
+    return Reading(_as_parts(snapshots, options), report.notes, _facts(report))
 
 
-def _read_stream(stream: BinaryIO, options: ReadOptions, report: Report) -> Reading:
+def _as_parts(
+    snapshots: list[Snapshot], options: ReadOptions, folder: str | None = None
+) -> list[Snapshot]:
+    """Mark those that other files may add to. More of the last may yet come."""
+    return [
+        each.as_part(partial=each is snapshots[-1])
+        if not each.period and (options.merge or (folder and each.label in (folder, options.label)))
+        else each
+        for each in snapshots
+    ]
+
+
+def _read_stream(
+    stream: BinaryIO, options: ReadOptions, report: Report, path: PurePath | None
+) -> Reading:
+    if path is not None:
+        report.file_name, report.folder = place_of(path, options.date_order, options.merge)
     report.facts["compression"] = "none"
     files = []
-    for data, inner in Unpacker().files(stream, report):
+    for data, inner in Unpacker(options).files(stream, report):
         with _refusing(inner):
             files.append((snapshots_of(_table(data, options, inner), options, inner), inner))
-    if len(files) > 1:
-        return _join(files, report)
-    [(snapshots, inner)] = files
-    return Reading(snapshots, inner.notes, _facts(inner))
+    snapshots, inner = files[0]
+    reading = Reading(snapshots, inner.notes, _facts(inner))
+    reading = _join(files, options, report) if len(files) > 1 else reading
+    return replace(reading, snapshots=_as_parts(reading.snapshots, options, report.folder))
 
 
 def _table(data: bytes, options: ReadOptions, report: Report) -> Table | None:
@@ -97,45 +118,27 @@ def _table(data: bytes, options: ReadOptions, report: Report) -> Table | None:
     return delimited_table(data, options, report)
 
 
-def _join(files: list[tuple[list[Snapshot], Report]], report: Report) -> Reading:
-    """The files of one archive. The rows of logs that share a period are merged."""
-    snapshots = sorted(
-        (snapshot for own, _ in files for snapshot in own),
-        key=lambda snapshot: (order_key(snapshot.label), not snapshot.partial),
-    )
-    joined = snapshots[:1]
-    for earlier, later in pairwise(snapshots):
-        if earlier.label != later.label:
-            joined.append(later)
-        elif later.period is None:
-            raise report.error(f"two files in the archive are snapshot {quoted(later.label)}")
-        else:
-            joined[-1] = _merged(joined[-1], later)
-    joined = [replace(snapshot, partial=False) for snapshot in joined[:-1]] + joined[-1:]
-    notes = [f"{quoted(inner.file_name)}: {note}" for _, inner in files for note in inner.notes]
+def _join(
+    files: list[tuple[list[Snapshot], Report]], options: ReadOptions, report: Report
+) -> Reading:
+    """The files of one archive, which holds all the parts of its snapshots."""
+    members = [each for own, inner in files for each in _as_parts(own, options, inner.folder)]
+    members.sort(key=lambda snapshot: order_key(snapshot.label))
+    snapshots = []
+    for label, group in groupby(members, lambda snapshot: snapshot.label):
+        parts = list(group)
+        if len(parts) > 1 and not all(part.adds_up for part in parts):
+            raise report.error(
+                f"two files in the archive are snapshot {quoted(label)}: "
+                "if they are parts of it, give --merge"
+            )
+        whole = joined(parts)
+        if not (whole.period or options.merge):
+            whole = replace(whole, parts=(), partial=False)
+        snapshots.append(whole if label == members[-1].label else replace(whole, partial=False))
+    notes = [f"{quoted(inner.member)}: {note}" for _, inner in files for note in inner.notes]
     facts = _facts(files[0][1]) | {"files": f"{counted(len(files), 'file')}; the first is shown"}
-    return Reading(joined, notes, facts)
-
-
-def _merged(earlier: Snapshot, later: Snapshot) -> Snapshot:
-    positions = {name: position for position, name in enumerate(earlier.names)}
-    numbers = np.array(
-        [positions.setdefault(name, len(positions)) for name in later.names], dtype=np.int32
-    )
-    return replace(
-        later,
-        names=list(positions),
-        source=np.concatenate([earlier.source, numbers[later.source]]),
-        target=np.concatenate([earlier.target, numbers[later.target]]),
-        weight=np.concatenate([_weights(earlier), _weights(later)]),
-        seconds=np.concatenate(
-            [each.seconds for each in (earlier, later) if each.seconds is not None]
-        ),
-    )
-
-
-def _weights(snapshot: Snapshot) -> NDArray[np.float64]:
-    return np.ones(len(snapshot.source)) if snapshot.weight is None else snapshot.weight
+    return Reading(snapshots, notes, facts)
 
 
 def _facts(report: Report) -> dict[str, str]:

@@ -15,7 +15,7 @@ from dynacd_stream.core.labels import (
     month_number,
     time_label,
 )
-from dynacd_stream.core.periods import Period, time_zone
+from dynacd_stream.core.periods import Period, is_future, time_zone
 from dynacd_stream.core.text import counted
 from dynacd_stream.readers import limits
 from dynacd_stream.readers.distinct import Codes, factorize
@@ -195,10 +195,15 @@ def _by_period(times: Times, instants: Seconds, period: Period, report: Report) 
         ends.append(int(period.next(start).timestamp()))
         position = int(np.searchsorted(instants, ends[-1]))
     grain = Period(1, times.grain, period.zone)
-    if not _reaches_end(instants, np.array(ends), int(start.timestamp()), grain):
-        slots[-1] = replace(slots[-1], partial=True)
-        stop = time_label(_moment(instants[-1], period.zone))
-        report.notes.append(f"the log stops at {stop}, before period {slots[-1].label} ends")
+    # A row dated in the future does not say that the present period is over.
+    present = sum(slot.time is not None and not is_future(slot.time) for slot in slots)
+    for last in sorted({(present or len(slots)) - 1, len(slots) - 1}):
+        own, slot = instants[instants < ends[last]], slots[last]
+        assert slot.time is not None
+        if not _reaches_end(own, np.array(ends[: last + 1]), int(slot.time.timestamp()), grain):
+            slots[last] = replace(slot, partial=True)
+            stop = time_label(_moment(own[-1], period.zone))
+            report.notes.append(f"the log stops at {stop}, before period {slot.label} ends")
     rows = np.searchsorted(ends, times.seconds, side="right").astype(np.int32)
     return Cut(slots, rows, times.seconds)
 

@@ -76,6 +76,8 @@ def _table(
         report.facts["header"] = f"line {layout.start}" if layout.header else "none"
     offset = sum(len(line.encode()) + 1 for line in lines[: layout.start])
     data = _without_tail(data, offset, publisher)
+    # A packed file that was cut does not unpack.
+    is_unended = not data.endswith(b"\n") and report.facts.get("compression") == "none"
     return Table(
         publisher.name if publisher else "delimited text",
         layout.header,
@@ -84,6 +86,7 @@ def _table(
         _Body(data, offset, replace(layout, above=above), publisher, report).load,
         directed=publisher.directed if publisher else None,
         bipartite=bool(publisher and publisher.bipartite),
+        unended_line=above + limits.count_byte(data, "\n") + 1 if is_unended else None,
     )
 
 

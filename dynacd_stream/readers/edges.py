@@ -34,16 +34,20 @@ class _Part(NamedTuple):
 
 
 def snapshots_of(table: Table | None, options: ReadOptions, report: Report) -> list[Snapshot]:
-    """The table's snapshots in order. A table without rows is one snapshot without edges."""
+    """The table's snapshots in order. A table without rows is one snapshot without edges.
+
+    A log without edges says nothing of any period, so it has no snapshots.
+    """
     if table is None:
         report.facts["format"] = "empty"
-        return [_empty(options, report, options.directed)]
+        return _empty(options, report, options.directed, is_log=bool(options.period))
     roles = find_roles(table, options, report)
     _describe(table, roles, report)
     rows = Rows(table, roles, options, report)
     directed = rows.direction()
+    is_log = bool(options.period and (roles.time or roles.flow_log))
     if rows.frame.is_empty():
-        return [_empty(options, report, directed)]
+        return _empty(options, report, directed, is_log=is_log)
 
     parts = list(_wide_parts(rows) if roles.wide else _long_parts(rows))
     if options.label is not None and parts[0].slot.label != options.label:
@@ -59,6 +63,8 @@ def snapshots_of(table: Table | None, options: ReadOptions, report: Report) -> l
         )
         for slot, own, weights, seconds in parts
     ]
+    if is_log and not any(len(snapshot.source) for snapshot in snapshots):
+        return _empty(options, report, directed, is_log=True)
     return sorted(snapshots, key=lambda snapshot: order_key(snapshot.label))
 
 
@@ -84,7 +90,7 @@ def _long_parts(rows: Rows) -> Iterator[_Part]:
     elif columns:
         weights = read_weights(columns[0], options, is_optional=options.min_weight is None)
         kept = edge_rows(columns[0], weights, options)
-    kept = _without_loops(rows, kept)
+    kept = _without_loops(rows, kept & ~rows.cut_short(cut))
     if cut.rows is None or len(cut.slots) == 1:
         yield _Part(cut.slots[0], kept, weights, cut.seconds)
         return
@@ -118,10 +124,14 @@ def _describe(table: Table, roles: Roles, report: Report) -> None:
         report.facts["unused columns"] = ", ".join(titles)
 
 
-def _empty(options: ReadOptions, report: Report, directed: bool | None) -> Snapshot:
+def _empty(
+    options: ReadOptions, report: Report, directed: bool | None, *, is_log: bool
+) -> list[Snapshot]:
     report.notes.append("there are no edges")
+    if is_log:
+        return []
     slot, nothing = cutting.whole_file(options, report).slots[0], np.empty(0, dtype=np.int32)
-    return _snapshot(slot, np.empty(0, dtype=object), nothing, nothing, directed, report)
+    return [_snapshot(slot, np.empty(0, dtype=object), nothing, nothing, directed, report)]
 
 
 def _snapshot(

@@ -39,6 +39,8 @@ class Report:
         file_name: The name that may give a label; None for a nameless stream.
         unit: What a place in the input is called: "line", or "row" where there are no lines.
         nameless: How a label starts when it has to be made from a hash of the edges.
+        folder: The label of the dated folder or archive that the input is in.
+        member: Its name in an archive.
     """
 
     name: str
@@ -47,6 +49,8 @@ class Report:
     nameless: str = "stdin"
     facts: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    folder: str | None = None
+    member: str | None = None
 
     def error(self, cause: str, place: int | None = None) -> InputError:
         where = self.name if place is None else f"{self.name}, {self.unit} {place}"

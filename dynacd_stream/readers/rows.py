@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from dynacd_stream.readers import cutting, suspects, vocabulary
+from dynacd_stream.readers import cutting, last_row, suspects, vocabulary
 from dynacd_stream.readers.columns import Roles
 from dynacd_stream.readers.cutting import Cut
 from dynacd_stream.readers.flow_logs import flow_log
@@ -31,6 +31,8 @@ class Rows:
             self.frame = self.frame[origins]
         check_names(self.ends, self.source, self.target)
         self._drop_without_ends()
+        if self._stops_in(*roles.time) and last_row.has_cut_time(self.column(table.width - 1)):
+            self._drop(self._last_row())
         suspects.note_placeholders(self.ends, self.source)
         suspects.note_lookalikes(self.ends, self.source)
 
@@ -84,6 +86,23 @@ class Rows:
                 len(places), "left out: no time, or an impossible one", min(places)
             )
         return cut
+
+    def cut_short(self, cut: Cut) -> Mask:
+        """The last row, if the file stops in the middle of a name."""
+        if self._stops_in(self.roles.source, self.roles.target) and last_row.has_cut_name(
+            self.column(self.table.width - 1), self.ends.names, is_growing=cut.slots[-1].partial
+        ):
+            return self._last_row()
+        return np.zeros(self.frame.height, dtype=bool)
+
+    def _stops_in(self, *positions: int) -> bool:
+        is_unended = self.table.unended_line in self.frame[PLACE].tail(1).to_list()
+        return is_unended and self.table.width - 1 in positions
+
+    def _last_row(self) -> Mask:
+        row: Mask = np.arange(self.frame.height) == self.frame.height - 1
+        self.source.note(row, last_row.CUT)
+        return row
 
     def _cut(self) -> Cut:
         roles, options, report = self.roles, self.options, self.report

@@ -44,6 +44,8 @@ class Table:
     load: Callable[[list[int]], pl.DataFrame]
     directed: bool | None = None
     bipartite: bool = False
+    # The number of the last line, if no line break ends it.
+    unended_line: int | None = None
 
     def title(self, position: int) -> str:
         """What messages call a column."""

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from dynacd_stream.core.text import counted
+from dynacd_stream.readers.last_row import CUT
 from dynacd_stream.readers.layout import Layout
 from dynacd_stream.readers.lines import DIRECTIVE, MAYBE_REMARK, REMARK
 from dynacd_stream.readers.publishers import Publisher
@@ -79,7 +80,7 @@ class Tidier:
         )
         short = lines.filter(fields < layout.width)
         if not self.data.endswith(b"\n") and last_place in short[PLACE].tail(1):
-            report.note_rows(1, "left out: the file stops in the middle of it", last_place)
+            report.note_rows(1, CUT, last_place)
             lines, short = lines.head(-1), short.head(-1)
         self._refuse(
             short.filter(fields < needed, _LINE.str.strip_chars(f"{layout.delimiter} ") != ""),

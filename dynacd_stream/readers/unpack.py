@@ -13,9 +13,11 @@ from pathlib import PurePath
 from typing import IO
 
 from dynacd_stream.core.errors import InputError
-from dynacd_stream.core.labels import dates_in_name
+from dynacd_stream.core.labels import dates_in_name, label_of_name
+from dynacd_stream.core.paths import Place, is_marker, place_of
 from dynacd_stream.readers import limits
 from dynacd_stream.readers.reading import Report, quoted
+from dynacd_stream.settings import ReadOptions
 
 Stream = IO[bytes] | io.BufferedIOBase
 
@@ -48,7 +50,8 @@ _DAMAGE = (
 class Unpacker:
     """Unpacks one input. Its members share one allowance, so an archive cannot multiply it."""
 
-    def __init__(self) -> None:
+    def __init__(self, options: ReadOptions) -> None:
+        self._options = options
         self._unpacked = [0] * (limits.NESTED_ARCHIVES + 1)
 
     def files(
@@ -87,7 +90,7 @@ class Unpacker:
         if "xl/workbook.xml" in names or "content.xml" in names:
             raise report.error("this is a spreadsheet: save it as CSV")
         files = [member for member in archive.infolist() if not member.is_dir()]
-        members = [member for member in files if not _NOT_DATA.search(member.filename)]
+        members = [member for member in files if _is_data(member.filename)]
         if not members:
             raise report.error("the zip archive holds no data file")
         if len(members) > limits.SNAPSHOTS:
@@ -97,24 +100,33 @@ class Unpacker:
         notes = report.notes + [
             f"skipped {quoted(member.filename)} in the archive"
             for member in files
-            if _NOT_DATA.search(member.filename)
+            if not _is_data(member.filename)
         ]
         for member in members:
-            file_name: str | None = PurePath(member.filename).name
-            if len(members) == 1 and (
-                dates_in_name(report.file_name or "") or not dates_in_name(member.filename)
-            ):
-                file_name = report.file_name
+            place = self._place(member.filename, report, is_alone=len(members) == 1)
             inner = replace(
                 report,
                 name=f"{report.name}, member {quoted(member.filename)}",
-                file_name=file_name,
+                file_name=place.name or None,
+                folder=place.folder,
+                member=PurePath(member.filename).name,
                 facts=dict(report.facts),
                 notes=notes,
             )
             notes = []
             with archive.open(member) as stream:
                 yield from self.files(stream, inner, depth)
+
+    def _place(self, member: str, archive: Report, *, is_alone: bool) -> Place:
+        """Members without a date of their own take the archive's."""
+        order, outer = self._options.date_order, archive.file_name or ""
+        own = place_of(PurePath(member), order, self._options.merge)
+        is_dated, has_dated_archive = bool(dates_in_name(own.name)), bool(dates_in_name(outer))
+        if is_alone and (has_dated_archive or not is_dated):
+            return Place(outer, archive.folder)
+        if has_dated_archive and not is_dated:
+            return Place(outer, label_of_name(outer, order)[0])
+        return own
 
     def _drain(self, stream: Stream, report: Report, depth: int) -> bytes:
         """Read to the end, but stop as soon as a limit is passed."""
@@ -139,3 +151,7 @@ class Unpacker:
                     raise limits.too_many_rows(report)
             content.write(chunk)
         return content.getvalue()
+
+
+def _is_data(member: str) -> bool:
+    return not _NOT_DATA.search(member) and not any(map(is_marker, PurePath(member).parts))

@@ -4,6 +4,7 @@ import asyncio
 import io
 from collections.abc import Mapping
 from dataclasses import asdict
+from pathlib import PurePath
 from typing import Annotated, Any, BinaryIO
 
 from fastapi import APIRouter, Depends, HTTPException, Query, Request, Response
@@ -13,6 +14,8 @@ from fastapi.security import HTTPBearer
 from starlette.requests import ClientDisconnect
 
 from dynacd_stream.core.errors import InputError, StoreError
+from dynacd_stream.core.paths import SUCCESS, finished_by, is_marker, label_of_path
+from dynacd_stream.monitor import Outcome
 from dynacd_stream.readers import read
 from dynacd_stream.service import api_schemas
 from dynacd_stream.service.logs import Log
@@ -162,15 +165,37 @@ def _ingest(
     """What was stored, and why anything was refused."""
     given = query.model_dump(include=set(ReadOptions.model_fields), exclude_none=True)
     options = worker.monitor.settings.reading.model_copy(update=given)
+    path, origin, ingestion = (
+        PurePath(query.name or ""),
+        query.name or "the input",
+        worker.ingestion,
+    )
+    if is_marker(path.name):
+        named = options.label if path.name == SUCCESS else None
+        finished = named or finished_by(path, options.date_order)
+        return _posted(ingestion.complete([finished] if finished else []), []), ""
     try:
         with body:
             reading = read(body, options, name=query.name)
     except InputError as error:
-        return {"snapshots": [], "notes": []}, str(error)
-    receipt = worker.ingestion.take(reading, query.name or "the input", replace=query.replace)
+        label = options.label or label_of_path(path, options.date_order, options.merge)
+        ingestion.report_refusal(label or origin, str(error))
+        return _posted([], []), str(error)
+    receipt = ingestion.take(
+        reading.snapshots,
+        [f"{origin}: {note}" for note in reading.notes],
+        replacing={snapshot.label for snapshot in reading.snapshots if query.replace},
+    )
+    refusal = "\n".join(f"{origin}: {each.error}" for each in receipt.refusals)
+    if refusal:
+        ingestion.report_refusal(receipt.refusals[0].snapshot, refusal)
+    return _posted(receipt.outcomes, reading.notes), refusal
+
+
+def _posted(outcomes: list[Outcome], notes: list[str]) -> dict[str, Any]:
     rows = [
         {name: getattr(outcome, name) for name in api_schemas.OutcomeRow.model_fields}
         | {"alerts": [alert.to_dict() for alert in outcome.alerts]}
-        for outcome in receipt.outcomes
+        for outcome in outcomes
     ]
-    return {"snapshots": rows, "notes": reading.notes}, "\n".join(receipt.refusals)
+    return {"snapshots": rows, "notes": notes}

@@ -44,7 +44,7 @@ class ExplainQuery(Choice):
 
 
 class Upload(ReadOptions, Choice):
-    name: Text | None = Field(default=None, description="The file's name, which may give a label.")
+    name: Text | None = Field(default=None, description="The file's name or path, for its label.")
     replace: bool = Field(default=False, description="Overwrite a snapshot with the same label.")
 
 
@@ -71,6 +71,7 @@ class Status(BaseModel):
     held: list[str]
     gaps: list[Gap]
     quiet: bool
+    refused: str | None
     alerts: dict[str, int]
     firing_high: int
     model: dict[str, Any] | None

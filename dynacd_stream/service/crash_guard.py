@@ -6,7 +6,8 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
-from dynacd_stream.service.inbox import Dump, write_anew
+from dynacd_stream.service.filed import write_anew
+from dynacd_stream.service.inbox import Dump
 
 MARKER = ".dynacd-attempts"
 # A kill from outside looks the same, so only a long run of deaths is blamed on the file.
@@ -42,6 +43,19 @@ def attempt(dump: Dump, on_wait: Callable[[], None]) -> Iterator[None]:
         forget(dump)
         if deaths:
             _ALONE.release()
+
+
+@contextmanager
+def glance(dump: Dump, on_wait: Callable[[], None]) -> Iterator[None]:
+    """An attempt only to read the file, whose success clears no file of blame."""
+    marker, before = dump.path.with_name(MARKER), None
+    with suppress(OSError, ValueError):
+        before = marker.read_text() if marker.is_file() else None
+    with attempt(dump, on_wait):
+        yield
+    if before:
+        with suppress(OSError):
+            write_anew(marker, before)
 
 
 def forget(dump: Dump) -> None:

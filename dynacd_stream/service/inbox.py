@@ -1,32 +1,36 @@
 """The folder in which dumps arrive: which is next, and where it goes afterwards."""
 
+import errno
 import os
-import re
 import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import count
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import NamedTuple
 
-from dynacd_stream.core.labels import in_order
+from dynacd_stream.core.labels import dates_in_name, order_key
+from dynacd_stream.core.paths import (
+    finished_by,
+    is_skipped,
+    label_of_path,
+    may_lead_to_a_date,
+    place_of,
+)
 from dynacd_stream.core.text import printable
+from dynacd_stream.service.filed import REASON_SUFFIX, Filed, write_anew
 from dynacd_stream.service.logs import Log
+from dynacd_stream.settings import ReadOptions
 
-DONE, FAILED, REASON_SUFFIX = "done", "failed", ".reason.txt"
+DONE, FAILED = "done", "failed"
 PATIENCE_SECONDS = 600
 RETRY_MOVE_SECONDS = 60
 
-_IGNORED = re.compile(
-    r"^[.~]|~$|^#.*#$|^(_success|thumbs\.db|desktop\.ini)$|\.reason\.txt$"
-    r"|\.(tmp|temp|part|partial|filepart|download|crdownload|incomplete|inprogress|uploading"
-    r"|_copying_|aria2|swp|lock)$",
-    re.IGNORECASE,
-)
 # A buffered writer that pauses leaves a whole number of blocks, often none. Few dumps end so.
 _BLOCK_BYTES = 4096
-_SETTLES_FOR_WHOLE_BLOCKS = 5
+_SETTLES_IF_UNFINISHED = 5
+_PACKED = (b"\x1f\x8b", b"BZh", b"\xfd7zXZ", b"PK\x03\x04", b"PAR1")
 _LONGEST_NAME_BYTES = 230
 
 
@@ -61,6 +65,7 @@ class _Sighting:
     dump: Dump
     arrived: float
     changed: float
+    looks_unfinished: bool | None = None
 
 
 class _Unmovable(NamedTuple):
@@ -70,18 +75,24 @@ class _Unmovable(NamedTuple):
 
 
 class Inbox:
-    """Never deletes or overwrites a user's file."""
+    """Never deletes or overwrites a user's file. Files are known by their paths inside it.
+
+    Attributes:
+        finished: The labels of the folders that held a _SUCCESS at the last look.
+    """
 
     def __init__(
         self,
         folder: Path,
         settle: float,
-        date_order: str | None,
+        options: ReadOptions,
         log: Log,
         clock: Callable[[], float] = time.monotonic,
     ) -> None:
         self.folder = folder
-        self._settle, self._date_order, self._log, self._clock = settle, date_order, log, clock
+        self._settle, self._options, self._log, self._clock = settle, options, log, clock
+        self.finished: set[str] = set()
+        self._filed = Filed(folder, (DONE, FAILED))
         self._waiting: dict[str, _Sighting] = {}
         self._unmovable: dict[str, _Unmovable] = {}
 
@@ -105,9 +116,42 @@ class Inbox:
                 break
         return None
 
+    def ready(self) -> list[Dump]:
+        """The files that may be taken now. Parts wait for each other, and logs for a moment."""
+        first = self.next_dump()
+        if first is None:
+            return []
+        busy = [
+            name
+            for name, sighting in self._waiting.items()
+            if not (self._is_settled(sighting) or self._is_overdue(sighting))
+        ]
+        # A log's name does not say whether it is older than one that is still being copied.
+        waited = self._clock() - self._waiting[self.name_of(first)].changed
+        if busy and self._options.period and waited <= (1 + _SETTLES_IF_UNFINISHED) * self._settle:
+            return []
+        labels, dumps = set(map(self._label, busy)), []
+        for name, sighting in self._waiting.items():
+            if not self._options.period and self._label(name) in labels:
+                break
+            if self._is_settled(sighting):
+                dumps.append(sighting.dump)
+        return dumps
+
+    def name_of(self, dump: Dump) -> str:
+        return str(dump.path.relative_to(self.folder))
+
+    def has_grown(self, dump: Dump) -> bool:
+        """Whether a shorter version of this very file has been ingested."""
+        return self._filed.has_grown(self.name_of(dump), dump.version.inode, dump.version.size)
+
+    def leave(self, dump: Dump) -> None:
+        """It was ingested but has changed since, so it stays."""
+        self._filed.add(self.name_of(dump), None, dump.version.inode, dump.version.size)
+
     def file_away(self, dump: Dump, reason: str | None = None) -> None:
         """Move to done/, or with a reason to failed/. A file that has changed since stays."""
-        name = dump.path.name
+        name = self.name_of(dump)
         known = self._unmovable.pop(name, None)
         try:
             if dump.is_unchanged():
@@ -121,35 +165,55 @@ class Inbox:
                 self._log.warning("file_unmovable", message, file=name)
 
     def _look(self) -> None:
-        now, present = self._clock(), {dump.path.name: dump for dump in self._dumps()}
+        for name in self._filed.bring_back_grown():
+            message = f"{self.folder / name} has grown since it was taken, so it is read again"
+            self._log.info("file_changed", message, file=name)
+        self.finished = set()
+        now, present = self._clock(), dict(self._dumps(PurePath()))
         self._unmovable = {n: u for n, u in self._unmovable.items() if present.get(n) == u.dump}
         names = present.keys() - self._unmovable.keys()
         order = [name for name in self._waiting if name in names]
         if len(order) < len(names):
-            order = [path.name for path in in_order(names, self._date_order)]
+            order = sorted(names, key=lambda name: (order_key(self._label(name)), order_key(name)))
         self._waiting = {
             name: self._waiting.get(name) or _Sighting(present[name], now, now) for name in order
         }
         for name, sighting in self._waiting.items():
             if sighting.dump != present[name]:
-                sighting.dump, sighting.changed = present[name], now
+                self._waiting[name] = _Sighting(present[name], sighting.arrived, now)
 
-    def _dumps(self) -> Iterator[Dump]:
-        with os.scandir(self.folder) as entries:
+    def _label(self, name: str) -> str:
+        return label_of_path(PurePath(name), self._options.date_order, self._options.merge)
+
+    def _dumps(self, inside: PurePath) -> Iterator[tuple[str, Dump]]:
+        """People stage files in other folders, so only dated ones are entered."""
+        folder, order = self.folder / inside, self._options.date_order
+        with os.scandir(folder) as entries:
             for entry in entries:
-                # A link that leads nowhere, or in a circle, is no file.
-                with suppress(OSError):
-                    if not _IGNORED.search(entry.name) and entry.is_file():
-                        path = self.folder / entry.name
-                        if version := Version.of(path):
-                            yield Dump(path, version)
+                name = inside / entry.name
+                if is_skipped(entry.name):
+                    self.finished.update(filter(None, [finished_by(name, order)]))
+                elif entry.is_dir(follow_symlinks=False):
+                    if inside.parts or entry.name not in (DONE, FAILED):
+                        with suppress(FileNotFoundError):
+                            yield from (
+                                self._dumps(name) if may_lead_to_a_date(name.parts, order) else ()
+                            )
+                elif not inside.parts or dates_in_name(place_of(name, order).name):
+                    # A link that leads nowhere, or in a circle, is no file.
+                    with suppress(OSError):
+                        if entry.is_file() and (version := Version.of(folder / entry.name)):
+                            yield str(name), Dump(folder / entry.name, version)
         # A folder that can be listed but not entered would pass for empty.
-        os.stat(f"{self.folder}/.")  # noqa: PTH116
+        os.stat(f"{folder}/.")  # noqa: PTH116
 
     def _is_settled(self, sighting: _Sighting) -> bool:
-        whole_blocks = sighting.dump.version.size % _BLOCK_BYTES == 0
-        needed = self._settle * (_SETTLES_FOR_WHOLE_BLOCKS if whole_blocks else 1)
-        return self._clock() - sighting.changed >= needed
+        unchanged = self._clock() - sighting.changed
+        if unchanged < self._settle:
+            return False
+        if sighting.looks_unfinished is None:
+            sighting.looks_unfinished = _looks_unfinished(sighting.dump)
+        return not sighting.looks_unfinished or unchanged >= _SETTLES_IF_UNFINISHED * self._settle
 
     def _is_overdue(self, sighting: _Sighting) -> bool:
         return sighting.changed - sighting.arrived > PATIENCE_SECONDS
@@ -160,8 +224,12 @@ class Inbox:
                 self.file_away(dump, reason)
 
     def _move(self, dump: Dump, reason: str | None) -> None:
-        folder = self.folder / (DONE if reason is None else FAILED)
+        name, folder = self.name_of(dump), self.folder / (DONE if reason is None else FAILED)
         folder.mkdir(exist_ok=True)
+        for part in PurePath(name).parent.parts:
+            (folder := folder / part).mkdir(exist_ok=True)
+            if folder.is_symlink():
+                raise OSError(errno.ELOOP, "a link is in the way")
         target = _free_path(folder, dump.path.name)
         if reason is not None:
             lines = "".join(f"{printable(line)}\n" for line in reason.split("\n"))
@@ -169,14 +237,22 @@ class Inbox:
         dump.path.rename(target)
         # It may have been replaced in the instant since it was checked.
         if not target.is_symlink() and Version.of(target) not in (dump.version, None):
-            target.rename(_free_path(self.folder, dump.path.name))
+            target.rename(_free_path(dump.path.parent, dump.path.name))
+        else:
+            self._filed.add(name, target, dump.version.inode, dump.version.size)
 
 
-def write_anew(path: Path, text: str) -> None:
-    """Whoever feeds the inbox can leave a link in it, which must not be written through."""
-    path.unlink(missing_ok=True)
-    with path.open("x", encoding="utf-8") as file:
-        file.write(text)
+def _looks_unfinished(dump: Dump) -> bool:
+    """It ends on a whole block, or is text that stops inside a line."""
+    if dump.version.size % _BLOCK_BYTES == 0:
+        return True
+    try:
+        with dump.path.open("rb") as file:
+            is_packed = file.read(8).startswith(_PACKED)
+            file.seek(dump.version.size - 1)
+            return not is_packed and file.read(1) not in b"\n\r\0]}"
+    except OSError:
+        return False
 
 
 def _free_path(folder: Path, name: str) -> Path:

@@ -4,13 +4,14 @@ import json
 import os
 import sys
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable, Sequence
+from datetime import UTC, datetime
 from typing import NamedTuple
 
 from dynacd_stream.core.alert import Alert
-from dynacd_stream.core.errors import InputError
+from dynacd_stream.core.snapshot import Snapshot
 from dynacd_stream.monitor import Monitor, Outcome
-from dynacd_stream.readers import Reading
+from dynacd_stream.monitor.outcome import Refusal
 from dynacd_stream.service.logs import Log
 from dynacd_stream.service.metrics import Metrics
 
@@ -19,7 +20,7 @@ _STDOUT = threading.Lock()
 
 class Receipt(NamedTuple):
     outcomes: list[Outcome]
-    refusals: list[str]
+    refusals: list[Refusal]
 
 
 class Ingestion:
@@ -29,20 +30,39 @@ class Ingestion:
         self._monitor, self._metrics, self._on_change = monitor, metrics, on_change
         self._log = Log(network=monitor.network)
 
-    def take(self, reading: Reading, origin: str, *, replace: bool = False) -> Receipt:
+    def take(
+        self,
+        snapshots: Sequence[Snapshot],
+        notes: Iterable[str],
+        *,
+        replacing: Collection[str] = (),
+        patient: bool = True,
+    ) -> Receipt:
         """A refused snapshot does not stop the others in its dump."""
-        for note in reading.notes:
-            self._log.info("reader_note", f"{origin}: {note}")
+        for note in notes:
+            self._log.info("reader_note", note)
         receipt = Receipt([], [])
-        for snapshot in reading.snapshots:
-            try:
-                [outcome] = self._monitor.ingest(snapshot, replace=replace)
-            except InputError as error:
-                receipt.refusals.append(f"{origin}: {error}")
+        for result in self._monitor.take(snapshots, replacing=replacing, patient=patient):
+            if isinstance(result, Refusal):
+                receipt.refusals.append(result)
             else:
-                receipt.outcomes.append(outcome)
-                self._tell(outcome)
+                receipt.outcomes.append(result)
+                self._tell(result)
         return receipt
+
+    def complete(self, finished: Collection[str], *, or_overdue: bool = False) -> list[Outcome]:
+        """Close the snapshot that waits for parts, if it is among these or its grace is over."""
+        entry = self._monitor.checkpoint().catalogue.open
+        if entry is None or not entry.n_parts:
+            return []
+        is_overdue = datetime.now(UTC) - entry.received_at >= self._monitor.settings.grace
+        if entry.label not in finished and not (or_overdue and is_overdue):
+            return []
+        self._tell(outcome := self._monitor.complete(entry.label))
+        return [outcome]
+
+    def report_refusal(self, label: str, cause: str) -> None:
+        self._announce(self._monitor.report_refusal(label, cause))
 
     def check_quiet(self) -> None:
         for alert in self._monitor.check_quiet():

@@ -2,11 +2,17 @@
 
 import errno
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from pathlib import PurePath
 
+from dynacd_stream.arrivals.batches import gather, read_file
+from dynacd_stream.arrivals.files import File
+from dynacd_stream.arrivals.order import Start, in_batches, note_on_parts, start_of
 from dynacd_stream.core.errors import InputError, StoreError
+from dynacd_stream.core.paths import label_of_path
 from dynacd_stream.monitor import Monitor
-from dynacd_stream.readers import read
+from dynacd_stream.readers import Reading
 from dynacd_stream.service import crash_guard
 from dynacd_stream.service.inbox import Dump, Inbox
 from dynacd_stream.service.ingestion import Ingestion
@@ -22,7 +28,7 @@ class StoppingError(StoreError):
 
 
 class Watcher:
-    """`refused` counts the files that it has turned down."""
+    """`refused` counts the files that it has turned down. With `once`, nobody waits for parts."""
 
     def __init__(
         self,
@@ -31,50 +37,106 @@ class Watcher:
         ingestion: Ingestion,
         metrics: Metrics,
         on_wait: Callable[[], None],
+        *,
+        once: bool,
     ) -> None:
         self.inbox, self.refused = inbox, 0
         self._monitor, self._ingestion, self._metrics = monitor, ingestion, metrics
         self._on_wait, self._log = on_wait, Log(network=monitor.network)
         self._errors: Counter[Dump] = Counter()
+        self._options, self._once = monitor.settings.reading, once
+        self._starts: dict[Dump, Start | None] = {}
+        self._has_noted_parts = False
 
-    def take(self, dump: Dump) -> None:
-        """If this raises, the file stays where it is, to be tried again."""
-        if reason := crash_guard.why_give_up(dump):
-            self._refuse(dump, reason)
-            crash_guard.forget(dump)
+    def take(self, ready: Sequence[Dump]) -> None:
+        """Take the first batch of these. If this raises, its files stay, to be tried again."""
+        dumps = {File(dump.path, PurePath(self.inbox.name_of(dump))): dump for dump in ready}
+        self._starts = {dump: self._starts[dump] for dump in ready if dump in self._starts}
+        files, *later = in_batches(list(dumps), self._options, lambda f: self._start(f, dumps[f]))
+        if not self._has_noted_parts and (note := note_on_parts(list(dumps), self._options)):
+            self._has_noted_parts = True
+            self._log.warning("reader_note", note)
+        batch, first = {file: dumps[file] for file in files}, dumps[files[0]]
+        if reason := crash_guard.why_give_up(first):
+            self._refuse(first, reason)
+            crash_guard.forget(first)
             return
         try:
-            with crash_guard.attempt(dump, self._on_wait):
-                refusals = self._ingest(dump)
+            with crash_guard.attempt(first, self._on_wait):
+                refusals = self._ingest(batch, is_last=not later)
         except (StoreError, OSError):
             raise
         except Exception as error:
-            self._errors[dump] += 1
-            if self._errors[dump] < _MOST_UNEXPECTED_ERRORS:
+            self._errors[first] += 1
+            if self._errors[first] < _MOST_UNEXPECTED_ERRORS:
                 raise
-            refusals = [f"{dump.path}: failed again and again: {type(error).__name__}: {error}"]
+            cause = f"failed again and again: {type(error).__name__}: {error}"
+            refusals = {file: [f"{file.path}: {cause}"] for file in files}
         self._errors.clear()
-        if not dump.is_unchanged():
-            message = f"{dump.path} changed while it was being read, so it stays in the inbox"
-            self._log.info("file_changed", message, file=dump.path.name)
-        elif self._monitor.own():
-            if refusals:
-                self._refuse(dump, "\n".join(refusals))
-            else:
-                self.inbox.file_away(dump)
+        for file, dump in batch.items():
+            if not dump.is_unchanged():
+                message = f"{dump.path} changed while it was being read, so it stays in the inbox"
+                self._log.info("file_changed", message, file=str(file.dated_by))
+                if refusals is not None and file not in refusals:
+                    self.inbox.leave(dump)
+            elif refusals is not None and self._monitor.own():
+                if file in refusals:
+                    self._refuse(dump, "\n".join(refusals[file]))
+                else:
+                    self.inbox.file_away(dump)
 
-    def _ingest(self, dump: Dump) -> list[str]:
+    def _start(self, file: File, dump: Dump) -> Start | None:
+        """Whatever is wrong with a file is met again, and dealt with, when its turn comes."""
+        if dump not in self._starts:
+            self._on_wait()
+            start = None
+            if not crash_guard.why_give_up(dump):
+                with crash_guard.glance(dump, self._on_wait), suppress(Exception):
+                    start = start_of(self._read(file).snapshots)
+            self._starts[dump] = start
+        return self._starts[dump]
+
+    def _read(self, file: File) -> Reading:
         try:
-            reading = read(dump.path, self._monitor.settings.reading)
+            return read_file(file, self._options)
         except InputError as error:
             if isinstance(cause := error.__cause__, OSError) and cause.errno in _NOT_THE_FILE:
-                raise OSError(cause.errno, cause.strerror, str(dump.path)) from None
-            return [str(error)]
+                raise OSError(cause.errno, cause.strerror, str(file.path)) from None
+            raise
+
+    def _ingest(self, dumps: dict[File, Dump], *, is_last: bool) -> dict[File, list[str]] | None:
+        """Why any of them was refused; None if they have to be read again."""
+
+        def read(file: File) -> Reading:
+            self._on_wait()
+            return self._read(file)
+
+        batch = gather(list(dumps), self._options, read, is_last=is_last)
         # What was read may be half of one version and half of another.
-        return self._ingestion.take(reading, str(dump.path)).refusals if dump.is_unchanged() else []
+        if not all(dump.is_unchanged() for dump in dumps.values()):
+            return None
+        grown = {file for file, dump in dumps.items() if self.inbox.has_grown(dump)}
+        receipt = self._ingestion.take(
+            batch.snapshots,
+            batch.notes,
+            replacing={
+                each.label
+                for each in batch.snapshots
+                if not each.adds_up and grown.issuperset(batch.origins[each.label])
+            },
+            patient=not self._once or bool(batch.refusals),
+        )
+        refusals = {file: [str(error)] for file, error in batch.refusals.items()}
+        for label, error in receipt.refusals:
+            for file in batch.origins[label]:
+                refusals.setdefault(file, []).append(f"{file.path}: {error}")
+        return refusals
 
     def _refuse(self, dump: Dump, reason: str) -> None:
+        name, options = self.inbox.name_of(dump), self._options
+        label = label_of_path(PurePath(name), options.date_order, options.merge)
+        self._ingestion.report_refusal(label, reason)
         self.refused += 1
         self._metrics.count("refused_dumps", self._monitor.network, "inbox")
-        self._log.error("file_refused", reason, file=dump.path.name)
+        self._log.error("file_refused", reason, file=name)
         self.inbox.file_away(dump, reason)

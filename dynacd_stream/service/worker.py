@@ -46,8 +46,8 @@ class Worker:
         settings = monitor.settings
         if settings.inbox is not None:
             settle = settings.settle.total_seconds()
-            inbox = Inbox(settings.inbox, settle, settings.date_order, self._log)
-            self._watcher = Watcher(inbox, monitor, self.ingestion, metrics, self._beat)
+            inbox = Inbox(settings.inbox, settle, settings.reading, self._log)
+            self._watcher = Watcher(inbox, monitor, self.ingestion, metrics, self._beat, once=once)
         self._loaded = self._changed = False
         self._survey_at, self._last_beat = 0.0, time.monotonic()
         monitor.on_stage = lambda stage: self._beat()
@@ -95,22 +95,24 @@ class Worker:
         if not self._loaded:
             self._take_over()
         watcher = self._watcher
-        dump = watcher.inbox.next_dump() if watcher else None
+        dumps = watcher.inbox.ready() if watcher else []
         if self.state != "failing":
             self._enter_serving()
         if watcher:
             waiting, unmovable = watcher.inbox.waiting, watcher.inbox.unmovable
             self._set(inbox_waiting_files=waiting, inbox_unmovable_files=unmovable)
-        if watcher and dump:
+        if watcher and dumps:
             if watcher.inbox.waiting > 1:
                 self._catch_up(True)
-            watcher.take(dump)
+            watcher.take(dumps)
         else:
+            if not self._is_awaiting_files():
+                self.ingestion.complete(watcher.inbox.finished if watcher else (), or_overdue=True)
             self._catch_up(False)
-        if time.monotonic() >= self._survey_at or (self._changed and dump is None):
+        if time.monotonic() >= self._survey_at or (self._changed and not dumps):
             self._survey()
         self._enter_serving()
-        return dump is not None
+        return bool(dumps)
 
     def _own(self) -> bool:
         """If the store cannot even be asked, the lock is gone, and the other daemons must know."""

@@ -22,6 +22,10 @@ class NetworkSettings(Tuning, ReadOptions):
         default=timedelta(seconds=2),
         description="How long a file must stay unchanged before it is read.",
     )
+    grace: Duration = Field(
+        default=timedelta(minutes=1),
+        description="How long the daemon waits for another part of a snapshot.",
+    )
     quiet_after: Duration | Literal["auto", "never"] = Field(
         default="auto", description="Silence that raises a feed alert; auto is three periods."
     )

@@ -81,6 +81,9 @@ class ReadOptions(BaseModel):
         default=None,
         description="Names that stand for no node, such as NULL,N/A. Their rows are left out.",
     )
+    merge: bool | None = Field(
+        default=None, description="Files that share a label are parts of one snapshot."
+    )
 
     @field_validator("time_format")
     @classmethod

@@ -107,6 +107,8 @@ snapshots = Table(
     Column("digest", Text, nullable=False),
     Column("received_at", Moment, nullable=False),
     Column("weights_digest", Text),
+    Column("doubt", Text),
+    Column("n_parts", Integer),
     UniqueConstraint("network_id", "label"),
 )
 
@@ -118,7 +120,7 @@ snapshot_edges = Table(
     Column("edges", LargeBinary, nullable=False),
     # Null where they are unknown.
     Column("weights", LargeBinary),
-    # Fingerprints of the rows that logs have added, so that none counts twice.
+    # Fingerprints of the rows that logs and parts have added, so that none counts twice.
     Column("runs", JSON(none_as_null=True)),
 )
 

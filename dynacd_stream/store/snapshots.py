@@ -6,6 +6,7 @@ from typing import Any, Literal, NamedTuple
 
 import sqlalchemy as sa
 
+from dynacd_stream.core.doubts import Doubt
 from dynacd_stream.core.errors import StoreError
 from dynacd_stream.store.schema import snapshot_edges, snapshots
 from dynacd_stream.store.sql import batches, upsert
@@ -18,9 +19,10 @@ class Entry(NamedTuple):
 
     Attributes:
         note: Why it is, or was, held.
-        is_open: Its log stopped before the period did, so more edges may come.
+        is_open: Its log stopped before the period did, or more of its parts may come.
         pruned: Its edges are deleted. The entry stays, so that the dump is still recognised.
         weights_digest: None where the weights are unknown.
+        n_parts: How many files it was added up from; None for a whole dump or a log's period.
     """
 
     id: int
@@ -36,6 +38,14 @@ class Entry(NamedTuple):
     digest: str
     received_at: datetime
     weights_digest: str | None
+    doubt: Doubt | None = None
+    n_parts: int | None = None
+
+    @property
+    def is_in_sequence(self) -> bool:
+        """Not retracted, nor held for a date that is far from the feed's."""
+        is_misdated = self.state == "held" and self.doubt in ("future", "stray")
+        return self.state != "retracted" and not is_misdated
 
     @property
     def digests(self) -> tuple[str, str | None]:

@@ -1,4 +1,4 @@
-"""Node and volume alerts, priorities, and the weights of edges."""
+"""Node and volume alerts, priorities, the weights of edges, and parts."""
 
 import sqlalchemy as sa
 from alembic import op
@@ -16,6 +16,8 @@ def upgrade() -> None:
     op.execute("UPDATE alerts SET priority = 'high' WHERE kind = 'feed'")
 
     op.add_column("snapshots", sa.Column("weights_digest", sa.Text))
+    op.add_column("snapshots", sa.Column("doubt", sa.Text))
+    op.add_column("snapshots", sa.Column("n_parts", sa.Integer))
     op.add_column("snapshot_edges", sa.Column("weights", sa.LargeBinary))
     op.add_column("snapshot_edges", sa.Column("runs", sa.JSON))
     op.add_column("pairs", sa.Column("weight", sa.Double))

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dynacd_stream.core.labels import in_order, label_of_name, label_time, order_key
+from dynacd_stream.core.labels import label_of_name, label_time, order_key
 from dynacd_stream.core.periods import Period
 
 
@@ -48,7 +48,8 @@ def test_order():
     for labels in (["jan", "Feb.", "April", "Sept", "DEC"], ["Q4 2023", "Q1 2024", "Q2 2024"]):
         assert sorted(set(labels), key=order_key) == labels
     names = ["z-20240228.csv", "a-01-03-2024.csv", "2.csv", "10.csv"]
-    assert [path.name for path in in_order(reversed(names), "dmy")] == names
+    keys = [order_key(label_of_name(name, "dmy")[0]) for name in names]
+    assert sorted(keys) == keys
 
 
 @pytest.mark.parametrize(

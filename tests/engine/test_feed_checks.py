@@ -2,7 +2,7 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from dynacd_stream.engine import feed
+from dynacd_stream.engine import feed, pace
 
 STEADY = [10_000, 10_020, 9_990, 10_050, 10_040]
 WILD = [3_000, 9_000, 4_000, 12_000, 10_000]
@@ -33,12 +33,12 @@ def days(*numbers):
 
 
 def test_missing_periods_are_counted_and_months_are_not_gaps():
-    assert feed.gaps(days(0, 1, 2, 5, 6)) == [(3, 2)]
-    assert feed.gaps(days(0, 31, 60, 91, 121)) == []
+    assert pace.gaps(days(0, 1, 2, 5, 6)) == [(3, 2)]
+    assert pace.gaps(days(0, 31, 60, 91, 121)) == []
 
 
 def test_patience_follows_dates_and_ignores_a_batch():
     batch = days(0, 0.00001, 0.00002)
-    assert feed.patience(days(0, 7, 14), batch) == timedelta(days=21)
-    assert feed.patience([], days(0, 1, 2)) == timedelta(days=3)
-    assert feed.patience([], batch) is None
+    assert pace.patience(days(0, 7, 14), batch) == timedelta(days=21)
+    assert pace.patience([], days(0, 1, 2)) == timedelta(days=3)
+    assert pace.patience([], batch) is None

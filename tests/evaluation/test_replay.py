@@ -55,7 +55,8 @@ def test_series_that_leave_no_room_for_planting_are_refused():
     ],
 )
 def test_small_dumps_are_held_until_three_agree(sizes, held):
-    assert list(replay.held_snapshots(sizes)) == held
+    labels = [str(number) for number in range(len(sizes))]
+    assert list(replay.held_snapshots(labels, [2 * np.arange(1, n + 1) for n in sizes])) == held
 
 
 def test_an_outcome_counts_only_the_alerts_from_the_first_planting_on():

@@ -1,6 +1,5 @@
 import pytest
 
-from dynacd_stream.core.labels import in_order
 from dynacd_stream.readers import read
 from dynacd_stream.settings import ReadOptions
 from tests.readers.helpers import pairs, reading, refusal
@@ -73,6 +72,6 @@ def test_published_files(real_data, path, period, snapshots, rows, directed):
 
 
 def test_route_views_dumps_are_labelled_by_their_names(real_data):
-    paths = in_order((real_data / "formats/route-views").iterdir())
+    paths = sorted((real_data / "formats/route-views").iterdir())
     first, last = (read(path).snapshots[0] for path in (paths[0], paths[-1]))
     assert (first.label, last.label, first.directed) == ("1999-08-22", "1999-09-03", False)

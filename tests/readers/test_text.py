@@ -186,7 +186,7 @@ def test_other_code_pages_are_read_right_or_refused(encoding, names):
 
 @pytest.mark.parametrize("content", ["", "\n\n", "source,target\n", "source,target", "# none\n"])
 def test_a_file_without_rows_is_one_empty_snapshot(content):
-    [snapshot] = reading(content, name="2024-03-01.csv", period="1d").snapshots
+    [snapshot] = reading(content, name="2024-03-01.csv").snapshots
     assert (snapshot.label, len(snapshot.source), snapshot.names) == ("2024-03-01", 0, [])
 
 

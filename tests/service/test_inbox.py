@@ -5,6 +5,7 @@ import pytest
 
 from dynacd_stream.service.inbox import PATIENCE_SECONDS, RETRY_MOVE_SECONDS, Inbox
 from dynacd_stream.service.logs import Log
+from dynacd_stream.settings import ReadOptions
 from tests.service.harness import names_in
 
 SETTLE = 2
@@ -13,9 +14,9 @@ SETTLE = 2
 class Bench:
     """An inbox on a clock that the test moves."""
 
-    def __init__(self, folder):
+    def __init__(self, folder, **options):
         self.folder, self.now = folder, 0
-        self.inbox = Inbox(folder, SETTLE, None, Log(), lambda: self.now)
+        self.inbox = Inbox(folder, SETTLE, ReadOptions(**options), Log(), lambda: self.now)
 
     def write(self, *names):
         for name in names:
@@ -76,9 +77,9 @@ def test_a_file_that_a_buffered_writer_may_have_paused_in_waits_longer(bench):
 @pytest.mark.parametrize(("reason", "folder"), [(None, "done"), ("bad\x1b[2J", "failed")])
 def test_nothing_is_overwritten(bench, reason, folder):
     for content in ("first", "second"):
-        (bench.folder / "a.csv").write_text(content)
+        (bench.folder / "a.csv").write_text(f"{content}\n")
         bench.inbox.file_away(bench.after(SETTLE), reason)
-    expected = {"a.csv": "first", "a.csv.1": "second"}
+    expected = {"a.csv": "first\n", "a.csv.1": "second\n"}
     if reason:
         expected |= {f"{name}.reason.txt": "bad\\x1b[2J\n" for name in expected}
     assert {path.name: path.read_text() for path in (bench.folder / folder).iterdir()} == expected
@@ -98,14 +99,14 @@ def test_a_file_replaced_at_the_very_moment_of_the_move_comes_back(bench, monkey
 
     def replace_first(path, target):
         monkeypatch.undo()
-        (bench.folder / ".new").write_text("a newer dump")
+        (bench.folder / ".new").write_text("a newer dump\n")
         rename(bench.folder / ".new", path)
         return rename(path, target)
 
     monkeypatch.setattr(Path, "rename", replace_first)
     bench.inbox.file_away(dump)
     assert names_in(bench.folder / "done") == []
-    assert bench.after(SETTLE).path.read_text() == "a newer dump"
+    assert bench.after(SETTLE).path.read_text() == "a newer dump\n"
 
 
 def test_an_unmovable_file_is_taken_once_and_moved_when_it_can_be(bench, caplog):

@@ -36,15 +36,15 @@ def start(sqlite_url, inbox, monkeypatch):
 
 
 def test_a_file_replaced_while_it_is_read_is_read_again(start, inbox, monkeypatch):
-    read = watcher.read
+    read = watcher.read_file
 
-    def read_then_replace(path, options):
-        monkeypatch.setattr(watcher, "read", read)
-        reading = read(path, options)
-        drop(inbox, path.name, edge_lists()[0])
+    def read_then_replace(file, options):
+        monkeypatch.setattr(watcher, "read_file", read)
+        reading = read(file, options)
+        drop(inbox, file.path.name, edge_lists()[0])
         return reading
 
-    monkeypatch.setattr(watcher, "read", read_then_replace)
+    monkeypatch.setattr(watcher, "read_file", read_then_replace)
     drop(inbox, "1.csv", [("a", "b")])
     monitor = start().monitor
     wait_for(lambda: names_in(inbox / "done"))
@@ -62,8 +62,8 @@ def test_a_file_replaced_during_the_fit_is_not_filed_as_done(start, inbox):
 
 def test_a_file_that_keeps_hitting_a_bug_is_set_aside(start, inbox, monkeypatch):
     first, second = write_dumps(inbox, 2)
-    read = watcher.read
-    monkeypatch.setattr(watcher, "read", lambda p, o: 1 / 0 if p == first else read(p, o))
+    read = watcher.read_file
+    monkeypatch.setattr(watcher, "read_file", lambda p, o: 1 / 0 if p.path == first else read(p, o))
     start()
     wait_for(lambda: names_in(inbox / "done") == [second.name])
     assert "ZeroDivisionError" in (inbox / "failed" / f"{first.name}.reason.txt").read_text()

@@ -85,8 +85,10 @@ def _health(status: Mapping[str, Any], rows: Sequence[Mapping[str, Any]]) -> Hea
         missing = counted(sum(gap["missing"] for gap in gaps), "dump")
         remarks.append(f"{missing} never came; the last gap follows {gaps[-1]['after']}.")
     if status["open"]:
-        remarks.append(f"{status['open']} is still open: its alerts wait for the period to end.")
+        remarks.append(f"{status['open']} is still open: its alerts wait for the rest of it.")
 
+    if status["refused"]:
+        return Health("bad", "The last dump was refused", [status["refused"], *remarks])
     if status["quiet"]:
         return Health("bad", "The feed has gone quiet", ["The next dump is overdue.", *remarks])
     if newest["state"] == "held":

@@ -1,0 +1,1 @@
+"""Which files make which snapshot, and in what order: one answer for every way in."""

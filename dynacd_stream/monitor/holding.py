@@ -1,0 +1,65 @@
+"""The feed checks, applied to a catalogue."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+
+from dynacd_stream.core.arrays import NO_KEYS, Ints
+from dynacd_stream.core.labels import label_time
+from dynacd_stream.core.periods import is_future
+from dynacd_stream.engine import feed
+from dynacd_stream.monitor.catalogue import Catalogue
+from dynacd_stream.store.snapshots import Entry
+
+# Two weeks of quarter hours, and a little more.
+_LOOKED_BACK = 1400
+
+
+def rulings(
+    catalogue: Catalogue, entry: Entry, edges_of: Callable[[Entry], Ints], *, has_known_nodes: bool
+) -> list[tuple[Entry, bool]]:
+    """The entries that judging this one changes, and whether each deserves a feed alert.
+
+    An open one is not judged itself, but may show that the periods before it were strays.
+    """
+    earlier = [e for e in catalogue.entries[: entry.position] if e.state != "retracted"]
+    entries = [*earlier[-_LOOKED_BACK:], entry]
+    dumps = [_dump(each, edges_of) for each in entries]
+    found: Mapping[int, feed.Ruling]
+    if entry.is_open:
+        found = feed.strays_before(dumps)
+    else:
+        later = _sizes_after(catalogue.entries[entry.position + 1 :], is_log=bool(entry.period))
+        found = feed.review(dumps, later, has_known_nodes=has_known_nodes)
+    return [
+        (_ruled(entries[at], ruling), ruling.is_news)
+        for at, ruling in found.items()
+        if not entries[at].pruned
+    ]
+
+
+def is_misdated(catalogue: Catalogue, entry: Entry) -> bool:
+    """Such a snapshot is held at once, and does not end the one that is open."""
+    time = label_time(entry.label)
+    if time is None or not is_future(time):
+        return False
+    applied = (e for e in catalogue.entries[: entry.position] if e.state == "applied")
+    return feed.is_far_ahead(time, [then for e in applied if (then := label_time(e.label))])
+
+
+def _dump(entry: Entry, edges_of: Callable[[Entry], Ints]) -> feed.Dump:
+    edges = (lambda: NO_KEYS) if entry.pruned else partial(edges_of, entry)
+    time, is_held = label_time(entry.label), entry.state == "held"
+    return feed.Dump(entry.n_edges, time, edges, bool(entry.period), is_held, entry.doubt)
+
+
+def _sizes_after(entries: Sequence[Entry], *, is_log: bool) -> list[int]:
+    return [e.n_edges for e in entries if e.state == "applied" and (is_log or not e.is_open)][:5]
+
+
+def _ruled(entry: Entry, ruling: feed.Ruling) -> Entry:
+    return entry._replace(
+        state="held" if ruling.is_held else "applied",
+        doubt=ruling.doubt,
+        note=ruling.note,
+        is_open=False,
+    )

@@ -1,0 +1,48 @@
+"""The parts of one snapshot, or the logs of one period, as one."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from dynacd_stream.core.snapshot import Snapshot
+from dynacd_stream.readers.distinct import factorize
+
+
+def joined(given: Sequence[Snapshot]) -> Snapshot:
+    """Their rows follow one another. One that is given twice is taken once."""
+    parts: list[Snapshot] = []
+    for part in given:
+        if not any(_are_the_same(part, other) for other in parts):
+            parts.append(part)
+    is_partial = all(part.partial for part in given)
+    if len(parts) == 1:
+        return replace(parts[0], partial=is_partial)
+    names, codes = factorize(pl.concat([pl.Series(p.names, dtype=pl.String) for p in parts]))
+    numbers = np.split(codes, np.cumsum([len(part.names) for part in parts])[:-1])
+    weights = [np.ones(len(p.source)) if p.weight is None else p.weight for p in parts]
+    seconds = [part.seconds for part in parts if part.seconds is not None]
+    return replace(
+        parts[0],
+        names=names.to_list(),
+        source=np.concatenate([own[p.source] for own, p in zip(numbers, parts, strict=True)]),
+        target=np.concatenate([own[p.target] for own, p in zip(numbers, parts, strict=True)]),
+        directed=next((part.directed for part in parts if part.directed is not None), None),
+        partial=is_partial,
+        weight=None if all(part.weight is None for part in parts) else np.concatenate(weights),
+        seconds=np.concatenate(seconds) if len(seconds) == len(parts) else None,
+        parts=tuple(rows for part in parts for rows in part.parts or [len(part.source)]),
+    )
+
+
+def _are_the_same(first: Snapshot, second: Snapshot) -> bool:
+    columns = zip(
+        (first.source, first.target, first.weight, first.seconds),
+        (second.source, second.target, second.weight, second.seconds),
+        strict=True,
+    )
+    return first.names == second.names and all(
+        a is b if a is None or b is None else np.array_equal(a, b, equal_nan=True)
+        for a, b in columns
+    )
