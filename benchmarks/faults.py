@@ -27,13 +27,16 @@ from tests.networks import day
 from tests.postgres import own_postgres
 from tests.service.harness import Dynacd, Receiver, drop, names_in, wait_for
 
-TUNING = {"n_communities": 4, "window": 20}
-NODES, BACKLOG = 400, 4
+TUNING = {"n_communities": 4, "window": 20, "merge": True}
+NODES, BACKLOG, PARTS = 400, 4, 2
+SCAN_EVERY, SCANNED = 5, 40
 CONFIG = """
 db = {url}
 inbox = {inbox}
 n_communities = {n_communities}
 window = {window}
+merge = true
+grace = "3s"
 
 [hooks.receiver]
 kind = "webhook"
@@ -44,12 +47,18 @@ max_alerts = 1000000
 
 
 def dumps(count, seed):
-    """Each has a new link between two communities, so that every fault has alerts to lose."""
+    """Each has a new link between two communities, so that every fault has alerts to lose.
+
+    Now and then a node scans, and its pair alerts travel inside its own.
+    """
     recipe, choice = Recipe(NODES, 4, 6, count, anomaly_density=0, seed=seed), random.Random(seed)
     for number, keys in enumerate(SyntheticNetwork(recipe).snapshots()):
         stray = choice.randrange(NODES - 1)
         edges = [*zip(*edge_ends(keys), strict=True), (stray, stray + 1)]
-        yield f"{day(number)}.csv", [(f"n{i}", f"n{j}") for i, j in edges]
+        if number % SCAN_EVERY == SCAN_EVERY - 1:
+            edges += [(stray, other) for other in choice.sample(range(NODES), SCANNED)]
+        named = [(f"n{i}", f"n{j}") for i, j in edges]
+        yield {f"{day(number)}_{part:02}.csv": named[part::PARTS] for part in range(PARTS)}
 
 
 class Trial:
@@ -72,8 +81,8 @@ class Trial:
             daemon.kill()
 
     def top_up(self, backlog=BACKLOG):
-        for _ in range(backlog - len(names_in(self.inbox))):
-            self.fed.append(drop(self.inbox, *next(self.feed)).name)
+        for _ in range(backlog - len(names_in(self.inbox)) // PARTS):
+            self.fed += [drop(self.inbox, *part).name for part in next(self.feed).items()]
 
     def marker(self):
         """None unless a file is in hand, or was at the last kill."""
@@ -164,7 +173,9 @@ class Trial:
         done = self.inbox / "done"
         with Monitor(self.folder / "calm.db", **TUNING) as calm, Monitor(self.url) as store:
             outcomes = calm.ingest([done / name for name in names_in(done)])
-            due = {alert.id for outcome in outcomes for alert in outcome.alerts}
+            raised = [alert for outcome in outcomes for alert in outcome.alerts]
+            due = {alert.id for alert in raised if alert.parent is None}
+            wait_for(lambda: not store.status()["open"], self.describe("the end of the grace"))
             deadline = time.monotonic() + 240
             while not due <= set(self.receiver.ids) and time.monotonic() < deadline:
                 time.sleep(0.1)
@@ -175,9 +186,9 @@ class Trial:
             checks = {
                 "every file is in done/, once": names_in(done) == self.fed,
                 "the same snapshots": snapshots,
-                "one commit for each": store.checkpoint().network.revision == len(self.fed),
                 "the same alerts": alerts and bool(due),
-                "the same counts and scores": pairs,
+                "some alerts travel inside a node's": len(due) < len(raised),
+                "the same counts, weights and scores": pairs,
                 "the counts equal a recount": not store.check(),
                 "every alert is delivered, and no other": set(self.receiver.ids) == due,
                 "no alert is printed twice": len(printed) == len(set(printed)),
@@ -185,7 +196,7 @@ class Trial:
             }
         self.figures.update(
             {
-                "snapshots": len(self.fed),
+                "snapshots": len(outcomes),
                 "alerts": len(due),
                 "repeated deliveries": len(self.receiver.ids) - len(set(self.receiver.ids)),
                 "alerts not printed": len(due - set(printed)),

@@ -17,6 +17,8 @@ from dynacd_stream.core.labels import (
 )
 
 SUCCESS = "_SUCCESS"
+# An inbox asks about each waiting file several times a second.
+_PATHS_REMEMBERED = 2**14
 
 _MARKER = re.compile(
     r"^(_(success|(common_)?metadata|temporary|delta_log|spark_metadata|(started|committed)_\w+)"
@@ -70,7 +72,7 @@ def dating_part(path: PurePath, root: PurePath | None = None) -> PurePath:
     return PurePath(*parts[start:])
 
 
-@lru_cache(maxsize=2**14)
+@lru_cache(maxsize=_PATHS_REMEMBERED)
 def place_of(path: PurePath, date_order: str | None = None, merge: bool | None = None) -> Place:
     """Any folder in `path` may give the date, but a date in the file's own name comes first.
 
@@ -94,10 +96,12 @@ def place_of(path: PurePath, date_order: str | None = None, merge: bool | None =
     return Place(folder, folder)
 
 
+@lru_cache(maxsize=_PATHS_REMEMBERED)
 def label_of_path(path: PurePath, date_order: str | None = None, merge: bool | None = None) -> str:
     return label_of_name(place_of(path, date_order, merge).name, date_order)[0]
 
 
+@lru_cache(maxsize=_PATHS_REMEMBERED)
 def part_number(name: str, date_order: str | None = None) -> tuple[str, int] | None:
     """The label and the number in a name such as edges_2024-03-01_02, which could be an hour."""
     match = _PART_NUMBER.fullmatch(stem_of(name))

@@ -89,11 +89,14 @@ class Draft:
         # Late rows, and what the user puts in place of an applied snapshot, are not second-guessed.
         is_trusted = known and is_applied and (replace or not known.is_open)
         if known and is_trusted and len(edges):
-            self._put(entry._replace(doubt=known.doubt) if continues else entry)
+            self._put(entry._replace(doubt=known.doubt, note=known.note) if continues else entry)
         else:
             self._judge(entry, ids[ids >= 0])
         if known and continues and known.state == "held" and known in self.base.catalogue.entries:
             self._news.discard(entry.id)
+        if continues:
+            for later in holding.no_longer_swollen(self.catalogue, entry, self.edges):
+                self._put(later)
         return self.standing(entry)
 
     def complete(self, label: str) -> tuple[Verdict, Entry]:

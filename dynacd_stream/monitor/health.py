@@ -107,8 +107,11 @@ def refusal_alert(
 
 
 def _refusal_id(network: Network, entries: list[Entry]) -> str:
+    """It changes with whatever ends such an alert, so that the next refusal raises a new one."""
     last = max(entries, key=lambda entry: (entry.received_at, entry.position), default=None)
-    return alert_id(network.name, "", "refused", *([last.label, last.digest] if last else []))
+    closed = sum(entry.state == "applied" and not entry.is_open for entry in entries)
+    progress = (last.label, last.digests, last.is_open, len(entries), closed) if last else None
+    return alert_id(network.name, "", "refused", str(progress))
 
 
 def _note(entry: Entry) -> str | None:

@@ -37,6 +37,18 @@ def rulings(
     ]
 
 
+def no_longer_swollen(
+    catalogue: Catalogue, grown: Entry, edges_of: Callable[[Entry], Ints]
+) -> list[Entry]:
+    """Later snapshots may have looked too large only because this one was not all there."""
+    return [
+        entry._replace(state="applied", doubt=None, note=None)
+        for entry in catalogue.entries[grown.position + 1 :]
+        if (entry.state, entry.doubt, entry.pruned) == ("held", "swollen", False)
+        and not rulings(catalogue, entry, edges_of, has_known_nodes=True)
+    ]
+
+
 def is_misdated(catalogue: Catalogue, entry: Entry) -> bool:
     """Such a snapshot is held at once, and does not end the one that is open."""
     time = label_time(entry.label)

@@ -92,6 +92,7 @@ class Inbox:
         self.folder = folder
         self._settle, self._options, self._log, self._clock = settle, options, log, clock
         self.finished: set[str] = set()
+        self._unreadable: set[PurePath] = set()
         self._filed = Filed(folder, (DONE, FAILED))
         self._waiting: dict[str, _Sighting] = {}
         self._unmovable: dict[str, _Unmovable] = {}
@@ -194,11 +195,10 @@ class Inbox:
                 if is_skipped(entry.name):
                     self.finished.update(filter(None, [finished_by(name, order)]))
                 elif entry.is_dir(follow_symlinks=False):
-                    if inside.parts or entry.name not in (DONE, FAILED):
-                        with suppress(FileNotFoundError):
-                            yield from (
-                                self._dumps(name) if may_lead_to_a_date(name.parts, order) else ()
-                            )
+                    if name.parts[0] not in (DONE, FAILED) and may_lead_to_a_date(
+                        name.parts, order
+                    ):
+                        yield from self._dumps_if_readable(name)
                 elif not inside.parts or dates_in_name(place_of(name, order).name):
                     # A link that leads nowhere, or in a circle, is no file.
                     with suppress(OSError):
@@ -206,6 +206,16 @@ class Inbox:
                             yield str(name), Dump(folder / entry.name, version)
         # A folder that can be listed but not entered would pass for empty.
         os.stat(f"{folder}/.")  # noqa: PTH116
+
+    def _dumps_if_readable(self, inside: PurePath) -> Iterator[tuple[str, Dump]]:
+        try:
+            yield from self._dumps(inside)
+        except FileNotFoundError:
+            pass
+        except PermissionError as error:
+            if inside not in self._unreadable:
+                self._unreadable.add(inside)
+                self._log.error("inbox_failed", f"{self.folder / inside}: {error.strerror}")
 
     def _is_settled(self, sighting: _Sighting) -> bool:
         unchanged = self._clock() - sighting.changed

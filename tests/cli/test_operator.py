@@ -196,3 +196,18 @@ def test_status_says_when_the_fit_has_not_found_the_structure(dynacd, recipe, k,
     dynacd("generate", "net", "--nodes", 600, "--steps", 3, "--anomaly-density", 0, *recipe)
     dynacd("ingest", "net", "-k", k)
     assert remark in dynacd("status").stdout
+
+
+def test_a_folder_of_parts_needs_merge_by_every_command(dynacd, tmp_path):
+    (folder := tmp_path / "parts").mkdir()
+    for number, edges in enumerate(edge_lists()[:2]):
+        for part in "ab":
+            write_dump(folder / f"{day(number)}-{part}.csv", edges[part == "b" :: 2])
+    for command in (["ingest"], ["ingest", "--dry-run"], ["fit"]):
+        assert "--merge" in dynacd(*command, folder, code=1).stderr
+    assert "2 snapshots" in dynacd("fit", folder, "--merge", "-k", 2).stderr
+    dynacd("ingest", folder, "--merge", "-k", 2)
+    listed = rows(dynacd("snapshots", "list", "--format", "csv"))
+    assert [int(row["edges"]) for row in listed] == [len(edges) for edges in edge_lists()[:2]]
+    dynacd("ingest", folder, code=1)
+    assert "A dump was refused" in dynacd("alerts", "list", "--format", "csv").stdout

@@ -196,3 +196,41 @@ def test_real_lulls_are_applied(sqlite_url, real_data, stream):
     with Monitor(sqlite_url, n_communities=2) as monitor:
         monitor.ingest((real_data / "streams" / stream / "dumps").iterdir(), backfill=True)
         assert set(states(monitor)) == {"applied"}
+
+
+def test_new_names_raise_one_feed_alert_and_start_a_new_baseline(sqlite_url):
+    renamed = [replace(s, names=[f"x{name}" for name in s.names]) for s in snapshots()[4:]]
+    with Monitor(sqlite_url, n_communities=4) as monitor:
+        monitor.ingest(snapshots()[:4])
+        outcomes = monitor.ingest(renamed[:3])
+        assert [outcome.state for outcome in outcomes] == ["held", "held", "applied"]
+        assert [alert.kind for alert in monitor.alerts()] == ["feed"]
+        assert (set(states(monitor)), monitor.check()) == ({"applied"}, [])
+
+
+def test_a_swollen_dump_is_held_and_once_retracted_hides_nothing(sqlite_url):
+    noise = [(f"n{a}", f"n{(a + 4 * step + 1) % 80}") for a in range(80) for step in range(20)]
+    with Monitor(sqlite_url, n_communities=4, threshold=0.9) as monitor:
+        monitor.ingest(snapshots()[:5])
+        [outcome] = monitor.ingest(edge_lists()[5] + noise, label=day(5))
+        assert (outcome.state, [alert.kind for alert in outcome.alerts]) == ("held", ["feed"])
+        monitor.accept(day(5))
+        monitor.ingest(snapshots()[6:])
+        assert not [a for a in monitor.alerts(node="n13") if a.target == "n14"]
+        assert ("n13", "n14") in [(a.source, a.target) for a in monitor.retract(day(5)).alerts]
+
+
+def test_a_date_far_in_the_future_is_held_and_ends_no_period(sqlite_url):
+    logs = [replace(each, period="1d", partial=True) for each in snapshots()]
+    with Monitor(sqlite_url, n_communities=2) as monitor:
+        monitor.ingest(logs[:3])
+        [outcome] = monitor.ingest(replace(logs[3], label="2204-03-04"))
+        assert (outcome.state, [alert.kind for alert in outcome.alerts]) == ("held", ["feed"])
+        assert (monitor.status()["open"], monitor.status()["gaps"]) == (day(2), [])
+        assert monitor.ingest(logs[3])[0].state == "open"
+
+
+def test_real_weekends_are_learnt(sqlite_url, real_data):
+    with Monitor(sqlite_url, n_communities=2) as monitor:
+        monitor.ingest(real_data / "email-daily" / "dumps", backfill=True)
+        assert monitor.status()["held"] == ["2003-10-10"]

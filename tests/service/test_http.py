@@ -178,3 +178,17 @@ def test_a_scan_shows_in_the_api_and_on_the_pages(serve):
     assert scan["reason"] in client.get("/?node=n0&priority=high").text
     assert "Newest weights" in client.get("/pair?a=n5&b=n10").text
     assert "n101, n102" in client.get("/alerts.csv?kind=node").text
+
+
+def test_posted_parts_add_up_until_their_marker_comes(serve):
+    client, other = serve(), b"source,target\nb,c\n"
+    bodies = {"a.csv": DUMP, "b.csv": other, "again.csv": other, "_SUCCESS": b""}
+    answers = [post(client, body, name=f"dt=2024-03-01/{name}") for name, body in bodies.items()]
+    assert [(o["state"], o["edges"]) for a in answers for o in a.json()["snapshots"]] == [
+        ("open", 1),
+        ("open", 2),
+        ("unchanged", 2),
+        ("applied", 2),
+    ]
+    assert post(client, b"\x1f\x8b cut").status_code == 422
+    assert "gzip" in client.get("/api/v1/status").json()["refused"]

@@ -119,3 +119,37 @@ def test_an_unmovable_file_is_taken_once_and_moved_when_it_can_be(bench, caplog)
     bench.write("2.csv")
     assert bench.after(RETRY_MOVE_SECONDS).path.name == "2.csv"
     assert names_in(bench.folder / "done") == ["1.csv"]
+
+
+def test_only_dated_folders_are_entered_and_files_keep_their_paths(bench):
+    dated = ["year=2024/month=03/day=01/z.csv", "2024/03/02/y.csv", "dt=2024-03-03/eu/x.csv"]
+    staged = ["staging/2024-03-04.csv", "staging/2024-03-05/a.csv", "2024/notes.txt"]
+    for name in dated + staged:
+        (bench.folder / name).parent.mkdir(parents=True, exist_ok=True)
+    bench.write(*dated, *staged)
+    assert bench.empty() == ["z.csv", "y.csv", "x.csv"]
+    assert all((bench.folder / "done" / name).exists() for name in dated)
+    assert all((bench.folder / name).exists() for name in staged)
+
+
+def test_text_that_stops_inside_a_line_waits_longer(bench):
+    (bench.folder / "1.csv").write_text("a,b\nc,")
+    assert bench.after(2 * SETTLE) is None
+    assert bench.after(3 * SETTLE).path.name == "1.csv"
+
+
+def test_a_part_waits_for_another_that_is_being_written(inbox):
+    bench = Bench(inbox, merge=True)
+    bench.write("2024-03-01_00.csv", "2024-03-02_00.csv")
+    bench.after(SETTLE)
+    bench.write("2024-03-02_01.csv")
+    assert [dump.path.name for dump in bench.inbox.ready()] == ["2024-03-01_00.csv"]
+
+
+def test_a_file_that_grows_in_done_comes_back_even_after_a_restart(bench):
+    bench.write("1.csv", "2.csv")
+    bench.empty()
+    bench.write("done/1.csv")
+    restarted = Bench(bench.folder)
+    assert restarted.inbox.has_grown(dump := restarted.after(SETTLE))
+    assert (dump.path, names_in(bench.folder / "done")) == (bench.folder / "1.csv", ["2.csv"])

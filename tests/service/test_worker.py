@@ -11,6 +11,8 @@ import pytest
 from dynacd_stream import Monitor
 from dynacd_stream.service import watcher, worker
 from dynacd_stream.service.metrics import Metrics
+from dynacd_stream.service.pages.overview import overview
+from dynacd_stream.store.alerts import Filter
 from tests.networks import edge_lists, write_dump, write_dumps
 from tests.service.harness import PATIENCE, drop, names_in, wait_for
 
@@ -149,3 +151,51 @@ def test_a_quiet_feed_alerts_once_and_not_while_dumps_wait(start, inbox, sqlite_
     [printed] = map(json.loads, capsys.readouterr().out.splitlines())
     assert (printed["kind"], printed["snapshot"]) == ("feed", "2")
     assert "gone quiet" in printed["reason"]
+
+
+def test_a_dump_that_grows_after_it_was_taken_is_read_again(start, inbox):
+    with write_dump(inbox / "1.csv", edge_lists()[0][:50]).open("a") as file:
+        monitor = start().monitor
+        wait_for(lambda: names_in(inbox / "done"))
+        file.writelines(f"{source},{target}\n" for source, target in edge_lists()[0][50:])
+    wait_for(lambda: monitor.snapshots()[0]["edges"] == len(edge_lists()[0]))
+    wait_for(lambda: names_in(inbox / "done") == ["1.csv"])
+
+
+@pytest.mark.parametrize("grace", ["1h", 0.2])
+def test_parts_wait_for_their_marker_or_for_the_grace_period(start, inbox, grace):
+    folder = inbox / "dt=2024-03-01"
+    drop(folder, "a.csv", edge_lists()[0][:50])
+    drop(folder, "b.csv", edge_lists()[0][50:])
+    monitor = start(grace=grace).monitor
+    wait_for(lambda: not names_in(folder))
+    if grace == "1h":
+        assert monitor.status()["open"] == "2024-03-01"
+        (folder / "_SUCCESS").touch()
+    wait_for(lambda: monitor.status()["open"] is None)
+    assert [row["edges"] for row in monitor.snapshots()] == [len(edge_lists()[0])]
+
+
+def test_rotated_logs_are_taken_oldest_first(start, inbox, caplog):
+    caplog.set_level("INFO", "dynacd_stream.service")
+    for age, name in enumerate(["conn.log", "conn.log.1", "conn.log.2"]):
+        (inbox / name).write_text(f"ts,src,dst\n2024-03-0{3 - age}T23:59:59,a,b\n")
+    start(period="1d")
+    wait_for(lambda: not names_in(inbox))
+    applied = [r.message[:10] for r in caplog.records if r.action == "snapshot_applied"]
+    assert applied == ["2024-03-01", "2024-03-02", "2024-03-03"]
+
+
+def test_refused_dumps_raise_one_feed_alert_until_a_good_one_comes(start, inbox):
+    write_dumps(inbox, 1)
+    for name in ("2024-03-02.csv", "2024-03-03.csv"):
+        (inbox / name).write_text("<!DOCTYPE html>\n<html><body>Bad gateway</body></html>\n")
+    monitor = start().monitor
+    wait_for(lambda: not names_in(inbox))
+    [alert] = monitor.alerts(kind="feed")
+    assert (alert.state, "2024-03-02.csv" in alert.reason) == ("firing", True)
+    health = overview(monitor, Filter()).health
+    assert (health.level, health.remarks) == ("bad", [alert.reason])
+    drop(inbox, "2024-03-04.csv", edge_lists()[1])
+    wait_for(lambda: not names_in(inbox))
+    assert (monitor.alerts()[0].state, monitor.status()["refused"]) == ("resolved", None)
