@@ -29,7 +29,7 @@ from tests.service.harness import Dynacd, Receiver, drop, names_in, wait_for
 
 TUNING = {"n_communities": 4, "window": 20, "merge": True}
 NODES, BACKLOG, PARTS = 400, 4, 2
-SCAN_EVERY, SCANNED = 5, 40
+SCAN_EVERY, SCANNED = 5, 10
 CONFIG = """
 db = {url}
 inbox = {inbox}

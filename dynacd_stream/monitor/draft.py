@@ -24,6 +24,7 @@ from dynacd_stream.store.snapshots import Content, Entry
 _LOOKS_WHOLE = 0.9
 # Two versions of a dump share more of their edges than this.
 _LOOKS_APART = 0.01
+_NODES_SAMPLED = 1000
 
 
 class Draft:
@@ -91,7 +92,7 @@ class Draft:
         if known and is_trusted and len(edges):
             self._put(entry._replace(doubt=known.doubt, note=known.note) if continues else entry)
         else:
-            self._judge(entry, ids[ids >= 0])
+            self._judge(entry, ids[:: 1 + len(ids) // _NODES_SAMPLED])
         if known and continues and known.state == "held" and known in self.base.catalogue.entries:
             self._news.discard(entry.id)
         if continues:

@@ -43,7 +43,8 @@ def gathered(snapshot: Snapshot, ids: Ints, directed: bool, earlier: Content | N
                 if repeats.whole(part) == runs[0]:
                     continue
             fresh[rows], runs = repeats.unseen(hashes[rows], runs)
-        weight = np.where(fresh, 1.0 if weight is None else weight, 0.0)
+        if not fresh.all():
+            weight = np.where(fresh, 1.0 if weight is None else weight, 0.0)
     own = weigh_rows(source, target, weight, directed)
     both = own if stored is None else stored.plus(own)
     return Gathered(both.edges, compact(both), runs)

@@ -28,7 +28,11 @@ class Filed:
 
     def add(self, name: str, moved_to: Path | None, inode: int, size: int) -> None:
         place = str(moved_to.relative_to(self._inbox)) if moved_to else None
-        others = [each for each in self._load() if each.moved_to or each.name != name]
+        others = [
+            each
+            for each in self._load()
+            if each.inode != inode and (each.moved_to or each.name != name)
+        ]
         self._save([*others, _Taken(name, place, inode, size)][-_REMEMBERED:])
 
     def has_grown(self, name: str, inode: int, size: int) -> bool:

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from dynacd_stream.core.labels import dates_in_name, order_key
 from dynacd_stream.core.paths import (
+    SUCCESS,
     finished_by,
     is_skipped,
     label_of_path,
@@ -78,7 +79,7 @@ class Inbox:
     """Never deletes or overwrites a user's file. Files are known by their paths inside it.
 
     Attributes:
-        finished: The labels of the folders that held a _SUCCESS at the last look.
+        finished: The labels that a _SUCCESS vouched for at the last look.
     """
 
     def __init__(
@@ -93,6 +94,7 @@ class Inbox:
         self._settle, self._options, self._log, self._clock = settle, options, log, clock
         self.finished: set[str] = set()
         self._unreadable: set[PurePath] = set()
+        self._last: Dump | None = None
         self._filed = Filed(folder, (DONE, FAILED))
         self._waiting: dict[str, _Sighting] = {}
         self._unmovable: dict[str, _Unmovable] = {}
@@ -153,7 +155,7 @@ class Inbox:
     def file_away(self, dump: Dump, reason: str | None = None) -> None:
         """Move to done/, or with a reason to failed/. A file that has changed since stays."""
         name = self.name_of(dump)
-        known = self._unmovable.pop(name, None)
+        known, self._last = self._unmovable.pop(name, None), dump
         try:
             if dump.is_unchanged():
                 self._waiting.pop(name, None)
@@ -169,7 +171,7 @@ class Inbox:
         for name in self._filed.bring_back_grown():
             message = f"{self.folder / name} has grown since it was taken, so it is read again"
             self._log.info("file_changed", message, file=name)
-        self.finished = set()
+        self.finished = set(self._finished_at_the_top())
         now, present = self._clock(), dict(self._dumps(PurePath()))
         self._unmovable = {n: u for n, u in self._unmovable.items() if present.get(n) == u.dump}
         names = present.keys() - self._unmovable.keys()
@@ -182,6 +184,13 @@ class Inbox:
         for name, sighting in self._waiting.items():
             if sighting.dump != present[name]:
                 self._waiting[name] = _Sighting(present[name], sighting.arrived, now)
+
+    def _finished_at_the_top(self) -> Iterator[str]:
+        """A marker in the inbox itself stays there, so it speaks only for what came before it."""
+        if (last := self._last) and last.path.parent == self.folder:
+            with suppress(OSError):
+                if (self.folder / SUCCESS).stat().st_mtime_ns >= last.version.modified:
+                    yield self._label(last.path.name)
 
     def _label(self, name: str) -> str:
         return label_of_path(PurePath(name), self._options.date_order, self._options.merge)

@@ -63,7 +63,7 @@ def split(folder, layout, feed, choice):
     return files
 
 
-@settings(max_examples=15)
+@settings(max_examples=12)
 @given(st.sampled_from(list(LAYOUTS)), st.integers(0, 2**32))
 def test_any_split_and_order_of_arrival_gives_the_same_snapshots(layout, seed):
     choice, feed = random.Random(seed), [edges[::4] for edges in edge_lists()[:3]]

@@ -11,7 +11,8 @@ import httpx
 import pytest
 
 from dynacd_stream import Monitor
-from dynacd_stream.service.crash_guard import FEWEST_DEATHS, MARKER
+from dynacd_stream.service.crash_guard import FEWEST_DEATHS, MARKER, glance, why_give_up
+from dynacd_stream.service.inbox import Dump, Version
 from tests.networks import day, edge_lists, snapshots, write_dumps
 from tests.service.harness import PATIENCE, Receiver, drop, names_in, wait_for
 
@@ -30,6 +31,7 @@ def test_it_raises_the_alerts_of_ingest_around_a_restart(dynacd, sqlite_url, inb
         assert all("action" in json.loads(line) for line in daemon.stderr)
         printed += daemon.alerts
     assert due
+    assert "refused" in printed.pop(0)["reason"]
     untimed = {"raised_at": None}
     assert [a | untimed for a in printed] == [a.to_dict() | untimed for a in due]
     assert len(names_in(inbox / "done")) == 8
@@ -49,8 +51,8 @@ def test_once_empties_the_inbox_delivers_and_exits(dynacd, sqlite_url, inbox, tm
 def test_a_file_that_kills_the_process_is_set_aside_in_the_end(dynacd, sqlite_url, inbox):
     first, second = write_dumps(inbox, 2)
     prelude = (
-        "import os; from dynacd_stream.service import watcher; read = watcher.read\n"
-        f"watcher.read = lambda p, o: os._exit(9) if p.name == {first.name!r} else read(p, o)"
+        "import os; from dynacd_stream.service import watcher; read = watcher.read_file\n"
+        f"watcher.read_file = lambda f, o: os._exit(9) if {first.name!r} in str(f) else read(f, o)"
     )
     arguments = "--db", sqlite_url, "run", "--once", "--inbox", inbox
     assert dynacd(*arguments, prelude=prelude).wait() == 9
@@ -64,6 +66,15 @@ def test_a_file_that_kills_the_process_is_set_aside_in_the_end(dynacd, sqlite_ur
     assert dynacd(*arguments, prelude=prelude).wait() == 1
     assert "died 5 times" in (inbox / "failed" / f"{first.name}.reason.txt").read_text()
     assert names_in(inbox / "done") == [second.name]
+
+
+def test_looking_into_other_logs_clears_no_file_of_its_deaths(inbox):
+    suspect, other = (Dump(path, Version.of(path)) for path in write_dumps(inbox, 2))
+    identity = [suspect.path.name, suspect.version.size, suspect.version.modified]
+    (inbox / MARKER).write_text(json.dumps([identity, FEWEST_DEATHS, 0]))
+    with glance(other, lambda: None):
+        assert other.path.name in (inbox / MARKER).read_text()
+    assert "died" in why_give_up(suspect)
 
 
 def test_many_networks_with_http_and_systemd(dynacd, sqlite_url, tmp_path):

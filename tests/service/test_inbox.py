@@ -151,5 +151,19 @@ def test_a_file_that_grows_in_done_comes_back_even_after_a_restart(bench):
     bench.empty()
     bench.write("done/1.csv")
     restarted = Bench(bench.folder)
-    assert restarted.inbox.has_grown(dump := restarted.after(SETTLE))
+    dump = restarted.after(SETTLE)
+    assert restarted.inbox.has_grown(dump)
     assert (dump.path, names_in(bench.folder / "done")) == (bench.folder / "1.csv", ["2.csv"])
+    restarted.inbox.file_away(dump)
+    assert restarted.after(SETTLE) is None
+
+
+def test_a_marker_at_the_top_speaks_only_for_older_parts(inbox):
+    bench = Bench(inbox, merge=True)
+    bench.write("_SUCCESS", "2024-03-01_00.csv")
+    os.utime(inbox / "_SUCCESS", (0, 0))
+    bench.empty()
+    assert bench.inbox.finished == set()
+    (inbox / "_SUCCESS").touch()
+    bench.empty()
+    assert bench.inbox.finished == {"2024-03-01"}
