@@ -72,6 +72,7 @@ def ingest(
                 run.ingest(batch)
         run.report_refusals()
     _summarise([alert for outcome in run.outcomes for alert in outcome.alerts])
+    monitor.tend()
     raise SystemExit(1 if run.refused else 0)
 
 

@@ -42,8 +42,10 @@ def _feed_facts(report: dict[str, Any]) -> dict[str, object]:
         facts["newest"] = f"{report['newest']}, received {cell(report['received_at'])}"
     if report["quiet"]:
         facts["feed"] = "quiet: the next dump is overdue"
+    if report["refused"]:
+        facts["refused"] = report["refused"]
     if report["open"]:
-        facts["open"] = f"{report['open']}: its alerts wait for the rest of the period"
+        facts["open"] = f"{report['open']}: its alerts wait for the rest of it"
     if report["held"]:
         facts["held"] = _last_few(report["held"])
     if gaps := report["gaps"]:

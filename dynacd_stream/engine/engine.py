@@ -126,9 +126,6 @@ class Engine:
             return self._judge(frozen, linked, touched, news)
         return self._judge(self._fitter.warm(moved, state.window, origins), linked, touched, news)
 
-    def is_check_due(self, state: State) -> bool:
-        return self._fitter.is_check_due(state)
-
     def check(self, state: State) -> Step:
         """The cold check, which follows a snapshot so that its alerts need not wait.
 
@@ -142,7 +139,7 @@ class Engine:
 
     def checked(self, state: State) -> State:
         """For a state that is not stored: the check, if it is due."""
-        return self.check(state).state if self.is_check_due(state) else state
+        return self.check(state).state if state.progress.is_check_due else state
 
     def revise(self, state: State, revision: Revision, *, cold: bool) -> Step:
         """Move to a window whose past has changed, and judge its pairs and its nodes again."""
@@ -161,7 +158,9 @@ class Engine:
         else:
             kept = min(max(unchanged, applied - RECENT, 0), applied - 1, state.progress.applied)
             watch = state.watch.carried_over(locate(state.window.nodes, window.nodes))
-            watch = watch.rewound(state.progress.applied, kept)
+            # A change too old to judge again still moves the snapshots after it.
+            shift = applied - state.progress.applied if unchanged < kept else 0
+            watch = watch.shifted(unchanged, shift).rewound(state.progress.applied + shift, kept)
             watch, findings = watching.judge_again(step.state, watch, kept, self.tuning)
         return replace(step, state=step.state.with_the_same_fit(watch=watch), findings=findings)
 
@@ -228,6 +227,10 @@ class Engine:
             scores.q[history.first_and_last()[1] == history.n_snapshots - 1], self.tuning
         )
 
+        # A weekend has too few pairs to show that the routine is over.
+        routine = routine or (
+            state.progress.routine and not self.tuning.is_plain and _is_lull(window.history)
+        )
         latched, places = np.zeros(len(pairs), bool), locate(pairs, state.latched)
         latched[places[places >= 0]] = True
         over = np.maximum(*rule.grounds(scores, routine, self.tuning)) >= self.tuning.threshold
@@ -248,6 +251,13 @@ class Engine:
         return Step(
             judged, pairs, history, scores, raised, baseline, rearmed, touched[positions < 0]
         )
+
+
+def _is_lull(history: History) -> bool:
+    newest = np.count_nonzero(history.stop == history.n_snapshots)
+    return bool(
+        2 * newest * history.n_snapshots < (history.stop - history.start).sum(dtype=np.int64)
+    )
 
 
 def _linked_and_all(window: Window) -> tuple[Ints, Ints]:

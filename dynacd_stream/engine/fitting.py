@@ -20,9 +20,7 @@ from dynacd_stream.settings import Tuning
 _COMMUNITIES_DURING_WARMUP, _ITERATIONS_DURING_WARMUP = 8, 8
 _COLD_ITERATIONS = 100
 _TOLERANCE = 1e-5
-# A cold fit is tried each time the history has doubled, and at least this often.
-_LONGEST_UNCHECKED = 32
-# It takes over only when clearly better, as a change of optimum moves every score a little.
+# A cold fit takes over only when clearly better, as a change of optimum moves every score a little.
 _CLEARLY_BETTER = 0.002
 _CLEAR_STRUCTURE = 0.85
 
@@ -74,12 +72,6 @@ class Fitter:
             state.model.leave_one_out.carry_over(locate(before.nodes, state.window.nodes), dropped),
         )
         return replace(state, model=model, progress=replace(state.progress, start="frozen"))
-
-    def is_check_due(self, state: State) -> bool:
-        progress = state.progress
-        waited = progress.applied - progress.cold_at >= min(progress.cold_at, _LONGEST_UNCHECKED)
-        is_fresh = progress.fitted_at == progress.applied and progress.objective is not None
-        return progress.warmed_up and waited and is_fresh
 
     def checked(self, state: State) -> State:
         """Let a cold fit compete with the warm one; with more communities, if the data now ask."""

@@ -25,6 +25,8 @@ from dynacd_stream.model.parameters import Parameters
 
 # Those of the newest snapshot, and of its past.
 KEPT_WEIGHTS = WEIGHED_SNAPSHOTS + 1
+# A cold fit is tried each time the history has doubled, and at least this often.
+_LONGEST_UNCHECKED = 32
 
 
 @dataclass(frozen=True)
@@ -111,6 +113,12 @@ class Progress:
     routine: bool = False
     objective: float | None = None
     wanted_k: int | None = None
+
+    @property
+    def is_check_due(self) -> bool:
+        waited = self.applied - self.cold_at >= min(self.cold_at, _LONGEST_UNCHECKED)
+        is_fresh = self.fitted_at == self.applied and self.objective is not None
+        return self.warmed_up and waited and is_fresh
 
 
 @dataclass(frozen=True)

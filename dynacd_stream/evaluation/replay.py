@@ -106,7 +106,7 @@ def evaluate(
 def replay(snapshots: Sequence[Ints], engine: Engine, directed: bool) -> Iterator[Step]:
     state = State.empty(directed)
     for edges in snapshots:
-        step = engine.advance(state, edges)
+        step = engine.advance(engine.checked(state), edges)
         state = step.state
         yield step
 

@@ -51,6 +51,10 @@ class Checkpoint:
         return self.catalogue.newest(self.state.window.history.n_snapshots)
 
     @property
+    def is_check_due(self) -> bool:
+        return self.state.progress.is_check_due
+
+    @property
     def labels(self) -> list[str]:
         return [entry.label for entry in self.entries]
 

@@ -28,6 +28,9 @@ if TYPE_CHECKING:
     from dynacd_stream.monitor.writer import Writer
     from dynacd_stream.store.locks import NetworkLocks
 
+# From here on, what each snapshot replaces in the store is worth reclaiming at once.
+_MANY_NODES = 10_000
+
 
 class Monitor:
     """Stores snapshots, keeps the model fitted to them, and raises alerts. Safe across threads.
@@ -59,6 +62,7 @@ class Monitor:
         self._checkpoint: Checkpoint | None = None
         self._preview: tuple[int, FittedNetwork] | None = None
         self._locks: NetworkLocks | None = None
+        self._has_churned = False
         self._writing, self._loading = threading.RLock(), threading.RLock()
 
     def __enter__(self) -> Self:
@@ -124,6 +128,16 @@ class Monitor:
             entries = snapshots.entries(connection, network.id)
             alert = health.refusal_alert(network, entries, label, cause, datetime.now(UTC))
             return alerting.publish(connection, network, self.settings, [(alert, None)])
+
+    def tend(self) -> None:
+        """Do the upkeep that a snapshot's alerts should not wait for, such as a cold check.
+
+        The results are the same without this call, as the next change then does it first.
+        """
+        current = self._checkpoint
+        if self._has_churned or (current and current.is_check_due):
+            with self._locked(create=False) as locks:
+                self._tend(locks)
 
     def deliver(self, timeout: float = 30) -> int:
         """Send the hooks what is queued for them. Returns how many messages are left for later."""
@@ -270,6 +284,7 @@ class Monitor:
         from dynacd_stream.monitor.writer import Writer
 
         with self._locked(create=not amending) as locks:
+            self._tend(locks)
             current, settings = self.checkpoint(), self.settings
             if amending:
                 # An operator mending a daemon's network should not have to repeat its flags.
@@ -278,6 +293,21 @@ class Monitor:
             writer = Writer(self.database, locks, current, settings, self.on_stage)
             yield writer
             self._checkpoint = writer.checkpoint
+            self._has_churned = (
+                writer.checkpoint is not current and len(current.names) > _MANY_NODES
+            )
+
+    def _tend(self, locks: "NetworkLocks") -> None:
+        from dynacd_stream.monitor.writer import Writer
+
+        if (current := self.checkpoint()).is_check_due:
+            settings = self.settings.model_copy(update=current.tuning.model_dump())
+            writer = Writer(self.database, locks, current, settings, self.on_stage)
+            writer.check_fit()
+            self._checkpoint = writer.checkpoint
+        if self._has_churned:
+            self._has_churned = False
+            self.database.reclaim()
 
     @contextmanager
     def _locked(self, *, create: bool) -> Iterator["NetworkLocks"]:

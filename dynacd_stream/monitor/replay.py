@@ -77,10 +77,21 @@ def refit(draft: Draft, engine: Engine, *, cold: bool, rescore: bool) -> Replay:
     if base.state.model is None:
         raise InputError("there is nothing to refit before a snapshot is applied and complete")
     step = engine.refit(base.state, cold=cold, rescore=rescore)
+    return Replay(step.state, _in_place(draft, engine, step), recounted=rescore)
+
+
+def check(draft: Draft, engine: Engine) -> Replay:
+    step = engine.check(draft.base.state)
+    return Replay(step.state, _in_place(draft, engine, step))
+
+
+def _in_place(draft: Draft, engine: Engine, step: Step) -> list[Move]:
+    """A step on the same window, and the open period on top of it."""
+    base = draft.base
     moves = [Move(step, base.entries, base.labels[-1])]
     if base.catalogue.open:
         moves.append(_advance(draft, engine, step.state, base.entries, base.catalogue.open))
-    return Replay(step.state, moves, recounted=rescore)
+    return moves
 
 
 def preview(database: Database, base: Checkpoint) -> FittedNetwork:

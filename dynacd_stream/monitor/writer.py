@@ -13,7 +13,7 @@ from dynacd_stream.monitor.checkpoint import Checkpoint
 from dynacd_stream.monitor.draft import Draft
 from dynacd_stream.monitor.outcome import Outcome, Refusal, Verdict
 from dynacd_stream.monitor.recording import Recording
-from dynacd_stream.monitor.replay import Replay, refit, replay
+from dynacd_stream.monitor.replay import Replay, check, refit, replay
 from dynacd_stream.settings import NetworkSettings
 from dynacd_stream.store.database import Database
 from dynacd_stream.store.locks import NetworkLocks
@@ -98,6 +98,9 @@ class Writer:
 
     def refit(self, *, cold: bool, rescore: bool) -> None:
         self._record(refit(self._draft, self._engine, cold=cold, rescore=rescore))
+
+    def check_fit(self) -> None:
+        self._record(check(self._draft, self._engine))
 
     def _standing(self, verdict: Verdict, entry: Entry) -> Outcome:
         if verdict != "unchanged":

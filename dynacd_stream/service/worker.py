@@ -109,6 +109,7 @@ class Worker:
             if not self._is_awaiting_files():
                 self.ingestion.complete(watcher.inbox.finished if watcher else (), or_overdue=True)
             self._catch_up(False)
+            self.monitor.tend()
         if time.monotonic() >= self._survey_at or (self._changed and not dumps):
             self._survey()
         self._enter_serving()

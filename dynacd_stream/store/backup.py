@@ -8,7 +8,7 @@ from pathlib import Path
 import sqlalchemy as sa
 
 from dynacd_stream.core.errors import InputError
-from dynacd_stream.store import migrate, networks, pair_layers  # noqa: F401
+from dynacd_stream.store import migrate, networks
 from dynacd_stream.store.database import REVISIONS, Database
 from dynacd_stream.store.schema import metadata
 

@@ -12,7 +12,7 @@ import sqlalchemy as sa
 from dynacd_stream.core.errors import InputError, MissingExtraError, StoreError
 
 # Every migration, oldest first. Listed here so that opening a store need not import Alembic.
-REVISIONS = ("0001", "0002", "0003")
+REVISIONS = ("0001", "0002")
 _BUSY_SECONDS = 120
 # A peer that vanishes must not keep its locks, or a daemon waiting, for hours.
 _POSTGRES_DEFAULTS = {
@@ -89,6 +89,13 @@ class Database:
             connection.execution_options(writes=True)
             with connection.begin():
                 yield connection
+
+    def reclaim(self) -> None:
+        """Let PostgreSQL reuse the room of replaced blobs, which outrun its own vacuum."""
+        if not self.is_sqlite:
+            with self.translated(), self.engine.connect() as connection:
+                connection.execution_options(isolation_level="AUTOCOMMIT")
+                connection.exec_driver_sql("VACUUM (SKIP_LOCKED) parameters, pair_blocks")
 
     @contextmanager
     def translated(self) -> Iterator[None]:

@@ -17,19 +17,8 @@ from numpy.typing import NDArray
 
 from dynacd_stream.core.arrays import Ints, Mask, locate
 from dynacd_stream.core.errors import StoreError
-from dynacd_stream.store.schema import metadata
+from dynacd_stream.store.schema import pair_blocks
 from dynacd_stream.store.sql import blob
-
-pair_blocks = sa.Table(
-    "pair_blocks",
-    metadata,
-    *(
-        sa.Column(n, sa.Integer, primary_key=True, autoincrement=False)
-        for n in ("network_id", "layer", "block")
-    ),
-    sa.Column("n_pairs", sa.Integer, nullable=False),
-    sa.Column("data", sa.LargeBinary, nullable=False),
-)
 
 COUNTS = ("a0", "n01", "n10", "n11")
 # first_seen, last_seen and scored_at are snapshot ids.

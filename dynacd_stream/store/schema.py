@@ -124,23 +124,16 @@ snapshot_edges = Table(
     Column("runs", JSON(none_as_null=True)),
 )
 
-# Written in bulk, so it has no index but its key and no foreign keys. low < high are node ids;
-# first_seen, last_seen and scored_at are snapshot ids.
-pairs = Table(
-    "pairs",
+# The pairs' counts and scores, as `pair_layers` lays them out.
+pair_blocks = Table(
+    "pair_blocks",
     metadata,
     *(
         Column(name, Integer, primary_key=True, autoincrement=False)
-        for name in ("network_id", "low", "high")
+        for name in ("network_id", "layer", "block")
     ),
-    Column("q", Double, nullable=False),
-    Column("misfit", Double, nullable=False),
-    *(
-        Column(name, Integer, nullable=False)
-        for name in ("a0", "n01", "n10", "n11", "first_seen", "last_seen", "scored_at")
-    ),
-    Column("weight", Double),
-    sqlite_with_rowid=False,
+    Column("n_pairs", Integer, nullable=False),
+    Column("data", LargeBinary, nullable=False),
 )
 
 parameters = Table(

@@ -47,7 +47,7 @@ def test_a_poor_optimum_is_left_without_a_burst_of_alerts():
     stuck = replace(state, model=Model(fitted._replace(u=u, v=v, b=b), state.model.leave_one_out))
     steps = run(snapshots[7:], stuck)
     engine = Engine(Tuning(n_communities=4))
-    [at] = [n for n, step in enumerate(steps) if engine.is_check_due(step.state)]
+    [at] = [n for n, step in enumerate(steps) if step.state.progress.is_check_due]
     check = engine.check(steps[at].state)
     assert check.state.progress.start == "recovered"
     likelihoods = [each[-1].state.progress.log_likelihood for each in (steps, healthy)]

@@ -212,3 +212,21 @@ def test_two_clubs_under_one_name_raise_q_alerts_and_are_named(sqlite_url, real_
         monitor.ingest(merged)
         assert monitor.alerts(kind="q", node="Milan")
         assert monitor.status()["model"]["suspect_nodes"][0]["node"] == "Milan"
+
+
+def test_a_cold_check_follows_the_alerts_and_is_the_same_whenever_it_runs(db_url, tmp_path):
+    with Monitor(db_url) as tended, Monitor(tmp_path / "left.db") as left:
+        stages = []
+        tended.on_stage = stages.append
+        for monitor in (tended, left):
+            monitor.ingest(snapshots()[:6])
+        assert "check" not in stages
+        tended.tend()
+        tended.tend()
+        assert stages.count("check") == 1
+        for monitor in (tended, left):
+            monitor.ingest(snapshots()[6:])
+        assert contents(tended) == contents(left)
+        assert left.checkpoint().state.progress == tended.checkpoint().state.progress
+        tended.database.reclaim()
+        assert tended.check() == []
