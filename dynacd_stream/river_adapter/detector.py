@@ -68,13 +68,12 @@ class DynACDDetector(base.AnomalyDetector):
 
     Examples
     --------
-    >>> detector = DynACDDetector(n_communities=2)
+    >>> import random
+    >>> detector, rng = DynACDDetector(n_communities=2), random.Random(0)
     >>> for day in range(6):
-    ...     for team in ("abcdefgh", "stuvwxyz"):
-    ...         for n, member in enumerate(team):
-    ...             for step in (1, 2 + day % 3):
-    ...                 edge = {"source": member, "target": team[n - step], "time": day}
-    ...                 detector.learn_one(edge)
+    ...     for team in ["abcdefghijkl", "opqrstuvwxyz"] * 40:
+    ...         source, target = rng.sample(team, 2)
+    ...         detector.learn_one({"source": source, "target": target, "time": day})
     >>> detector.score_one({"source": "a", "target": "c", "time": 6}) < 0.1
     True
     >>> detector.score_one({"source": "a", "target": "z", "time": 6}) > 0.5

@@ -145,6 +145,7 @@ def test_old_rows_are_no_warm_up_and_share_one_refit(sqlite_url):
         monitor.on_stage = stages.append
         for number, edges in enumerate(edge_lists()):
             old = [(START + (number - back) * DAY, *edges[back]) for back in range(1, 5)]
+            monitor.tend()
             stages.clear()
             monitor.ingest(io.BytesIO(log(old + rows_of(number, edges)).encode()))
             assert stages.count("score") <= 2

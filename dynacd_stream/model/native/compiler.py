@@ -14,7 +14,7 @@ P = ParamSpec("P")
 T = TypeVar("T")
 
 # Sums may be reordered so that they vectorise, but infinities keep their meaning: μ = 0 needs them.
-# LeaveOneOut counting is off, as threads would fight over the counts; so kernels never allocate.
+# Reference counting is off, as threads would fight over the counts; so kernels never allocate.
 _OPTIONS = {
     "nogil": True,
     "fastmath": {"reassoc", "contract", "nsz"},
