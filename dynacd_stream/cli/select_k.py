@@ -28,7 +28,7 @@ from dynacd_stream.cli.output import format_flag, print_rows, progress, say
 def select_k(
     files: tuple[Path, ...], candidates: tuple[int, ...], output_format: str, **flags: Any
 ) -> None:
-    """Choose the number of communities by 5-fold cross-validation.
+    """Choose the number of communities by cross-validation.
 
     Each fold hides a fifth of the linked pairs. The AUC says how well a fit to the rest ranks
     them above pairs that were never linked.
@@ -37,13 +37,13 @@ def select_k(
     dynacd select-k dumps/*.csv
     dynacd select-k transfers.dat -k 6 -k 8 -k 10
     """
-    from dynacd_stream.model.selection import FOLDS, Trial, best_trial, cross_validate
+    from dynacd_stream.model.selection import Trial, best_trial, cross_validate, n_folds
 
     settings, sizes = options.settings_from(**flags).current, sorted(set(candidates))
     series = series_of(options.read_snapshots(files, settings.reading), settings.reading)
-    full = settings.affinity == "full"
-    with progress("Cross-validating", FOLDS * len(sizes)) as tick:
-        trials = cross_validate(series.history(), sizes, full=full, seed=settings.seed, on_fit=tick)
+    history, full = series.history(), settings.affinity == "full"
+    with progress("Cross-validating", n_folds(history) * len(sizes)) as tick:
+        trials = cross_validate(history, sizes, full=full, seed=settings.seed, on_fit=tick)
     best = best_trial(trials)
     rows = [trial._asdict() | {"best": trial is best} for trial in trials]
     print_rows(rows, [*Trial._fields, "best"], output_format, total=len(rows), limit=len(rows))

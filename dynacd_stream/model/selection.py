@@ -83,13 +83,13 @@ def cross_validate(
     seed: int = 0,
     on_fit: Callable[[], None] | None = None,
 ) -> list[Trial]:
-    """Hide a fifth of the linked pairs at a time. With many pairs, two folds are enough."""
+    """Hide a fifth of the linked pairs at a time."""
     random = np.random.default_rng(seed)
     silent = _silent_pairs(history, random)
     if len(history.pairs) < FOLDS or not len(silent):
         return [Trial(k, 0.5, 0.0) for k in candidates]
     folds = random.permutation(len(history.pairs)) % FOLDS
-    aucs = np.empty((len(candidates), FOLDS if len(history.pairs) < _SILENT_SAMPLE else 2))
+    aucs = np.empty((len(candidates), n_folds(history)))
     for fold in range(aucs.shape[1]):
         training, hidden = history.take(np.flatnonzero(folds != fold)), history.pairs[folds == fold]
         for row, k in enumerate(candidates):
@@ -99,6 +99,11 @@ def cross_validate(
                 on_fit()
     errors = aucs.std(axis=1, ddof=1) / np.sqrt(aucs.shape[1])
     return list(map(Trial, candidates, aucs.mean(axis=1).tolist(), errors.tolist()))
+
+
+def n_folds(history: History) -> int:
+    """With many pairs, two of the folds are enough."""
+    return FOLDS if len(history.pairs) < _SILENT_SAMPLE else 2
 
 
 def best_trial(trials: Sequence[Trial]) -> Trial:
