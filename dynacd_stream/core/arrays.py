@@ -28,12 +28,22 @@ def distinct(values: Ints) -> Ints:
     return ordered[first_of_each(ordered)]
 
 
+def union(first: Ints, second: Ints) -> Ints:
+    """Of two sorted arrays of distinct values. A stable sort just merges the two runs."""
+    if not len(first) or not len(second):
+        return first if len(first) else second
+    both = np.concatenate([first, second])
+    both.sort(kind="stable")
+    return both[first_of_each(both)]
+
+
 def locate(ordered: Ints, wanted: Ints) -> Ints:
     """The position of each wanted value in a sorted array, or -1."""
     if not len(ordered):
         return np.full(len(wanted), -1)
-    positions = np.minimum(np.searchsorted(ordered, wanted), len(ordered) - 1)
-    return np.where(ordered[positions] == wanted, positions, -1)
+    positions = np.searchsorted(ordered, wanted)
+    positions[ordered.take(positions, mode="clip") != wanted] = -1
+    return positions
 
 
 def among(wanted: Ints, ordered: Ints) -> Mask:
@@ -46,3 +56,13 @@ def aligned_zeros(*shape: int) -> Floats:
     padded = np.zeros(size + _CACHE_LINE // 8)
     skip = -padded.ctypes.data % _CACHE_LINE // 8
     return padded[skip : skip + size].reshape(shape)
+
+
+def rows_at(table: Floats, origins: Ints, otherwise: Floats | float = 0.0) -> Floats:
+    """The table's rows in another order, aligned. An origin of -1 gets `otherwise`."""
+    rows = aligned_zeros(len(origins), table.shape[1])
+    if len(table):
+        # Without "clip", NumPy gathers into a buffer first.
+        np.take(table, origins, axis=0, out=rows, mode="clip")
+    rows[origins < 0] = otherwise
+    return rows

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dynacd_stream.core.arrays import Floats, Ints, aligned_zeros
+from dynacd_stream.core.arrays import Floats, Ints, rows_at
 from dynacd_stream.model.em import Method, maximise
 from dynacd_stream.model.history import History
 from dynacd_stream.model.native.compiler import inlined, kernel
@@ -61,14 +61,10 @@ class LeaveOneOut(NamedTuple):
 
     def carry_over(self, node_origins: Ints, dropped_snapshots: int) -> "LeaveOneOut":
         """The same tally for a history that has moved on. Nodes with origin -1 have no credit."""
-
-        def move(old: Floats) -> Floats:
-            new = aligned_zeros(len(node_origins), old.shape[1])
-            new[node_origins >= 0] = old[node_origins[node_origins >= 0]]
-            return new
-
-        u, sent, shared = move(self.u), move(self.sent), self.v is self.u
-        v, received = (u, sent) if shared else (move(self.v), move(self.received))
+        u, sent = rows_at(self.u, node_origins), rows_at(self.sent, node_origins)
+        v, received = u, sent
+        if self.v is not self.u:
+            v, received = rows_at(self.v, node_origins), rows_at(self.received, node_origins)
         tallied = max(self.n_snapshots - dropped_snapshots, 0)
         return LeaveOneOut(u, v, self.b, sent, received, self.affinity, tallied)
 

@@ -41,6 +41,14 @@ def grounds(scores: Scores, is_routine: bool, tuning: Tuning) -> tuple[Floats, F
     )
 
 
+def is_over(scores: Scores, is_routine: bool, tuning: Tuning) -> Mask:
+    """Few of many millions come near the threshold, so only those have their grounds weighed."""
+    over = (scores.q >= tuning.threshold) | (scores.misfit >= tuning.threshold)
+    near = np.flatnonzero(over)
+    over[near] = np.maximum(*grounds(scores.take(near), is_routine, tuning)) >= tuning.threshold
+    return over
+
+
 def why_not(scores: Scores, is_routine: bool, tuning: Tuning) -> tuple[str | None, str | None]:
     """For one row: what keeps Q from alerting, and what keeps misfit, if anything."""
     by_q, by_misfit = grounds(scores._replace(q=np.ones(1), misfit=np.ones(1)), is_routine, tuning)

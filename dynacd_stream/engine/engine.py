@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from dynacd_stream.core.arrays import NO_KEYS, Ints, Mask, Shorts, among, distinct, locate
+from dynacd_stream.core.arrays import NO_KEYS, Ints, Mask, Shorts, among, locate, union
 from dynacd_stream.core.keys import (
     linked_nodes,
     linked_pairs,
@@ -22,6 +22,7 @@ from dynacd_stream.engine import watching
 from dynacd_stream.engine.fitting import Fitter
 from dynacd_stream.engine.state import KEPT_WEIGHTS, State, Window
 from dynacd_stream.model.history import History
+from dynacd_stream.model.native.compiler import meanwhile
 from dynacd_stream.model.sliding import append_snapshot, drop_oldest
 from dynacd_stream.settings import Tuning
 
@@ -32,6 +33,7 @@ class Step:
 
     Attributes:
         pairs, history, scores: The rescored pairs, with their histories and scores in that order.
+        seen: The first and the last snapshot of each.
         raised: Which of them alert.
         baseline: Which are over the threshold for a reason that is no news: warm-up, or a new fit.
         rearmed: Pairs that may alert again.
@@ -44,6 +46,7 @@ class Step:
     pairs: Ints
     history: History
     scores: Scores
+    seen: tuple[Shorts, Shorts]
     raised: Mask
     baseline: Mask
     rearmed: Ints
@@ -51,11 +54,6 @@ class Step:
     findings: Sequence[Finding] = ()
     high: Collection[int] = ()
     parents: Mapping[int, Incident] = field(default_factory=dict)
-
-    @cached_property
-    def seen(self) -> tuple[Shorts, Shorts]:
-        """The first and the last snapshot of each rescored pair."""
-        return self.history.first_and_last()
 
 
 class Revision(NamedTuple):
@@ -89,13 +87,17 @@ class Engine:
 
     def advance(self, state: State, edges: Ints, weights: Weights = None) -> Step:
         """Apply the next snapshot, given as sorted edge keys in node ids."""
-        step = self._advance_pairs(state, edges, weights)
+        self._on_stage("count")
+        window, news, at_edge = self._slide(state.window, edges)
+        read = partial(watching.read_newest, state, window, self.tuning)
+        with meanwhile(read, len(edges)) as reading:
+            step = self._advance_pairs(state, window, linked_pairs(edges), news, at_edge, weights)
         after, rows = step.state, np.flatnonzero(step.raised)
         grounds = rule.grounds(step.scores.take(rows), after.progress.routine, self.tuning)
         first_in_window = after.progress.applied + 1 - after.window.history.n_snapshots
         first_seen = step.history.start[step.history.offsets[rows]].astype(int) + first_in_window
         pairs = PairAlerts(step.history.pairs[rows], np.maximum(*grounds), first_seen)
-        watch, findings, high, parents = watching.judge_newest(state, after, pairs, self.tuning)
+        watch, findings, high, parents = watching.judge_newest(after, reading(), pairs, self.tuning)
         return replace(
             step,
             state=after.with_the_same_fit(watch=watch),
@@ -104,9 +106,15 @@ class Engine:
             parents={rows.item(place): parent for place, parent in parents.items()},
         )
 
-    def _advance_pairs(self, state: State, edges: Ints, weights: Weights) -> Step:
-        self._on_stage("count")
-        window, news, at_edge = self._slide(state.window, edges)
+    def _advance_pairs(
+        self,
+        state: State,
+        window: Window,
+        linked: Ints,
+        news: Ints,
+        at_edge: Ints,
+        weights: Weights,
+    ) -> Step:
         progress = replace(state.progress, applied=state.progress.applied + 1)
         kept_weights = (*state.weights, weights)[-min(window.history.n_snapshots, KEPT_WEIGHTS) :]
         moved = replace(state, window=window, progress=progress, weights=kept_weights)
@@ -116,8 +124,7 @@ class Engine:
         origins[0] = 0 if len(kept) else -1
 
         self._on_stage("fit")
-        linked = linked_pairs(edges)
-        touched = distinct(np.concatenate([news, at_edge]))
+        touched = union(news, at_edge)
         if self._starts_over(moved):
             return self._start_over(moved, linked, touched, news)
         if progress.applied - progress.fitted_at < self.tuning.refit_every:
@@ -182,7 +189,7 @@ class Engine:
         at_edge = NO_KEYS
         while history.n_snapshots > self.tuning.window:
             history, more = drop_oldest(history)
-            at_edge = np.concatenate([at_edge, more])
+            at_edge = union(at_edge, more)
         slid = Window(window.nodes, history)
         return (
             slid.compacted() if len(at_edge) else slid,
@@ -204,7 +211,7 @@ class Engine:
         everything = state.window.to_ids(history.pairs)
         newest = everything[history.first_and_last()[0] == history.n_snapshots - 1]
         news = newest[among(newest, news)] if was_watching else NO_KEYS
-        touched = distinct(np.concatenate([touched, everything]))
+        touched = union(everything, touched)
         return self._judge(state, linked, touched, news, settle=True)
 
     def _judge(
@@ -221,11 +228,12 @@ class Engine:
         self._on_stage("score")
         window = state.window
         positions = locate(window.history.pairs, window.from_ids(touched))
-        pairs, history = touched[positions >= 0], window.history.take(positions[positions >= 0])
-        scores = state.scorer.score(history.pairs, positions[positions >= 0])
-        q_share, routine = rule.routine(
-            scores.q[history.first_and_last()[1] == history.n_snapshots - 1], self.tuning
-        )
+        pairs, expired = touched, touched[positions < 0]
+        if len(expired):
+            pairs, positions = touched[positions >= 0], positions[positions >= 0]
+        history = window.history.take(positions)
+        scores, seen = state.scorer.score(history.pairs, positions), history.first_and_last()
+        q_share, routine = rule.routine(scores.q[seen[1] == history.n_snapshots - 1], self.tuning)
 
         # A weekend has too few pairs to show that the routine is over.
         routine = routine or (
@@ -233,8 +241,7 @@ class Engine:
         )
         latched, places = np.zeros(len(pairs), bool), locate(pairs, state.latched)
         latched[places[places >= 0]] = True
-        over = np.maximum(*rule.grounds(scores, routine, self.tuning)) >= self.tuning.threshold
-        crossed = over & ~latched & state.progress.warmed_up
+        crossed = rule.is_over(scores, routine, self.tuning) & ~latched & state.progress.warmed_up
         raised = crossed.copy()
         raised[crossed] = among(pairs[crossed], news)
         if rearm and raised.any() and not self.tuning.is_plain:
@@ -248,9 +255,7 @@ class Engine:
             progress=replace(state.progress, q_share=q_share, routine=routine),
             latched=np.sort(np.concatenate([still_latched, pairs[raised | baseline]])),
         )
-        return Step(
-            judged, pairs, history, scores, raised, baseline, rearmed, touched[positions < 0]
-        )
+        return Step(judged, pairs, history, scores, seen, raised, baseline, rearmed, expired)
 
 
 def _is_lull(history: History) -> bool:

@@ -1,6 +1,7 @@
 """Judge a snapshot's nodes and weights: as it arrives, or again after the past has changed."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,20 +17,32 @@ from dynacd_stream.detection.strangers import Before
 from dynacd_stream.detection.structure import structure
 from dynacd_stream.detection.triage import Judgement, PairAlerts, Triage
 from dynacd_stream.detection.volume import NO_BURSTS, WEIGHED_SNAPSHOTS, find_bursts
-from dynacd_stream.engine.state import State
+from dynacd_stream.engine.state import State, Window
 from dynacd_stream.settings import Tuning
 
 
-def judge_newest(before: State, after: State, pairs: PairAlerts, tuning: Tuning) -> Judgement:
-    """`after` is `before` with one more snapshot."""
-    origins = locate(before.window.nodes, after.window.nodes)
+class Reading(NamedTuple):
+    """What a snapshot says of its nodes. The first snapshot says nothing."""
+
+    watch: Watch
+    signals: Signals | None = None
+
+
+def read_newest(before: State, window: Window, tuning: Tuning) -> Reading:
+    """`window` is that of `before`, with one more snapshot. It needs no new fit."""
+    origins = locate(before.window.nodes, window.nodes)
     if before.model is None:
-        return Judgement(Watch().carried_over(origins), [], [], {})
+        return Reading(Watch().carried_over(origins))
     watch = watch_of(before, tuning).carried_over(origins)
-    activity, last_fit = Activity(after.window.history), Before(before.scorer, origins)
+    activity, last_fit = Activity(window.history), Before(before.scorer, origins)
     watch = replace(watch, structure=structure(activity, last_fit) or watch.structure)
-    signals = read_signals(activity, last_fit, watch.nodes[:, TRAIL])
-    return _judge(after, watch, signals, pairs, tuning, baseline=False)
+    return Reading(watch, read_signals(activity, last_fit, watch.nodes[:, TRAIL]))
+
+
+def judge_newest(state: State, reading: Reading, pairs: PairAlerts, tuning: Tuning) -> Judgement:
+    if reading.signals is None:
+        return Judgement(reading.watch, [], [], {})
+    return _judge(state, reading.watch, reading.signals, pairs, tuning, baseline=False)
 
 
 def watch_of(state: State, tuning: Tuning) -> Watch:

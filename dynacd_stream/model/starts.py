@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from dynacd_stream.core.arrays import Floats, Ints, aligned_zeros
+from dynacd_stream.core.arrays import Floats, Ints, aligned_zeros, rows_at
 from dynacd_stream.model.em import Fit, Method, run_em
 from dynacd_stream.model.history import History
 from dynacd_stream.model.parameters import TINY, Fixed, Parameters
@@ -101,7 +101,4 @@ def carry_over(
 
 
 def carry_members(old: Floats, origins: Ints) -> Floats:
-    new = aligned_zeros(len(origins), old.shape[1])
-    new[:] = _NEWCOMER_SHARE * old.mean(axis=0) if len(old) else 1.0
-    new[origins >= 0] = old[origins[origins >= 0]]
-    return new
+    return rows_at(old, origins, _NEWCOMER_SHARE * old.mean(axis=0) if len(old) else 1.0)

@@ -12,6 +12,7 @@ import sqlalchemy as sa
 
 from dynacd_stream.core.alert import Alert
 from dynacd_stream.core.errors import InputError
+from dynacd_stream.core.memory import release_freed_memory
 from dynacd_stream.monitor import alerting, health
 from dynacd_stream.monitor.outcome import Outcome, Refusal
 from dynacd_stream.settings import DEFAULT_DB, NetworkSettings, validated
@@ -305,6 +306,7 @@ class Monitor:
             writer = Writer(self.database, locks, current, settings, self.on_stage)
             writer.check_fit()
             self._checkpoint = writer.checkpoint
+            release_freed_memory()
         if self._has_churned:
             self._has_churned = False
             self.database.reclaim()

@@ -6,8 +6,9 @@ be in several, of which the highest counts. Each is sorted by pair, and stored a
 """
 
 import io
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import reduce
+from math import ceil
 from typing import Any
 
 import numpy as np
@@ -39,24 +40,28 @@ def save(connection: sa.Connection, network_id: int, touched: Columns, expired: 
     if len(expired):
         gone = {name: np.full(len(expired), _blank(name), kind) for name, kind in TYPES.items()}
         touched = merged(touched, gone | {"pair": expired})
-    sizes = _sizes(connection, network_id)
+    sizes, left, ready = _sizes(connection, network_id), [], []
     top = max(sizes, default=0)
-    old = _take_out(connection, network_id, top)
-    places = locate(old["pair"], touched["pair"])
-    stays = np.ones(len(old["pair"]), bool)
-    stays[places[places >= 0]] = False
-    settled = taken(old, stays)
+    for old, new in _take_out_beside(connection, network_id, top, touched):
+        filled, untouched = _overlaid(old, new)
+        ready.append(filled)
+        left.append(untouched)
+        if 2 * sum(len(each["pair"]) for each in ready) > _PAIRS_A_BLOCK:
+            _append(connection, network_id, top + 1, _joined(ready))
+            ready = [_nothing(tuple(TYPES))]
+    _append(connection, network_id, top + 1, _joined(ready))
+    settled = _joined(left)
     for layer in sorted(sizes, reverse=True)[1:]:
         if sizes[layer] > 2 * len(settled["pair"]):
             break
-        settled = merged(_take_out(connection, network_id, layer), settled)
-    _write(connection, network_id, top, settled)
-    _write(connection, network_id, top + 1, _filled(old, touched, places))
+        sides = _take_out_beside(connection, network_id, layer, settled)
+        settled = _joined([merged(lower, upper) for lower, upper in sides])
+    _append(connection, network_id, top, settled)
 
 
 def replace_all(connection: sa.Connection, network_id: int, columns: Columns) -> None:
     connection.execute(sa.delete(pair_blocks).where(pair_blocks.c.network_id == network_id))
-    _write(connection, network_id, 0, columns)
+    _append(connection, network_id, 0, columns)
 
 
 def read(
@@ -71,22 +76,30 @@ def read(
     return reduce(lambda upper, lower: merged(lower, upper), found)
 
 
-def taken(columns: Columns, which: Mask | Ints) -> Columns:
-    places = np.flatnonzero(which) if which.dtype == bool else which
-    return {name: column[places] for name, column in columns.items()}
+def taken(columns: Columns, which: Mask | Ints | slice) -> Columns:
+    if isinstance(which, np.ndarray) and which.dtype == bool:
+        which = np.flatnonzero(which)
+    return {name: column[which] for name, column in columns.items()}
 
 
 def merged(lower: Columns, upper: Columns) -> Columns:
+    both = _joined(_overlaid(lower, upper))
+    return taken(both, np.argsort(both["pair"], kind="stable"))
+
+
+def _joined(parts: Sequence[Columns]) -> Columns:
+    parts = [part for part in parts if len(part["pair"])] or parts[:1]
+    if len(parts) == 1:
+        return parts[0]
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
+def _overlaid(lower: Columns, upper: Columns) -> tuple[Columns, Columns]:
+    """`upper` with its blanks filled, and the rest of `lower`.
+
+    A pair keeps its `first_seen`, even from before the window.
+    """
     places = locate(lower["pair"], upper["pair"])
-    upper, below = _filled(lower, upper, places), np.ones(len(lower["pair"]), bool)
-    below[places[places >= 0]] = False
-    lower = taken(lower, below)
-    order = np.argsort(np.concatenate([lower["pair"], upper["pair"]]), kind="stable")
-    return {name: np.concatenate([lower[name], upper[name]])[order] for name in upper}
-
-
-def _filled(lower: Columns, upper: Columns, places: Ints) -> Columns:
-    """`upper`, with its blanks filled. A pair keeps its `first_seen`, even before the window."""
     filled, in_both = dict(upper), places >= 0
     for name in upper.keys() - {"pair", *COUNTS}:
         column = upper[name]
@@ -95,7 +108,9 @@ def _filled(lower: Columns, upper: Columns, places: Ints) -> Columns:
         if len(rows):
             filled[name] = column.copy()
             filled[name][rows] = lower[name][places[rows]]
-    return filled
+    shows = np.ones(len(lower["pair"]), bool)
+    shows[places[in_both]] = False
+    return filled, taken(lower, shows)
 
 
 def _blank(name: str) -> float:
@@ -112,35 +127,55 @@ def _in_layer(network_id: int, layer: int) -> sa.ColumnElement[bool]:
     return (pair_blocks.c.network_id == network_id) & (pair_blocks.c.layer == layer)
 
 
-def _take_out(connection: sa.Connection, network_id: int, layer: int) -> Columns:
-    columns = _read(connection, network_id, layer, tuple(TYPES), None)
+def _take_out_beside(
+    connection: sa.Connection, network_id: int, layer: int, other: Columns
+) -> Iterator[tuple[Columns, Columns]]:
+    """Each block of a layer, with the same stretch of `other`. So little is in memory at once."""
+    first = 0
+    for block in _blocks(connection, network_id, layer, tuple(TYPES)):
+        end = int(np.searchsorted(other["pair"], block["pair"][-1], side="right"))
+        yield block, taken(other, slice(first, end))
+        first = end
     connection.execute(sa.delete(pair_blocks).where(_in_layer(network_id, layer)))
-    return columns
+    yield _nothing(tuple(TYPES)), taken(other, slice(first, None))
+
+
+def _nothing(names: Sequence[str]) -> Columns:
+    return {name: np.empty(0, TYPES[name]) for name in names}
 
 
 def _read(
     connection: sa.Connection, network_id: int, layer: int, names: Sequence[str], only: Ints | None
 ) -> Columns:
-    own, parts = _in_layer(network_id, layer), [{n: np.empty(0, TYPES[n]) for n in names}]
+    parts = [_nothing(names)]
+    for block in _blocks(connection, network_id, layer, names):
+        places = None if only is None else locate(block["pair"], only)
+        parts.append(block if places is None else taken(block, places[places >= 0]))
+    return _joined(parts)
+
+
+def _blocks(
+    connection: sa.Connection, network_id: int, layer: int, names: Sequence[str]
+) -> Iterator[Columns]:
+    own = _in_layer(network_id, layer)
     for block in sorted(connection.scalars(sa.select(pair_blocks.c.block).where(own))):
         query = sa.select(pair_blocks.c.data).where(own, pair_blocks.c.block == block)
         try:
             frame = pl.read_parquet(blob(connection, query), columns=list(names))
         except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
             raise StoreError("the pairs' stored scores are damaged: restore a backup") from error
-        part = {name: frame[name].to_numpy() for name in names}
-        if only is not None:
-            places = locate(part["pair"], only)
-            part = taken(part, places[places >= 0])
-        parts.append(part)
-    return {name: np.concatenate([part[name] for part in parts]) for name in names}
+        yield {name: frame[name].to_numpy() for name in names}
 
 
-def _write(connection: sa.Connection, network_id: int, layer: int, columns: Columns) -> None:
+def _append(connection: sa.Connection, network_id: int, layer: int, columns: Columns) -> None:
+    """These pairs come after those that the layer has."""
+    if not (size := len(columns["pair"])):
+        return
     frame = pl.DataFrame(
         {name: columns[name].astype(kind, copy=False) for name, kind in TYPES.items()}
     )
-    for block, rows in enumerate(frame.iter_slices(_PAIRS_A_BLOCK)):
+    used = connection.scalar(sa.select(sa.func.count()).where(_in_layer(network_id, layer))) or 0
+    for block, rows in enumerate(frame.iter_slices(ceil(size / ceil(size / _PAIRS_A_BLOCK))), used):
         rows.write_parquet(data := io.BytesIO(), compression="lz4", statistics=False)
         key = {"network_id": network_id, "layer": layer, "block": block}
         connection.execute(

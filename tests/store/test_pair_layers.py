@@ -37,7 +37,10 @@ def test_layers_hold_what_a_table_of_rows_would(connection, monkeypatch):
         np.testing.assert_array_equal(stored[name], [table[pair][name] for pair in sorted(table)])
     some = pair_layers.read(connection, 1, only=stored["pair"][::7])
     np.testing.assert_array_equal(some["first_seen"], stored["first_seen"][::7])
-    assert 2 < len(pair_layers._sizes(connection, 1)) < 8
+    sizes = pair_layers._sizes(connection, 1)
+    assert 2 < len(sizes) < 8
+    blocks = connection.execute(pair_layers.pair_blocks.select()).all()
+    assert len(blocks) <= sum(size // 12 + 1 for size in sizes.values())
 
 
 def test_a_damaged_block_is_refused_in_words(connection):

@@ -2,8 +2,9 @@
 
 import os
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from functools import cache
 from itertools import pairwise
 from typing import ParamSpec, TypeVar, cast
@@ -21,7 +22,7 @@ _OPTIONS = {
     "error_model": "numpy",
     "_nrt": False,
 }
-_WORK_WORTH_A_THREAD = 10_000
+_WORK_WORTH_A_THREAD, _WORK_WORTH_A_SIDE_TASK = 10_000, 100_000
 
 
 def kernel(function: Callable[P, T]) -> Callable[P, T]:
@@ -65,6 +66,16 @@ def run_shards(task: Callable[[int, int, int], T], bounds: list[int]) -> list[T]
         return list(_pool(os.getpid()).map(task, *zip(*calls, strict=True)))
     others = [_pool(os.getpid()).submit(task, *call) for call in calls[1:]]
     return [task(*calls[0]), *(future.result() for future in others)]
+
+
+@contextmanager
+def meanwhile(task: Callable[[], T], work: int) -> Iterator[Callable[[], T]]:
+    """Run a long task beside the block, and a short one when its result is asked for."""
+    if work < _WORK_WORTH_A_SIDE_TASK or _threads() == 1:
+        yield task
+        return
+    with ThreadPoolExecutor(1, thread_name_prefix="dynacd-side") as side:
+        yield side.submit(task).result
 
 
 def _threads() -> int:

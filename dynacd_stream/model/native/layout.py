@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from dynacd_stream.core.arrays import Floats, Ints, aligned_zeros
+from dynacd_stream.core.arrays import Floats, Ints, rows_at
 from dynacd_stream.model.history import History, copy_pair
 from dynacd_stream.model.native import keys
 from dynacd_stream.model.native.compiler import even_bounds, kernel, shard_count
@@ -127,7 +127,4 @@ def _members_in(parameters: Parameters, nodes: Ints | None) -> Parameters:
 
 
 def _rows_in(rows: Floats, nodes: Ints | None) -> Floats:
-    if nodes is None:
-        return rows
-    # Without "clip", NumPy gathers into a buffer first.
-    return np.take(rows, nodes, axis=0, out=aligned_zeros(*rows.shape), mode="clip")
+    return rows if nodes is None else rows_at(rows, nodes)
