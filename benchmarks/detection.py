@@ -25,6 +25,7 @@ from dynacd_stream.evaluation import replay
 from dynacd_stream.evaluation.planting import PlantedLink, Planting, plant
 from dynacd_stream.model.em import Method, run_em
 from dynacd_stream.model.parameters import Fixed
+from dynacd_stream.model.spectrum import SummedGraph
 from dynacd_stream.model.starts import spectral_start
 from dynacd_stream.settings import ReadOptions, Tuning
 
@@ -149,7 +150,9 @@ def momentum(arguments):
     def rows():
         for folder in sorted((arguments.data / "networks").iterdir()):
             history = Series.of(graphs_of((folder / "dumps").iterdir(), ReadOptions())).history()
-            start = spectral_start(history, 16, np.random.default_rng(0), full=False, shake=False)
+            random = np.random.default_rng(0)
+            spectrum = SummedGraph(history).spectrum(16, random)
+            start = spectral_start(history, spectrum, random, full=False, shake=False)
             method = Method(200, 0, fixed=Fixed(0.0))
             plain, quick = run_em(history, start, method), replace(method, momentum=True)
             reached = [run_em(history, start, replace(quick, max_iter=n)).trace[-1] for n in STEPS]

@@ -11,7 +11,8 @@ from pathlib import Path
 from benchmarks.speed import daemon, iteration, processes, scale
 
 PARTS = {
-    "scale": scale.precision,
+    "scale": scale.on_sqlite,
+    "scale-postgres": scale.on_postgres,
     "iteration": iteration.against_a_bare_sweep,
     "dense": iteration.against_dense_code,
     "million": iteration.ten_times_the_size,

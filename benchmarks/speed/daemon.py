@@ -13,6 +13,7 @@ import polars as pl
 from prometheus_client.parser import text_string_to_metric_families
 
 from benchmarks.speed.common import DYNACD, K, median_seconds, peak_gigabytes, snapshots
+from benchmarks.speed.scale import gigabytes_in
 from dynacd_stream import Monitor
 from dynacd_stream.core.keys import edge_ends
 from tests.postgres import own_postgres, scratch_database
@@ -134,20 +135,16 @@ def on_postgres(_):
         scratch_database(server.get_uri()) as url,
     ):
         yield from whole_path(url, Path(folder))
-        with Monitor(url) as monitor, monitor.database.reading() as connection:
-            size = connection.exec_driver_sql(
-                "SELECT pg_database_size(current_database())"
-            ).scalar()
-        yield "The store", f"{size / 1e9:.2f} GB"
+        yield "The store", f"{gigabytes_in(url):.2f} GB"
 
 
 def ten_times_the_history(_):
-    for window in ("30", "400"):
+    for stored, window in ((30, "400"), (300, "30"), (300, "400")):
         with tempfile.TemporaryDirectory() as folder:
             store, flags = Path(folder, "store.db"), ["--window", window]
-            dumps = prepare(str(store), Path(folder), 300, DUMPS, *flags)
+            dumps = prepare(str(store), Path(folder), stored, DUMPS, *flags)
             with running(str(store), Path(folder), *flags, "--refit-every", "100") as daemon:
-                what = f"300 snapshots stored, window {window}"
+                what = f"{stored} snapshots stored, window {window}"
                 yield f"{what}: restart", f"{daemon.seconds_to_ready:.1f} s"
                 yield f"{what}: a dump between refits", describe(daemon, dumps)
             yield f"{what}: the store", f"{store.stat().st_size / 1e9:.2f} GB"

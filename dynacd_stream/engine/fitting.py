@@ -14,6 +14,7 @@ from dynacd_stream.model.em import Fit, Method, fit_newest_affinity, run_em
 from dynacd_stream.model.history import History
 from dynacd_stream.model.native.layout import Layout, laid_out
 from dynacd_stream.model.parameters import Parameters
+from dynacd_stream.model.selection import Choice
 from dynacd_stream.model.starts import carry_over, fit_cold
 from dynacd_stream.settings import Tuning
 
@@ -43,12 +44,14 @@ class Fitter:
     def cold(self, state: State, *, choose_k: bool) -> State:
         """Nothing alerts before K is chosen, so the fits until then are kept short."""
         k, history = self.tuning.n_communities, state.window.history
+        choice = Choice(_COMMUNITIES_DURING_WARMUP if k == "auto" else k)
         if k == "auto" and choose_k:
-            k = selection.choose_k(
+            choice = selection.choose(
                 history, full=self._full, seed=self.tuning.seed, on_fit=self.on_work
             )
         iterations = _COLD_ITERATIONS if choose_k else _ITERATIONS_DURING_WARMUP
-        fit = self._fit_cold(history, _COMMUNITIES_DURING_WARMUP if k == "auto" else k, iterations)
+        fit = self._fit_cold(history, choice, iterations)
+        del choice
         fitted = _adopt(_checked_cold(state), fit, "cold")
         return self._with_advice(fitted) if choose_k else fitted
 
@@ -78,11 +81,11 @@ class Fitter:
         assert state.model is not None
         assert state.progress.objective is not None
         history, objective = state.window.history, state.progress.objective
-        k = fitted_k = state.model.parameters.n_communities
+        choice = Choice(fitted_k := state.model.parameters.n_communities)
         if self.tuning.n_communities == "auto":
-            k = selection.k_by_spectrum(history, k, seed=self.tuning.seed, on_fit=self.on_work)
-        fit = self._fit_cold(history, k, _COLD_ITERATIONS)
-        if k > fitted_k or fit.trace[-1] - objective > _CLEARLY_BETTER * abs(objective):
+            choice = self._at_least(history, fitted_k)
+        fit = self._fit_cold(history, choice, _COLD_ITERATIONS)
+        if choice.k > fitted_k or fit.trace[-1] - objective > _CLEARLY_BETTER * abs(objective):
             state = _adopt(state, fit, "recovered")
         return self._with_advice(_checked_cold(state))
 
@@ -91,7 +94,7 @@ class Fitter:
         explained = state.watch and state.watch.structure
         history, k, wanted = state.window.history, self.tuning.n_communities, None
         if k != "auto" and explained and explained < _CLEAR_STRUCTURE:
-            wanted = selection.k_by_spectrum(history, k, seed=self.tuning.seed, on_fit=self.on_work)
+            wanted = self._at_least(history, k).k
         progress = replace(state.progress, wanted_k=None if wanted == k else wanted)
         return state.with_the_same_fit(progress=progress)
 
@@ -99,9 +102,15 @@ class Fitter:
     def _full(self) -> bool:
         return self.tuning.affinity == "full"
 
-    def _fit_cold(self, history: History, k: int, iterations: int) -> Fit:
+    def _at_least(self, history: History, k: int) -> Choice:
+        return selection.k_by_spectrum(history, k, seed=self.tuning.seed, on_fit=self.on_work)
+
+    def _fit_cold(self, history: History, choice: Choice, iterations: int) -> Fit:
         method = Method(iterations, _TOLERANCE, on_iteration=self.on_work, momentum=True)
-        return fit_cold(history, k, method, full=self._full, seed=self.tuning.seed)
+        k, spectrum = choice
+        return fit_cold(
+            history, k, method, full=self._full, seed=self.tuning.seed, spectrum=spectrum
+        )
 
 
 def _carried(state: State, before: Window, snapshot_origins: Ints) -> Parameters:

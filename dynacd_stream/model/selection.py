@@ -22,6 +22,7 @@ _MOST_MEMBERSHIPS = 32_000_000
 FOLDS = 5
 _MOST_APPEARANCES = 100_000
 _SILENT_SAMPLE, _FEWEST_HIDDEN = 20_000, 100
+_FEW_HIDDEN = 0.02
 _QUICK = Method(max_iter=20, tolerance=1e-4, momentum=True)
 
 
@@ -33,9 +34,22 @@ class Trial(NamedTuple):
     standard_error: float
 
 
+class Choice(NamedTuple):
+    """A spectrum of nearly all pairs, if one was worked out, saves the cold fit its own."""
+
+    k: int
+    spectrum: Spectrum | None = None
+
+
 def choose_k(
     history: History, *, full: bool = False, seed: int = 0, on_fit: Callable[[], None] | None = None
 ) -> int:
+    return choose(history, full=full, seed=seed, on_fit=on_fit).k
+
+
+def choose(
+    history: History, *, full: bool = False, seed: int = 0, on_fit: Callable[[], None] | None = None
+) -> Choice:
     """EM is tried on the busiest nodes, and the whole graph's spectrum may then ask for more.
 
     Among nodes that are all alike, any sample is too sparse to show the communities.
@@ -43,13 +57,13 @@ def choose_k(
     core = _core(history)
     k = best_trial(cross_validate(core, full=full, seed=seed, on_fit=on_fit)).n_communities
     if core is history and k < CANDIDATES[-1]:
-        return k
+        return Choice(k)
     return k_by_spectrum(history, k, seed=seed, on_fit=on_fit)
 
 
 def k_by_spectrum(
     history: History, k: int, *, seed: int = 0, on_fit: Callable[[], None] | None = None
-) -> int:
+) -> Choice:
     """k, or more if more singular vectors clearly rank hidden pairs better."""
     random = np.random.default_rng(seed)
     most = max(_MOST_MEMBERSHIPS // max(history.n_nodes, 1), CANDIDATES[-1])
@@ -57,21 +71,20 @@ def k_by_spectrum(
     silent, shown = _silent_pairs(history, random), np.ones(len(history.pairs), bool)
     count = min(len(shown) // FOLDS, _SILENT_SAMPLE)
     if not (sizes and len(silent) and count >= _FEWEST_HIDDEN):
-        return k
+        return Choice(k)
     shown[random.choice(len(shown), count, replace=False)] = False
     graph, hidden = SummedGraph(history.take(np.flatnonzero(shown))), history.pairs[~shown]
     width = next((each for each in sizes if each > CANDIDATES[-1]), sizes[-1])
     while True:
-        spectrum = graph.with_degrees(graph.spectrum(width, random))
+        spectrum = graph.spectrum(width, random)
         linked, unlinked = (_rebuilt(spectrum, pairs) for pairs in (hidden, silent))
         aucs = {n: auc(linked[:, n - 1], unlinked[:, n - 1]) for n in (k, *sizes) if n <= width}
         best = min(n for n in aucs if aucs[n] >= max(aucs.values()) - _SLIGHT_GAIN)
         if on_fit:
             on_fit()
-        if aucs[best] < aucs[k] + _CLEAR_GAIN:
-            return k
+        best = k if aucs[best] < aucs[k] + _CLEAR_GAIN else best
         if best < width or width == sizes[-1]:
-            return best
+            return Choice(best, spectrum if count < _FEW_HIDDEN * len(shown) else None)
         width = next((each for each in sizes if each >= 2 * width), sizes[-1])
 
 
@@ -126,8 +139,8 @@ def _silent_pairs(history: History, random: np.random.Generator) -> Ints:
 
 def _rebuilt(spectrum: Spectrum, pairs: Ints) -> Floats:
     """Each pair's entries in the graph, as the first one, two, ... vectors give them."""
-    (low, high), (left, strengths, right) = pair_ends(pairs), spectrum
-    return np.cumsum((left[low] * right[high] + left[high] * right[low]) * strengths, axis=1)
+    low, high = map(spectrum.with_degrees, pair_ends(pairs))
+    return np.cumsum((low[0] * high[1] + high[0] * low[1]) * spectrum.strengths, axis=1)
 
 
 def _exposures(parameters: Parameters, pairs: Ints) -> Floats:

@@ -1,6 +1,6 @@
 """The leading singular vectors of the summed graph, which show its communities at any size."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,19 +11,36 @@ from dynacd_stream.core.keys import pair_ends
 from dynacd_stream.model.history import History
 from dynacd_stream.model.native.compiler import even_bounds, kernel, run_shards, shard_count
 from dynacd_stream.model.native.simd import add_product, prefetch
-from dynacd_stream.model.parameters import TINY
 
 _POWER_ITERATIONS = 8
 _SPARE_VECTORS = 8
 _LOOK_AHEAD = 8
+# From here on the products wait for memory, and single precision halves the wait.
+_NODES_BEYOND_THE_CACHE = 100_000
+
+Columns = NDArray[np.floating[Any]]
 
 
 class Spectrum(NamedTuple):
-    """The graph is about `left @ diag(strengths) @ right.T`, strongest column first."""
+    """The evened graph is about `left @ diag(strengths) @ right.T`, strongest column first.
+
+    `sent` and `received` are the degrees that were evened out.
+    """
 
     left: Floats
     strengths: Floats
     right: Floats
+    sent: Floats
+    received: Floats
+
+    def leading(self, count: int) -> "Spectrum":
+        left, right = self.left[:, :count], self.right[:, :count]
+        return self._replace(left=left, strengths=self.strengths[:count], right=right)
+
+    def with_degrees(self, nodes: Ints | slice = slice(None)) -> tuple[Floats, Floats]:
+        """Some nodes' rows of the left and the right vectors, for the graph as it is."""
+        sending, receiving = (_scale(each)[nodes, None] for each in (self.sent, self.received))
+        return self.left[nodes] * sending, self.right[nodes] * receiving
 
 
 class SummedGraph:
@@ -34,50 +51,52 @@ class SummedGraph:
         ends = np.where(history.backward, high, low), np.where(history.backward, low, high)
         graph = sparse.csr_array((np.ones(len(low)), ends), shape=(history.n_nodes,) * 2)
         graph = graph if history.directed else sparse.csr_array(graph + graph.T)
-        self.sent: Floats = graph.sum(axis=1)
-        self.received: Floats = graph.sum(axis=0)
-        # Adding the mean degree stops small detached pieces from taking all the leading vectors.
-        slack = max(self.sent.sum() / max(history.n_nodes, 1), 1.0)
-        self._scales = np.sqrt(self.sent + slack), np.sqrt(self.received + slack)
-        graph.data /= np.repeat(self._scales[0], np.diff(graph.indptr))
-        graph.data /= self._scales[1][graph.indices]
-        self._forward = graph
+        sent, received = np.asarray(graph.sum(axis=1)), np.asarray(graph.sum(axis=0))
+        graph.data /= np.repeat(_scale(sent), np.diff(graph.indptr))
+        graph.data /= _scale(received)[graph.indices]
+        self._forward, self._degrees = graph, (sent, received)
         self._backward = sparse.csr_array(graph.T) if history.directed else graph
 
     def spectrum(self, count: int, random: np.random.Generator) -> Spectrum:
         """By subspace iteration, which unlike ARPACK copes with any tiny graph."""
-        basis = random.standard_normal((len(self.sent), count + _SPARE_VECTORS))
+        size = self._forward.shape[0]
+        kind = np.float64 if size < _NODES_BEYOND_THE_CACHE else np.float32
+        basis: Columns = random.standard_normal((size, count + _SPARE_VECTORS), kind)
         for _ in range(_POWER_ITERATIONS):
             basis = _product(self._forward, _product(self._backward, basis))
-            basis = basis @ _whitening(basis)
+            basis = np.matmul(basis, _whitening(basis), out=_zeros_like(basis))
         image = _product(self._backward, basis)
         whitening = _whitening(image)[:, :count]
         lengths = np.linalg.norm(whitening, axis=0)
-        left, right = basis @ (whitening / np.maximum(lengths, TINY)), image @ whitening
         strengths = np.divide(1, lengths, out=np.zeros_like(lengths), where=lengths > 0)
-        return Spectrum(left, strengths, right)
-
-    def with_degrees(self, spectrum: Spectrum) -> Spectrum:
-        """The same vectors, for the graph as it is."""
-        left, strengths, right = spectrum
+        left, right = basis @ (whitening * strengths), image @ whitening
         return Spectrum(
-            left * self._scales[0][:, None], strengths, right * self._scales[1][:, None]
+            np.asarray(left, float), strengths, np.asarray(right, float), *self._degrees
         )
 
 
-def _whitening(columns: Floats) -> Floats:
+def _scale(degrees: Floats) -> Floats:
+    """Adding the mean degree stops small detached pieces from taking all the leading vectors."""
+    return np.asarray(np.sqrt(degrees + max(degrees.sum() / max(len(degrees), 1), 1.0)))
+
+
+def _zeros_like(columns: Columns) -> Columns:
+    return aligned_zeros(columns.size).view(columns.dtype)[: columns.size].reshape(columns.shape)
+
+
+def _whitening(columns: Columns) -> Columns:
     """What makes columns orthonormal, strongest direction first, and zero beyond their rank.
 
     Working on the small Gram matrix is many times faster than a QR of the tall one.
     """
     strengths, directions = np.linalg.eigh(columns.T @ columns)
-    real = strengths > 1e-12 * max(strengths[-1], TINY)
+    real = strengths > max(100 * np.finfo(columns.dtype).eps, 1e-12) * strengths[-1].clip(0)
     return np.asarray(directions * real / np.sqrt(np.where(real, strengths, 1.0)))[:, ::-1]
 
 
-def _product(matrix: sparse.csr_array, columns: Floats) -> Floats:
+def _product(matrix: sparse.csr_array, columns: Columns) -> Columns:
     """SciPy's own runs on one thread, and waits for each row of `columns` in turn."""
-    out, offsets = aligned_zeros(*columns.shape), matrix.indptr.astype(np.int64)
+    out, offsets = _zeros_like(columns), matrix.indptr.astype(np.int64)
     indices, shards = matrix.indices.astype(np.int32, copy=False), shard_count(matrix.nnz)
     run_shards(
         lambda _, first, end: _multiply(offsets, indices, matrix.data, columns, first, end, out),
@@ -91,10 +110,10 @@ def _multiply(
     offsets: Ints,
     indices: NDArray[np.int32],
     values: Floats,
-    columns: Floats,
+    columns: Columns,
     first: int,
     end: int,
-    out: Floats,
+    out: Columns,
 ) -> None:
     for i in range(first, end):
         for entry in range(offsets[i], offsets[i + 1]):

@@ -10,7 +10,7 @@ from dynacd_stream.model.em import Fit, Method, run_em
 from dynacd_stream.model.history import History
 from dynacd_stream.model.parameters import TINY, Fixed, Parameters
 from dynacd_stream.model.rates import total_rate
-from dynacd_stream.model.spectrum import SummedGraph
+from dynacd_stream.model.spectrum import Spectrum, SummedGraph
 
 _COMMUNITY_ITERATIONS = 80
 _NEWCOMER_SHARE = 0.3
@@ -24,11 +24,16 @@ def fit_cold(
     full: bool = False,
     seed: int = 0,
     restarts: int = 1,
+    spectrum: Spectrum | None = None,
 ) -> Fit:
     """Find the communities first, then let the anomaly class in. The best restart wins."""
     best: Fit | None = None
     for restart, random in enumerate(np.random.default_rng(seed).spawn(restarts)):
-        start = spectral_start(history, n_communities, random, full=full, shake=restart > 0)
+        vectors = spectrum or SummedGraph(history).spectrum(n_communities, random)
+        start = spectral_start(
+            history, vectors.leading(n_communities), random, full=full, shake=restart > 0
+        )
+        del vectors
         first_stage = min(_COMMUNITY_ITERATIONS // (1 + method.momentum), method.max_iter // 2)
         communities = run_em(
             history, start, replace(method, max_iter=first_stage, fixed=Fixed(0.0))
@@ -43,21 +48,20 @@ def fit_cold(
 
 
 def spectral_start(
-    history: History, n_communities: int, random: np.random.Generator, *, full: bool, shake: bool
+    history: History, spectrum: Spectrum, random: np.random.Generator, *, full: bool, shake: bool
 ) -> Parameters:
     """NNDSVD (Boutsidis and Gallopoulos, 2008) of the degree-normalised summed graph."""
-    graph = SummedGraph(history)
-    spectrum = graph.spectrum(n_communities, random)
+    n_communities, sides = len(spectrum.strengths), (spectrum.left, spectrum.right)
 
     def weight(sign: int) -> Floats:
-        norms = [np.linalg.norm(np.maximum(sign * side, 0), axis=0) for side in spectrum[::2]]
+        norms = [np.linalg.norm(np.maximum(sign * side, 0), axis=0) for side in sides]
         return np.asarray(norms[0] * norms[1])
 
     signs = np.where(weight(1) >= weight(-1), 1.0, -1.0)
-    left, _, right = graph.with_degrees(spectrum)
-    u = v = _memberships(left * signs, graph.sent, random, shake)
+    left, right = spectrum.with_degrees()
+    u = v = _memberships(left * signs, spectrum.sent, random, shake)
     if history.directed:
-        v = _memberships(right * signs, graph.received, random, shake)
+        v = _memberships(right * signs, spectrum.received, random, shake)
     shape = np.eye(n_communities) + 0.1 if full else np.ones(n_communities)
     b = _scaled_to_appearances(history, range(history.n_snapshots), u, v, shape)
     return Parameters(u, v, b, beta=0.5, mu=0.0, pi=0.5, phi=0.2, g=0.2)

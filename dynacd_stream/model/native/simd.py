@@ -25,7 +25,7 @@ def _sum_product(_typing: Any, rows: Any) -> Any:
     def emit(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
         factors = _unpack(context, builder, rows, arguments[0])
         total = cgutils.alloca_once_value(builder, ir.DoubleType()(0))
-        for lanes, k in _stretches(builder, factors[0].nitems):
+        for lanes, k in _stretches(builder, factors[0].nitems, ir.DoubleType()):
             product = _product(builder, factors, k, lanes)
             signature = ir.FunctionType(ir.DoubleType(), [ir.DoubleType(), lanes])
             name = f"llvm.vector.reduce.fadd.v{lanes.count}f64"
@@ -34,22 +34,24 @@ def _sum_product(_typing: Any, rows: Any) -> Any:
             builder.store(added, total)
         return builder.load(total)
 
-    return (numba.float64(rows), emit) if _contiguous(*rows) else None
+    return (numba.float64(rows), emit) if _contiguous(numba.float64, *rows) else None
 
 
 def _add_product(_typing: Any, out: Any, _weight: Any, rows: Any) -> Any:
     def emit(context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
         target = context.make_array(out)(context, builder, arguments[0])
         factors = _unpack(context, builder, rows, arguments[2])
-        for lanes, k in _stretches(builder, target.nitems):
+        scalar = context.cast(builder, arguments[1], numba.float64, out.dtype)
+        for lanes, k in _stretches(builder, target.nitems, scalar.type):
             weight = lanes(None)
             for lane in range(lanes.count):
-                weight = builder.insert_element(weight, arguments[1], cgutils.int32_t(lane))
+                weight = builder.insert_element(weight, scalar, cgutils.int32_t(lane))
             added = builder.fmul(weight, _product(builder, factors, k, lanes))
             place = _address(builder, target, k, lanes)
-            builder.store(builder.fadd(builder.load(place, align=8), added), place, align=8)
+            builder.store(builder.fadd(builder.load(place, align=4), added), place, align=4)
 
-    return (numba.void(out, numba.float64, rows), emit) if _contiguous(out, *rows) else None
+    fits = out.dtype in (numba.float32, numba.float64) and _contiguous(out.dtype, out, *rows)
+    return (numba.void(out, numba.float64, rows), emit) if fits else None
 
 
 def _prefetch(_typing: Any, row: Any) -> Any:
@@ -66,8 +68,8 @@ def _prefetch(_typing: Any, row: Any) -> Any:
     return (numba.void(row), emit) if row.ndim == 1 and row.layout == "C" else None
 
 
-def _contiguous(*rows: Any) -> bool:
-    return all(row.ndim == 1 and row.layout == "C" and row.dtype == numba.float64 for row in rows)
+def _contiguous(kind: Any, *rows: Any) -> bool:
+    return all(row.ndim == 1 and row.layout == "C" and row.dtype == kind for row in rows)
 
 
 def _unpack(context: Any, builder: Any, types: Any, rows: Any) -> list[Any]:
@@ -75,13 +77,13 @@ def _unpack(context: Any, builder: Any, types: Any, rows: Any) -> list[Any]:
     return [context.make_array(kind)(context, builder, value) for kind, value in values]
 
 
-def _stretches(builder: Any, length: Any) -> Iterator[tuple[Any, Any]]:
+def _stretches(builder: Any, length: Any, kind: Any) -> Iterator[tuple[Any, Any]]:
     """Emit one loop for each width, widest first; yields inside each loop's body."""
     first = cgutils.intp_t(0)
     for width in _WIDTHS:
         end = builder.and_(length, cgutils.intp_t(-width))
         with cgutils.for_range_slice(builder, first, end, cgutils.intp_t(width)) as (k, _):
-            yield ir.VectorType(ir.DoubleType(), width), k
+            yield ir.VectorType(kind, width), k
         first = end
 
 
@@ -90,7 +92,7 @@ def _address(builder: Any, row: Any, k: Any, kind: Any) -> Any:
 
 
 def _product(builder: Any, rows: list[Any], k: Any, lanes: Any) -> Any:
-    loaded = (builder.load(_address(builder, row, k, lanes), align=8) for row in rows)
+    loaded = (builder.load(_address(builder, row, k, lanes), align=4) for row in rows)
     return reduce(builder.fmul, loaded)
 
 
