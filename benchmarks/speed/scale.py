@@ -49,7 +49,7 @@ def ingest(folder, url, program=DYNACD):
 
     with Path(f"{folder}.truth/anomalies.csv").open() as rows:
         truth = {frozenset(row[:2]) for row in csv.reader(rows)}
-    listing = output("alerts", "list", "--format", "csv", "--limit", "0")
+    listing = output("alerts", "list", "--format", "csv")
     alerts = list(csv.DictReader(io.StringIO(listing)))
     right = sum(frozenset((alert["source"], alert["target"])) in truth for alert in alerts)
     k = json.loads(output("status", "--format", "json"))["model"]["communities"]

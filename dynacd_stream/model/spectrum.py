@@ -51,7 +51,8 @@ class SummedGraph:
         ends = np.where(history.backward, high, low), np.where(history.backward, low, high)
         graph = sparse.csr_array((np.ones(len(low)), ends), shape=(history.n_nodes,) * 2)
         graph = graph if history.directed else sparse.csr_array(graph + graph.T)
-        sent, received = np.asarray(graph.sum(axis=1)), np.asarray(graph.sum(axis=0))
+        sent: Floats = graph.sum(axis=1)
+        received: Floats = graph.sum(axis=0)
         graph.data /= np.repeat(_scale(sent), np.diff(graph.indptr))
         graph.data /= _scale(received)[graph.indices]
         self._forward, self._degrees = graph, (sent, received)
