@@ -115,7 +115,15 @@ def gather(
             batch.snapshots += parts
         else:
             batch.refusals |= {file: _clash(file, origins, label) for file in origins}
+    batch.snapshots = [
+        replace(each, files=tuple(map(_name, batch.origins[each.label])))
+        for each in batch.snapshots
+    ]
     return batch
+
+
+def _name(file: File) -> str:
+    return "standard input" if str(file.path) == "-" else str(file.path)
 
 
 def _agree(copies: Sequence[Snapshot]) -> bool:

@@ -5,6 +5,8 @@ import json
 from datetime import datetime
 from typing import Any, Literal, NamedTuple, get_args
 
+from dynacd_stream.core.node_labels import NO_LABELS, Labels
+
 Kind = Literal["q", "misfit", "node", "volume", "feed"]
 PAIR_KINDS = ("q", "misfit")
 Priority = Literal["high", "low"]
@@ -14,6 +16,8 @@ Signal = Literal[
 ]
 SIGNALS: tuple[Signal, ...] = get_args(Signal)
 AlertState = Literal["firing", "resolved", "acknowledged", "silenced", "baseline"]
+PENDING_STATES = ("firing", "resolved")
+AlertVerdict = Literal["real", "false"]
 
 
 class Alert(NamedTuple):
@@ -28,6 +32,8 @@ class Alert(NamedTuple):
         signal: What a node did; "burst" for a volume.
         partners: Some of the other nodes in a node's incident.
         weight: Of the pair or the node in that snapshot, where the feed has volumes.
+        source_labels, target_labels: What `node_labels` said of them when it was raised.
+        verdict: What a person made of it.
     """
 
     id: str
@@ -48,6 +54,14 @@ class Alert(NamedTuple):
     signal: Signal | None = None
     partners: tuple[str, ...] = ()
     weight: float | None = None
+    source_labels: Labels = NO_LABELS
+    target_labels: Labels = NO_LABELS
+    verdict: AlertVerdict | None = None
+
+    @property
+    def is_pending(self) -> bool:
+        """Nobody has acknowledged, marked or silenced it, whether or not it is over."""
+        return self.state in PENDING_STATES
 
     @property
     def urgency(self) -> tuple[bool, float]:
@@ -59,7 +73,11 @@ class Alert(NamedTuple):
         return {
             name: value.isoformat(timespec="seconds") if isinstance(value, datetime) else value
             for name, value in self._asdict().items()
-        } | {"partners": list(self.partners)}
+        } | {
+            "partners": list(self.partners),
+            "source_labels": dict(self.source_labels),
+            "target_labels": dict(self.target_labels),
+        }
 
 
 def subject(kind: str, source: str | None, target: str | None, signal: str | None) -> str:

@@ -9,6 +9,10 @@ class InputError(DynacdError, ValueError):
     """A dump, a setting or an argument was refused. Trying again will not help."""
 
 
+class NotFoundError(InputError):
+    """Nothing has this name or id."""
+
+
 class StoreError(DynacdError):
     """The database failed or cannot be used. Nothing was half written."""
 

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dynacd_stream.core.errors import InputError
+from dynacd_stream.core.patterns import Patterns
 
 # A period with less than this share of a later one holds only a few rows that were dated early.
 NEAR_EMPTY = 1 / 15
@@ -30,6 +31,7 @@ class Snapshot:
         weight: Each edge's weight, where NaN counts as 0. None gives each a weight of 1.
         seconds: Each edge's Unix time, in a log. It tells rows that were seen before from new ones.
         parts: How many rows each file gave, where files add up under this label.
+        files: Where it was read from.
     """
 
     label: str
@@ -43,6 +45,7 @@ class Snapshot:
     weight: NDArray[np.float64] | None = None
     seconds: NDArray[np.int64] | None = None
     parts: tuple[int, ...] = ()
+    files: tuple[str, ...] = ()
 
     @property
     def adds_up(self) -> bool:
@@ -51,6 +54,18 @@ class Snapshot:
 
     def as_part(self, *, partial: bool = True) -> Self:
         return replace(self, parts=self.parts or (len(self.source),), partial=partial)
+
+    def ignoring(self, patterns: Sequence[str]) -> tuple[Self, NDArray[np.bool_]]:
+        """Without the edges of the nodes that match, and which rows those were.
+
+        They stay as self-loops, so that the other rows keep their places in parts and logs.
+        """
+        if not patterns:
+            return self, np.zeros(len(self.source), bool)
+        matches = np.fromiter(map(Patterns(patterns).__contains__, self.names), bool)
+        source = np.where(matches[self.target], self.target, self.source)
+        target = np.where(rows := matches[source], source, self.target)
+        return replace(self, source=source, target=target), rows & (self.source != self.target)
 
     def row_weights(self) -> NDArray[np.float64] | None:
         """`weight` as numbers whose sums stay finite."""

@@ -19,3 +19,11 @@ def spreadsheet_safe(text: str) -> str:
 
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def clip(value: object, length: int = 80) -> str:
+    """Long names tend to differ at their ends, so the middle goes."""
+    text = str(value)
+    if len(text) <= length:
+        return text
+    return f"{text[: length - length // 3 - 1]}…{text[-(length // 3) :]}"

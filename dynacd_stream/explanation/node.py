@@ -9,12 +9,13 @@ import numpy as np
 from dynacd_stream.core.alert import SIGNALS, Signal
 from dynacd_stream.core.arrays import Ints
 from dynacd_stream.core.keys import edge_ends, pair_keys
+from dynacd_stream.core.node_labels import NO_TABLE, LabelTable
 from dynacd_stream.core.text import counted
 from dynacd_stream.detection.findings import node_figures
 from dynacd_stream.detection.incidents import SCORE, SIGNAL, Watch
 from dynacd_stream.explanation.fitted import FittedNetwork
 from dynacd_stream.explanation.pair import Membership, membership
-from dynacd_stream.explanation.wording import about, named, rounded
+from dynacd_stream.explanation.wording import Namer, about, rounded
 
 COLUMNS = (
     *("node", "score", "signal", "partners", "usual_partners", "new_partners"),
@@ -46,7 +47,9 @@ class NodeExplanation:
     communities: Membership
 
 
-def explain_node(network: FittedNetwork, watch: Watch, name: Hashable) -> NodeExplanation:
+def explain_node(
+    network: FittedNetwork, watch: Watch, name: Hashable, table: LabelTable = NO_TABLE
+) -> NodeExplanation:
     node, activity = network.number(name), network.activity
     links, shown = activity.first_links, activity.partners.shape[1]
     gained: dict[int, list[Hashable]] = {}
@@ -58,7 +61,7 @@ def explain_node(network: FittedNetwork, watch: Watch, name: Hashable) -> NodeEx
         node=name,
         score=float(watch.nodes[node, SCORE]),
         signal=_signal(watch, node),
-        reason=_reason(network, node),
+        reason=_reason(network, node, table),
         snapshots=list(network.labels[-shown:]),
         partners=activity.partners[node].tolist(),
         new_partners=activity.first_time[node].tolist(),
@@ -99,10 +102,10 @@ def _signal(watch: Watch, node: int) -> Signal | None:
     return SIGNALS[int(watch.nodes[node, SIGNAL])] if is_notable else None
 
 
-def _reason(network: FittedNetwork, node: int) -> str:
+def _reason(network: FittedNetwork, node: int, table: LabelTable) -> str:
     figures = node_figures(network.activity, node)
     partners = counted(int(figures["partners"]), "partner")
-    said = f"{named(network, node)} has {partners} in {network.labels[-1]}"
+    said = f"{Namer(network.names, table)(node)} has {partners} in {network.labels[-1]}"
     if not network.activity.known[node]:
         return f"{said}, its first snapshot."
     if figures["partners"]:

@@ -9,6 +9,7 @@ import numpy as np
 from dynacd_stream.core.arrays import Floats, Mask
 from dynacd_stream.core.errors import InputError
 from dynacd_stream.core.keys import each_edge_key, pair_keys
+from dynacd_stream.core.node_labels import NO_TABLE, LabelTable
 from dynacd_stream.detection.misfit import MISFIT_PRIOR_ODDS, misfit_evidence
 from dynacd_stream.explanation.fitted import FittedNetwork
 from dynacd_stream.explanation.reasons import Case, PairFacts, find, reason
@@ -61,7 +62,9 @@ class Explanation:
     misfit_terms: dict[str, float]
 
 
-def explain(network: FittedNetwork, first: Hashable, second: Hashable) -> Explanation:
+def explain(
+    network: FittedNetwork, first: Hashable, second: Hashable, table: LabelTable = NO_TABLE
+) -> Explanation:
     """Score a pair afresh, whether or not it was ever linked."""
     if first == second:
         raise InputError("a pair needs two different nodes")
@@ -81,7 +84,7 @@ def explain(network: FittedNetwork, first: Hashable, second: Hashable) -> Explan
         q=facts.scores["q"],
         misfit=facts.scores["misfit"],
         case=facts.case,
-        reason=reason(network, facts),
+        reason=reason(network, facts, table),
         snapshots=list(network.labels),
         directions=[
             Direction(

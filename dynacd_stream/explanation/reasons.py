@@ -11,10 +11,11 @@ from dynacd_stream.core.arrays import Mask, locate
 from dynacd_stream.core.keys import (
     pair_ends,
 )
+from dynacd_stream.core.node_labels import NO_TABLE, LabelTable
 from dynacd_stream.core.text import counted
 from dynacd_stream.detection.scores import Scores
 from dynacd_stream.explanation.fitted import FittedNetwork
-from dynacd_stream.explanation.wording import listed, named, rounded
+from dynacd_stream.explanation.wording import Namer, rounded
 from dynacd_stream.model.prediction import edge_rates
 
 Case = Literal[
@@ -83,9 +84,10 @@ def find(network: FittedNetwork, pair: int, scores: Scores, row: int) -> PairFac
     )
 
 
-def reason(network: FittedNetwork, facts: PairFacts) -> str:
+def reason(network: FittedNetwork, facts: PairFacts, table: LabelTable = NO_TABLE) -> str:
     """What happened, and then only the evidence that speaks for the pair's case."""
-    both = f"{named(network, facts.source)} and {named(network, facts.target)}"
+    named = Namer(network.names, table)
+    both = f"{named(facts.source)} and {named(facts.target)}"
     if facts.case == "never_linked":
         return f"{both} were never linked in the modelled history."
     sentences = [f"{both} {_course(network, facts)}."]
@@ -95,7 +97,7 @@ def reason(network: FittedNetwork, facts: PairFacts) -> str:
         sentences.append(f"{_appeared(facts)}, which is too seldom for their communities.")
     else:
         if facts.scores["misfit"] >= _WORTH_A_REMARK:
-            sentences += [*_neighbours(network, facts), *_communities(network, facts)]
+            sentences += [*_neighbours(facts, named), *_communities(network, facts, named)]
         if facts.scores["q"] >= _WORTH_A_REMARK:
             sentences += _behaviour(network, facts)
     return " ".join(sentences)
@@ -115,17 +117,17 @@ def _course(network: FittedNetwork, facts: PairFacts) -> str:
     return f"linked in {len(linked)} of the {since} snapshots from {first} on{remark}"
 
 
-def _neighbours(network: FittedNetwork, facts: PairFacts) -> Iterator[str]:
+def _neighbours(facts: PairFacts, named: Namer) -> Iterator[str]:
     for node, others in zip((facts.source, facts.target), facts.other_partners, strict=True):
         if not others:
-            yield f"{named(network, node)} has no other partner."
+            yield f"{named(node)} has no other partner."
     if all(facts.other_partners) and facts.scores["neighbour_surprise"] > 0:
         shared = f"only {facts.shared_neighbours:,}" if facts.shared_neighbours else "none"
         first, second = facts.other_partners
         yield f"They have {first:,} and {counted(second, 'other partner')}, and share {shared}."
 
 
-def _communities(network: FittedNetwork, facts: PairFacts) -> Iterator[str]:
+def _communities(network: FittedNetwork, facts: PairFacts, named: Namer) -> Iterator[str]:
     if not all(facts.other_partners):
         return
     communities, ends = network.communities, (facts.source, facts.target)
@@ -134,8 +136,8 @@ def _communities(network: FittedNetwork, facts: PairFacts) -> Iterator[str]:
         for node in ends:
             home = communities.home[node]
             peers = [peer for peer in communities.members[home][:3].tolist() if peer != node][:2]
-            company = f"with {listed(network, peers, 2)}" if peers else f"to community {home}"
-            places.append(f"{named(network, node)} belongs {company}")
+            company = f"with {named.listed(peers, 2)}" if peers else f"to community {home}"
+            places.append(f"{named(node)} belongs {company}")
         yield f"The link runs across communities: {'; '.join(places)}."
     if (factor := math.exp(facts.scores["community_surprise"])) >= _NOTABLE_FACTOR:
         yield f"Their other links make it {rounded(factor)} times less likely than the average."

@@ -1,23 +1,33 @@
 """Names and numbers as reasons spell them."""
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable, Sequence
 
-from dynacd_stream.explanation.fitted import FittedNetwork
-
-
-def named(network: FittedNetwork, node: int) -> str:
-    """A bare number would read as a quantity."""
-    name = str(network.names[node])
-    return f"node {name}" if name.isdecimal() else name
+from dynacd_stream.core.node_labels import LabelTable
 
 
-def listed(network: FittedNetwork, nodes: Iterable[int], most: int) -> str:
-    """As in "a, b and c", or "a, b and 7 others"."""
-    numbers = list(nodes)
-    words = [named(network, node) for node in numbers[: most + 1]]
-    if len(numbers) > most + 1:
-        words[most] = f"{len(numbers) - most:,} others"
-    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+class Namer:
+    """For one reason. A node's labels follow its first mention, and only that."""
+
+    def __init__(self, names: Sequence[Hashable], table: LabelTable) -> None:
+        self._names, self._table = names, table
+        self._mentioned: set[int] = set()
+
+    def __call__(self, node: int, most_labels: int = 2) -> str:
+        name = str(self._names[node])
+        # A bare number would read as a quantity.
+        word = f"node {name}" if name.isdecimal() else name
+        if node in self._mentioned:
+            return word
+        self._mentioned.add(node)
+        return self._table.of(name).beside(word, most_labels)
+
+    def listed(self, nodes: Iterable[int], most: int) -> str:
+        """As in "a, b and c", or "a, b and 7 others"."""
+        numbers = list(nodes)
+        is_cut = len(numbers) > most + 1
+        words = [self(node, 1) for node in (numbers[:most] if is_cut else numbers)]
+        words += [f"{len(numbers) - most:,} others"] if is_cut else []
+        return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
 def rounded(number: float) -> str:

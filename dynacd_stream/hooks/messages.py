@@ -7,12 +7,14 @@ from datetime import UTC, datetime
 from urllib.parse import quote, urlencode
 
 from dynacd_stream.core.alert import Alert, alert_id, subject
+from dynacd_stream.core.node_labels import Labels
 from dynacd_stream.core.text import counted, printable
 from dynacd_stream.hooks.destination import Message
 
 _MOST_IDS = 1000
 _NODES_NAMED, _PAIRS_NAMED = 3, 10
 BLANK: Message = dict.fromkeys(Alert._fields) | {"priority": "high", "partners": [], "pairs": []}
+BLANK |= {"source_labels": {}, "target_labels": {}}
 
 
 def linked(message: Message, base_url: str | None) -> Message:
@@ -20,7 +22,7 @@ def linked(message: Message, base_url: str | None) -> Message:
         return message | {"url": None}
     page, query = "", {"network": message["network"]}
     if message["kind"] == "node":
-        query["node"] = message["source"]
+        page, query = "node", query | {"name": message["source"], "alert": message["id"]}
     elif message["source"] is not None:
         page, query = "pair", query | {"a": message["source"], "b": message["target"]}
     return message | {"url": f"{base_url.rstrip('/')}/{page}?{urlencode(query, quote_via=quote)}"}
@@ -36,7 +38,12 @@ def summary(covered: Sequence[Alert], now: datetime) -> Message:
         sentences.append(f"Of high priority: {high:,}.")
     if feed := sum(alert.kind == "feed" for alert in covered):
         sentences.append(f"About the feed: {feed:,}.")
-    ends = Counter(node for a in covered for node in (a.source, a.target) if node is not None)
+    ends = Counter(
+        labels.beside(node, 1)
+        for a in covered
+        for node, labels in [(a.source, a.source_labels), (a.target, a.target_labels)]
+        if node is not None
+    )
     if busy := [f"{node} ({n:,})" for node, n in ends.most_common(_NODES_NAMED) if n > 1]:
         sentences.append(f"Most involved: {', '.join(busy)}.")
     sentences.append("See `dynacd alerts list`.")
@@ -64,7 +71,7 @@ def headline(message: Message) -> str:
         case "test":
             about = "test"
         case kind:
-            about = subject(kind, message["source"], message["target"], message["signal"])
+            about = subject(kind, *_ends(message), message["signal"])
             about += "" if message["score"] is None else f" {message['score']:.2f}"
     state = "" if message["state"] == "firing" else f" ({message['state']})"
     return printable(f"dynacd {message['network']}: {about}{state}")
@@ -72,9 +79,17 @@ def headline(message: Message) -> str:
 
 def pairs_inside(message: Message) -> str:
     """For receivers that take only text. Empty if there are none."""
-    pairs = [f"{each['source']} → {each['target']}" for each in message.get("pairs", ())]
+    pairs = ["{} → {}".format(*_ends(each)) for each in message.get("pairs", ())]
     more = ", ..." if len(pairs) > _PAIRS_NAMED else ""
     return f"Its pair alerts: {', '.join(pairs[:_PAIRS_NAMED])}{more}" if pairs else ""
+
+
+def _ends(message: Message) -> tuple[str | None, str | None]:
+    source, target = (
+        message[end] and Labels(message[f"{end}_labels"]).beside(message[end], 1)
+        for end in ("source", "target")
+    )
+    return source, target
 
 
 def _notice(identifier: str, network: str, kind: str, reason: str, now: datetime) -> Message:

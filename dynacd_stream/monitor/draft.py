@@ -5,10 +5,9 @@ from datetime import UTC, datetime
 
 from dynacd_stream.core.arrays import Ints, among
 from dynacd_stream.core.errors import InputError
-from dynacd_stream.core.keys import (
-    linked_nodes,
-)
+from dynacd_stream.core.keys import linked_nodes
 from dynacd_stream.core.snapshot import Snapshot
+from dynacd_stream.core.text import clip, printable
 from dynacd_stream.core.weights import Weights
 from dynacd_stream.engine.direction import settle_direction
 from dynacd_stream.monitor import holding
@@ -16,6 +15,7 @@ from dynacd_stream.monitor.checkpoint import Checkpoint
 from dynacd_stream.monitor.gathering import Gathered, gathered
 from dynacd_stream.monitor.naming import Naming, check_text
 from dynacd_stream.monitor.outcome import OTHER_WEIGHTS, Verdict
+from dynacd_stream.settings import NetworkSettings
 from dynacd_stream.store import codec, snapshots
 from dynacd_stream.store.database import Database
 from dynacd_stream.store.snapshots import Content, Entry
@@ -25,6 +25,8 @@ _LOOKS_WHOLE = 0.9
 # Two versions of a dump share more of their edges than this.
 _LOOKS_APART = 0.01
 _NODES_SAMPLED = 1000
+_FILES_KEPT, _LONGEST_PATH = 20, 300
+_DEFAULTS = NetworkSettings()
 
 
 class Draft:
@@ -34,8 +36,10 @@ class Draft:
         contents: Those of new and changed snapshots, by snapshot id.
     """
 
-    def __init__(self, database: Database, base: Checkpoint) -> None:
-        self.database, self.base = database, base
+    def __init__(
+        self, database: Database, base: Checkpoint, settings: NetworkSettings = _DEFAULTS
+    ) -> None:
+        self.database, self.base, self.settings = database, base, settings
         self.catalogue, self.directed = base.catalogue, base.network.directed
         self.naming = Naming(database, base)
         self.contents: dict[int, Content] = {}
@@ -53,6 +57,10 @@ class Draft:
         label, known = snapshot.label, self.catalogue.find(snapshot.label)
         check_text([label], "a snapshot's label")
         directed = self._direction(snapshot)
+        # A stored snapshot keeps its own patterns, so that its dump is still known as a repeat.
+        is_kept = known is not None and known.state != "retracted" and not replace
+        ignoring = known.ignoring if known and is_kept else self.settings.ignore
+        snapshot, ignored = snapshot.ignoring(ignoring)
         ids, newcomers = self.naming.ids_of(snapshot)
         is_live = known is not None and known.state != "retracted" and not known.pruned
         continues = bool(is_live and known and _adds_to(known, snapshot)) and not replace
@@ -61,7 +69,7 @@ class Draft:
                 f"snapshot {label!r} has --period {known.period}, not {snapshot.period}"
             )
         earlier = self._content(known) if known and continues else None
-        edges, weights, runs = rows = gathered(snapshot, ids, bool(directed), earlier)
+        edges, weights, runs, fresh = rows = gathered(snapshot, ids, bool(directed), earlier)
         if known and known.pruned:
             if known.period or known.n_parts or known.n_edges == len(edges):
                 return "unchanged", known
@@ -80,6 +88,8 @@ class Draft:
         self.directed = directed
         self.naming.new_nodes |= newcomers
         entry = self._enter(snapshot, rows, known, patient=patient)
+        entry = entry._replace(ignoring=ignoring, n_ignored=int((ignored & fresh).sum()))
+        entry = self._put(_with_origins(entry, snapshot, known if continues else None))
         is_applied = known is not None and known.state == "applied"
         if is_misdated := not is_applied and holding.is_misdated(self.catalogue, entry):
             entry = self._put(entry._replace(is_open=False))
@@ -179,7 +189,7 @@ class Draft:
     def _enter(
         self, snapshot: Snapshot, rows: Gathered, known: Entry | None, *, patient: bool
     ) -> Entry:
-        edges, weights, runs = rows
+        edges, weights, runs, _ = rows
         size = len(self.catalogue.entries)
         position = known.position if known else self.catalogue.position_for(snapshot.label)
         was_closed = known is not None and known.state == "applied" and not known.is_open
@@ -233,6 +243,14 @@ class Draft:
     def _put(self, entry: Entry) -> Entry:
         self.catalogue = self.catalogue.updating([entry])
         return entry
+
+
+def _with_origins(entry: Entry, snapshot: Snapshot, earlier: Entry | None) -> Entry:
+    """`earlier` is what the snapshot adds to."""
+    files, n_ignored = (earlier.files, earlier.n_ignored) if earlier else ((), 0)
+    files += tuple(clip(printable(file), _LONGEST_PATH) for file in snapshot.files)
+    kept = tuple(dict.fromkeys(files))[:_FILES_KEPT]
+    return entry._replace(files=kept, n_ignored=n_ignored + entry.n_ignored)
 
 
 def _adds_to(known: Entry, snapshot: Snapshot) -> bool:

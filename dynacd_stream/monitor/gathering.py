@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dynacd_stream.core.arrays import Ints, distinct
+from dynacd_stream.core.arrays import Ints, Mask, distinct
 from dynacd_stream.core.keys import each_edge_key
 from dynacd_stream.core.snapshot import Snapshot
 from dynacd_stream.core.weights import Weights, compact, volumes, weigh_rows
@@ -15,20 +15,24 @@ from dynacd_stream.store.snapshots import Content
 
 
 class Gathered(NamedTuple):
+    """`fresh` marks the rows that were not counted before."""
+
     edges: Ints
     weights: Weights
     runs: list[repeats.Run] | None
+    fresh: Mask
 
 
 def gathered(snapshot: Snapshot, ids: Ints, directed: bool, earlier: Content | None) -> Gathered:
     """`ids` has one entry for each of its names."""
     source, target = ids[snapshot.source], ids[snapshot.target]
     weight, runs, stored = snapshot.row_weights(), None, None
+    fresh = np.ones(len(source), bool)
     if earlier is not None:
         edges, weights = codec.decode_edges(earlier.edges), codec.decode_weights(earlier)
         if weights is None:
             own = weigh_rows(source, target, None, directed)
-            return Gathered(distinct(np.concatenate([edges, own.edges])), None, None)
+            return Gathered(distinct(np.concatenate([edges, own.edges])), None, None, fresh)
         stored = volumes(edges, weights)
         runs = [repeats.whole(stored)] if earlier.runs is None else earlier.runs
     if snapshot.adds_up:
@@ -47,4 +51,4 @@ def gathered(snapshot: Snapshot, ids: Ints, directed: bool, earlier: Content | N
             weight = np.where(fresh, 1.0 if weight is None else weight, 0.0)
     own = weigh_rows(source, target, weight, directed)
     both = own if stored is None else stored.plus(own)
-    return Gathered(both.edges, compact(both), runs)
+    return Gathered(both.edges, compact(both), runs, fresh)

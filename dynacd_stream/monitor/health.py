@@ -1,7 +1,7 @@
 """How a network is doing, from the store alone: no fit is loaded."""
 
 from collections import Counter
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from typing import Any
 
 import sqlalchemy as sa
@@ -10,13 +10,22 @@ from dynacd_stream.core.alert import Alert, alert_id
 from dynacd_stream.core.labels import label_time
 from dynacd_stream.core.text import printable
 from dynacd_stream.engine import pace
-from dynacd_stream.monitor.alerting import feed_alert
+from dynacd_stream.monitor.alerting import feed_alert, publish
 from dynacd_stream.settings import NetworkSettings
-from dynacd_stream.store import alerts, deliveries, snapshots
+from dynacd_stream.store import alerts, deliveries, refusals, reviews, snapshots
 from dynacd_stream.store.networks import Network
 from dynacd_stream.store.snapshots import Entry
 
-SNAPSHOT_COLUMNS = ("snapshot", "edges", "nodes", "state", "alerts", "received_at", "note")
+SNAPSHOT_COLUMNS = (
+    "snapshot",
+    "edges",
+    "nodes",
+    "state",
+    "alerts",
+    "received_at",
+    "note",
+    "ignored",
+)
 _LONGEST_LABEL, _LONGEST_CAUSE = 200, 600
 
 
@@ -47,6 +56,9 @@ def status(
         else None,
         "alerts": dict(sorted(by_state.items())),
         "firing_high": alerts.count(connection, network, alerts.Filter("firing", priority="high")),
+        "to_review": alerts.count(connection, network, alerts.QUEUE),
+        "verdicts": [share._asdict() for share in reviews.shares(connection, network)],
+        "ignored": entries[-1].n_ignored if entries else 0,
         "deliveries": deliveries.tally(connection, network.id),
         "model": network.summary or None,
         "settings": network.engine.get("tuning"),
@@ -69,6 +81,7 @@ def snapshot_rows(
             "alerts": raised[entry.label],
             "received_at": entry.received_at,
             "note": _note(entry),
+            "ignored": entry.n_ignored,
         }
         for entry in (entries if retracted else _current(entries))
     ]
@@ -97,13 +110,16 @@ def quiet_alert(
     return feed_alert(network.name, recent[-1].label, reason, now, "quiet", since)
 
 
-def refusal_alert(
-    network: Network, entries: list[Entry], label: str, cause: str, now: datetime
-) -> Alert:
-    """The alert for a refused dump; the same one for them all, until a dump is taken."""
-    reason = f"A dump was refused: {printable(cause)[:_LONGEST_CAUSE]}"
-    alert = feed_alert(network.name, printable(label)[:_LONGEST_LABEL], reason, now)
-    return alert._replace(id=_refusal_id(network, _current(entries)))
+def report_refusal(
+    connection: sa.Connection, network: Network, settings: NetworkSettings, label: str, cause: str
+) -> list[Alert]:
+    """Each refused dump is noted. They share one alert, until a dump is taken."""
+    label, cause = printable(label)[:_LONGEST_LABEL], printable(cause)[:_LONGEST_CAUSE]
+    now, entries = datetime.now(UTC), _current(snapshots.entries(connection, network.id))
+    refusals.add(connection, network.id, refusals.Refused(label, cause, now))
+    alert = feed_alert(network.name, label, f"A dump was refused: {cause}", now)
+    alert = alert._replace(id=_refusal_id(network, entries))
+    return publish(connection, network, settings, [(alert, None)])
 
 
 def _refusal_id(network: Network, entries: list[Entry]) -> str:

@@ -23,6 +23,7 @@ class Outcome:
     Attributes:
         alerts: The alerts that it raised, less the silenced and the baseline.
         seconds: The time taken, by stage.
+        ignored: The snapshot's rows that `ignore` left out.
     """
 
     snapshot: str
@@ -32,9 +33,11 @@ class Outcome:
     note: str | None = None
     alerts: list[Alert] = field(default_factory=list)
     seconds: dict[str, float] = field(default_factory=dict)
+    ignored: int = 0
 
     def __str__(self) -> str:
         size = f"{counted(self.edges, 'edge')}, {counted(self.nodes, 'node')}"
+        size += f", {counted(self.ignored, 'row')} ignored" if self.ignored else ""
         note = f" ({self.note})" if self.note else ""
         match self.state:
             case "held":

@@ -6,11 +6,13 @@ import numpy as np
 
 from dynacd_stream.core.alert import Alert, alert_id
 from dynacd_stream.core.keys import pack_pair
+from dynacd_stream.core.patterns import Patterns
 from dynacd_stream.detection import rule
 from dynacd_stream.detection.incidents import Incident
 from dynacd_stream.explanation.incidents import notice
 from dynacd_stream.explanation.reasons import find, reason
 from dynacd_stream.monitor.draft import Draft
+from dynacd_stream.monitor.labelling import labelled, labels_in_force
 from dynacd_stream.monitor.replay import Move
 from dynacd_stream.settings import Tuning
 
@@ -25,14 +27,20 @@ class Raising:
         self._draft, self._move, self._names, self._tuning = draft, move, names, tuning
         self._network, self._fitted = draft.base.network.name, move.fitted(names)
         watch = move.step.state.watch
-        self.alerts = [*self._of_incidents(), *self._of_pairs()]
+        self._table, ignored = labels_in_force(draft.settings), Patterns(draft.settings.ignore)
+        self.alerts = [
+            (labelled(alert, self._table), pair)
+            for alert, pair in (*self._of_incidents(), *self._of_pairs())
+            # A node that has just been put under `ignore` seems to fall silent.
+            if not (alert.signal == "silence" and str(alert.source) in ignored)
+        ]
         self.going_on = set(map(self._id_of, watch.open if watch else ()))
 
     def _of_incidents(self) -> Iterator[Keyed]:
         ids = self._move.step.state.window.nodes
         for finding in self._move.step.findings:
             incident = finding.incident
-            told = notice(self._fitted, finding, self._label_of(incident))
+            told = notice(self._fitted, finding, self._label_of(incident), self._table)
             alert = Alert(
                 id=self._id_of(incident),
                 network=self._network,
@@ -66,7 +74,7 @@ class Raising:
                 snapshot=label,
                 score=float(max(by_q[place], by_misfit[place])),
                 state="firing" if step.raised[row] else "baseline",
-                reason=reason(self._fitted, facts),
+                reason=reason(self._fitted, facts, self._table),
                 q=facts.scores["q"],
                 misfit=facts.scores["misfit"],
                 raised_at=self._draft.now,

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from dynacd_stream.core.errors import InputError
+from dynacd_stream.core.errors import InputError, StoreError
 from dynacd_stream.settings.network import NetworkSettings
 from dynacd_stream.settings.service import ServiceSettings
 
@@ -21,11 +21,15 @@ Model = TypeVar("Model", bound=BaseModel)
 
 
 class Settings(BaseModel):
-    """`networks` holds the file's `sections`, and the one that commands act on."""
+    """`networks` holds the file's `sections`, and the one that commands act on.
+
+    `is_undecided` says that there are several sections, and that nothing chooses among them.
+    """
 
     service: ServiceSettings
     networks: dict[str, NetworkSettings]
     sections: list[str]
+    is_undecided: bool = False
 
     @property
     def current(self) -> NetworkSettings:
@@ -41,7 +45,7 @@ def load_settings(
     """Flags that are None count as not given. A network's own section beats the file's top.
 
     A network whose name nearly matches one in the file is refused, unless `is_stored` says that
-    the store holds it already.
+    the store holds it already. Where none is named, the file's only section is the choice.
     """
     file = _read_file(config) if config else {}
     sections = file.pop("networks", {})
@@ -63,6 +67,9 @@ def load_settings(
             f"{config}: there is no network {service.network!r}; did you mean {meant!r}? "
             f"For another network, add the line [networks.{_toml_key(service.network)}]"
         )
+    is_open = _is_left_open(service, file, sections, overrides, is_stored)
+    if is_open and len(sections) == 1:
+        service = service.model_copy(update={"network": next(iter(sections))})
     networks = {}
     for name in dict.fromkeys([*sections, service.network]):
         values = _merged(
@@ -70,7 +77,33 @@ def load_settings(
         )
         place = f"{config}, network {name!r}" if name in sections else config
         networks[name] = validated(NetworkSettings, values, place, origins)
-    return Settings(service=service, networks=networks, sections=list(sections))
+    return Settings(
+        service=service,
+        networks=networks,
+        sections=list(sections),
+        is_undecided=is_open and len(sections) > 1,
+    )
+
+
+def _is_left_open(
+    service: ServiceSettings,
+    top: Mapping[str, Any],
+    sections: Mapping[str, Any],
+    overrides: Mapping[str, Any],
+    is_stored: Callable[[ServiceSettings], bool],
+) -> bool:
+    """Whether no network is named, and neither the file nor the store has the default one."""
+    if "network" in service.model_fields_set or not sections or service.network in sections:
+        return False
+    if "inbox" in top and all("inbox" in section for section in sections.values()):
+        return False
+    try:
+        return not is_stored(service)
+    except StoreError:
+        # A daemon waits for its database, and serves the sections whatever that holds.
+        if "inbox" in overrides:
+            raise
+        return True
 
 
 def _nearly_named(name: str, sections: list[str], chosen_in_file: str) -> str | None:

@@ -2,10 +2,11 @@
 
 from datetime import timedelta
 from pathlib import Path
-from typing import Literal, TypeVar
+from typing import Any, Literal, TypeVar
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, field_validator
 
+from dynacd_stream.core.patterns import Patterns
 from dynacd_stream.settings.durations import Duration
 from dynacd_stream.settings.hooks import HookSettings
 from dynacd_stream.settings.reading import ReadOptions
@@ -32,6 +33,25 @@ class NetworkSettings(Tuning, ReadOptions):
     hooks: dict[str, HookSettings] = Field(
         default_factory=dict, description="Where alerts are sent, by name."
     )
+    node_labels: Path | None = Field(
+        default=None, description="CSV table of node and further columns, such as name and owner."
+    )
+    ignore: tuple[str, ...] = Field(
+        default=(), description="Names, globs and CIDR ranges whose edges are left out."
+    )
+
+    @field_validator("ignore", mode="before")
+    @classmethod
+    def _with_commas(cls, given: Any) -> Any:
+        """A variable has no other way to give several."""
+        return given.split(",") if isinstance(given, str) else given
+
+    @field_validator("ignore")
+    @classmethod
+    def _patterns(cls, given: tuple[str, ...]) -> tuple[str, ...]:
+        patterns = tuple(filter(None, map(str.strip, given)))
+        Patterns(patterns)
+        return patterns
 
     @property
     def tuning(self) -> Tuning:

@@ -3,16 +3,20 @@
 import json
 from collections.abc import Iterator, Sequence
 from datetime import datetime
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import sqlalchemy as sa
 
-from dynacd_stream.core.alert import PAIR_KINDS, Alert
-from dynacd_stream.core.errors import InputError
+from dynacd_stream.core.alert import PAIR_KINDS, PENDING_STATES, Alert
+from dynacd_stream.core.errors import InputError, NotFoundError
 from dynacd_stream.store import deliveries, nodes
 from dynacd_stream.store.networks import Network
 from dynacd_stream.store.schema import alerts
 from dynacd_stream.store.sql import batches
+
+Progress = Literal["pending", "done", "real", "false"]
+
+IS_PENDING = alerts.c.state.in_(PENDING_STATES)
 
 
 class Filter(NamedTuple):
@@ -24,19 +28,27 @@ class Filter(NamedTuple):
     snapshot: str | None = None
     priority: str | None = None
     parent: str | None = None
+    signal: str | None = None
+    review: str | None = None
 
     def clause(self, network: Network) -> sa.ColumnElement[bool]:
         state = alerts.c.state == self.state if self.state else alerts.c.state != "baseline"
         clauses = [alerts.c.network_id == network.id, state]
-        for name in ("kind", "snapshot", "priority", "parent"):
+        for name in ("kind", "snapshot", "priority", "parent", "signal"):
             if (value := getattr(self, name)) is not None:
                 clauses.append(alerts.c[name] == value)
+        if self.review is not None:
+            stages = {"pending": IS_PENDING, "done": ~IS_PENDING}
+            clauses.append(stages.get(self.review, alerts.c.verdict == self.review))
         if self.node is not None:
             members = sa.type_coerce(alerts.c.partners, sa.Text)
             is_member = sa.func.replace(members, json.dumps(self.node), "") != members
             is_end = (alerts.c.source == self.node) | (alerts.c.target == self.node)
             clauses.append(is_end | ((alerts.c.signal == "ring") & is_member))
         return sa.and_(*clauses)
+
+
+QUEUE = Filter(priority="high", review="pending")
 
 
 def select(network: Network) -> sa.Select[Any]:
@@ -71,6 +83,14 @@ def of_pair(connection: sa.Connection, network: Network, first: str, second: str
     return list(map(Alert._make, connection.execute(query.order_by(alerts.c.seq.desc()))))
 
 
+def next_in_queue(connection: sa.Connection, network: Network, alert_id: str) -> Alert | None:
+    """The next older one; after the oldest, the newest."""
+    own = connection.scalar(sa.select(alerts.c.seq).where(alerts.c.id == alert_id)) or 0
+    others = select(network).where(QUEUE.clause(network), alerts.c.seq != own)
+    row = connection.execute(others.order_by(alerts.c.seq > own, alerts.c.seq.desc()).limit(1))
+    return next(map(Alert._make, row.all()), None)
+
+
 def count(connection: sa.Connection, network: Network, which: Filter) -> int:
     return connection.scalar(sa.select(sa.func.count()).where(which.clause(network))) or 0
 
@@ -91,7 +111,7 @@ def get(connection: sa.Connection, network: Network, alert_id: str) -> Alert:
             raise InputError(f"several alerts have an id that begins with {alert_id!r}")
         if rows:
             return Alert._make(rows[0])
-    raise InputError(f"network {network.name!r} has no alert {alert_id!r}")
+    raise NotFoundError(f"network {network.name!r} has no alert {alert_id!r}")
 
 
 def add(
@@ -152,26 +172,41 @@ def resolve(connection: sa.Connection, seqs: Sequence[int], now: datetime) -> No
         connection.execute(chosen.values(resolved_at=now, state=state))
 
 
-def acknowledge(connection: sa.Connection, network: Network, ids: Sequence[str] | None) -> int:
-    """These alerts and those inside them, or with None all that fire. Returns how many."""
+def acknowledge(
+    connection: sa.Connection, network: Network, ids: Sequence[str] | None
+) -> list[str]:
+    """These alerts and those inside them, or with None all that fire. Returns those it changed."""
     update = sa.update(alerts).where(alerts.c.network_id == network.id).values(state="acknowledged")
     if ids is None:
-        return connection.execute(update.where(alerts.c.state == "firing")).rowcount
-    chosen = [get(connection, network, given) for given in ids]
+        firing = update.where(alerts.c.state == "firing")
+        return list(connection.scalars(firing.returning(alerts.c.id)))
+    chosen, changed = [get(connection, network, given) for given in ids], list[str]()
     for alert in chosen:
         if alert.state == "baseline":
             raise InputError(f"alert {alert.id} belongs to the baseline, and never fired")
-    update = update.where(alerts.c.state != "acknowledged")
+        own = update.where(alerts.c.id == alert.id, alerts.c.state != "acknowledged")
+        changed += connection.scalars(own.returning(alerts.c.id))
     for alert in chosen:
-        connection.execute(update.where(alerts.c.parent == alert.id, alerts.c.state == "firing"))
-    return sum(connection.execute(update.where(alerts.c.id == a.id)).rowcount for a in chosen)
+        connection.execute(update.where(alerts.c.parent == alert.id, IS_PENDING))
+    return changed
+
+
+def set_aside(connection: sa.Connection, alert_id: str) -> None:
+    """Call an alert and those inside it silenced, though they are over and no silence acts."""
+    own = (alerts.c.id == alert_id) | (alerts.c.parent == alert_id)
+    over = sa.update(alerts).where(own, alerts.c.state == "resolved")
+    connection.execute(over.values(state="silenced"))
 
 
 def prune(connection: sa.Connection, network: Network, labels: Sequence[str]) -> int:
-    """Delete these snapshots' alerts, once they are over, delivered, and their pairs re-armed."""
+    """Delete these snapshots' alerts, once they are over, delivered, and their pairs re-armed.
+
+    Those with a verdict stay, as evidence.
+    """
     over = sa.delete(alerts).where(
         alerts.c.network_id == network.id,
         ~alerts.c.latched,
+        alerts.c.verdict.is_(None),
         alerts.c.resolved_at.is_not(None),
         ~deliveries.owed(),
     )

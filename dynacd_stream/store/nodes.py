@@ -27,6 +27,13 @@ def names_of(connection: sa.Connection, network_id: int, ids: Sequence[int]) -> 
     }
 
 
+def containing(connection: sa.Connection, network_id: int, text: str, limit: int) -> list[str]:
+    """Some names that hold this text."""
+    query = sa.select(nodes.c.name).where(nodes.c.network_id == network_id)
+    holds = nodes.c.name.icontains(text, autoescape=True)
+    return list(connection.scalars(query.where(holds).limit(limit)))
+
+
 def add(connection: sa.Connection, network_id: int, ids: Mapping[str, int]) -> None:
     if not ids:
         return

@@ -20,7 +20,10 @@ from sqlalchemy import (
     Text,
     TypeDecorator,
     UniqueConstraint,
+    false,
 )
+
+from dynacd_stream.core.node_labels import NO_LABELS, Labels
 
 metadata = MetaData(
     naming_convention={
@@ -58,6 +61,19 @@ class Names(TypeDecorator[tuple[str, ...]]):
 
     def process_result_value(self, value: str | None, dialect: Dialect) -> tuple[str, ...]:
         return tuple(json.loads(value)) if value else ()
+
+
+class Texts(TypeDecorator[Labels]):
+    """A node's labels as a JSON object. None are null."""
+
+    impl = Text
+    cache_ok = True
+
+    def process_bind_param(self, value: Labels | None, dialect: Dialect) -> str | None:
+        return json.dumps(value) if value else None
+
+    def process_result_value(self, value: str | None, dialect: Dialect) -> Labels:
+        return Labels(json.loads(value)) if value else NO_LABELS
 
 
 def _network_id(*, primary_key: bool = False) -> Column[int]:
@@ -109,6 +125,9 @@ snapshots = Table(
     Column("weights_digest", Text),
     Column("doubt", Text),
     Column("n_parts", Integer),
+    Column("files", Names),
+    Column("ignoring", Names),
+    Column("n_ignored", BigInteger, nullable=False, server_default="0"),
     UniqueConstraint("network_id", "label"),
 )
 
@@ -122,6 +141,16 @@ snapshot_edges = Table(
     Column("weights", LargeBinary),
     # Fingerprints of the rows that logs and parts have added, so that none counts twice.
     Column("runs", JSON(none_as_null=True)),
+)
+
+# The newest dumps that were turned down, by what they would have been called.
+refusals = Table(
+    "refusals",
+    metadata,
+    _network_id(primary_key=True),
+    Column("label", Text, primary_key=True),
+    Column("cause", Text, nullable=False),
+    Column("refused_at", Moment, nullable=False),
 )
 
 # The pairs' counts and scores, as `pair_layers` lays them out.
@@ -169,12 +198,30 @@ alerts = Table(
     Column("signal", Text),
     Column("partners", Names),
     Column("weight", Double),
+    Column("source_labels", Texts),
+    Column("target_labels", Texts),
+    Column("verdict", Text),
+    Index("ix_alerts_queue", "network_id", "priority", "state"),
+    Index("ix_alerts_verdict", "verdict"),
     Index("ix_alerts_parent", "parent"),
     Index("ix_alerts_newest", "network_id", "seq"),
     Index("ix_alerts_pair", "network_id", "pair"),
     Index("ix_alerts_snapshot", "network_id", "snapshot", "state"),
     Index("ix_alerts_unresolved", "network_id", "resolved_at"),
     Index("ix_alerts_latched", "network_id", "latched", "pair"),
+)
+
+# What people did with each alert. Rows are only added.
+reviews = Table(
+    "reviews",
+    metadata,
+    Column("id", Serial, primary_key=True),
+    Column("alert_id", Text, ForeignKey("alerts.id", ondelete="CASCADE"), nullable=False),
+    Column("action", Text, nullable=False),
+    Column("author", Text, nullable=False),
+    Column("comment", Text),
+    Column("made_at", Moment, nullable=False),
+    Index("ix_reviews_alert", "alert_id"),
 )
 
 silences = Table(
@@ -186,6 +233,10 @@ silences = Table(
     Column("other_node", Text),
     Column("until", Moment),
     Column("comment", Text),
+    # The nodes are globs or ranges. Otherwise a * in them is a letter like any other.
+    Column("is_pattern", Boolean, nullable=False, server_default=false()),
+    Column("author", Text),
+    Column("made_at", Moment),
 )
 
 # The hooks of the network's daemon, so that a command run without its settings queues for them too.

@@ -6,24 +6,32 @@ from typing import NamedTuple
 
 import sqlalchemy as sa
 
-from dynacd_stream.core.errors import InputError
+from dynacd_stream.core.errors import InputError, NotFoundError
+from dynacd_stream.core.patterns import Patterns
 from dynacd_stream.store import deliveries
 from dynacd_stream.store.schema import alerts, silences
 from dynacd_stream.store.sql import batches
 
 
 class Silence(NamedTuple):
-    """Of one pair, either way round; or, without `other_node`, of all of a node's pairs."""
+    """Of one pair, either way round; or, without `other_node`, of all of a node's pairs.
+
+    With `is_pattern`, each of the two may be a glob or a CIDR range.
+    """
 
     node: str
     other_node: str | None = None
     until: datetime | None = None
     comment: str | None = None
+    is_pattern: bool = False
+    author: str | None = None
+    made_at: datetime | None = None
 
     def __str__(self) -> str:
         if self.other_node is None:
-            return f"node {self.node!r}"
-        return f"the pair {self.node!r}, {self.other_node!r}"
+            return f"{'nodes matching' if self.is_pattern else 'node'} {self.node!r}"
+        what = "pairs matching" if self.is_pattern else "the pair"
+        return f"{what} {self.node!r}, {self.other_node!r}"
 
 
 def active(connection: sa.Connection, network_id: int, now: datetime) -> list[Silence]:
@@ -36,19 +44,31 @@ def active(connection: sa.Connection, network_id: int, now: datetime) -> list[Si
 def covering(
     connection: sa.Connection, network_id: int, now: datetime
 ) -> Callable[[str | None, str | None], bool]:
-    """A test of whether a pair is silenced."""
-    held = {
-        frozenset([s.node, s.other_node or s.node]) for s in active(connection, network_id, now)
-    }
-    return lambda a, b: not held.isdisjoint(map(frozenset, ([a], [b], [a, b])))
+    """A test of whether a node, or a pair, is silenced."""
+    in_force = active(connection, network_id, now)
+    named = {frozenset([s.node, s.other_node or s.node]) for s in in_force if not s.is_pattern}
+    patterns = [
+        (Patterns([s.node]), Patterns([s.other_node or "*"])) for s in in_force if s.is_pattern
+    ]
+    alone = Patterns(s.node for s in in_force if s.is_pattern and not s.other_node)
+
+    def covers(a: str | None, b: str | None) -> bool:
+        if not named.isdisjoint(map(frozenset, ([a], [b], [a, b]))):
+            return True
+        if a is None or b is None:
+            return a is not None and a in alone
+        return any((a in one and b in two) or (b in one and a in two) for one, two in patterns)
+
+    return covers
 
 
 def add(connection: sa.Connection, network_id: int, silence: Silence, now: datetime) -> int:
     """Replaces a silence of the same nodes. Returns how many firing alerts it quietens."""
-    if silence.node == silence.other_node:
+    if silence.node == silence.other_node and not silence.is_pattern:
         raise InputError("a pair has two different nodes; give one node to silence all its pairs")
     _delete(connection, network_id, silence)
-    connection.execute(sa.insert(silences).values(network_id=network_id, **silence._asdict()))
+    row = silence._replace(made_at=now)._asdict()
+    connection.execute(sa.insert(silences).values(network_id=network_id, **row))
     covers = covering(connection, network_id, now)
     ids = [id for id, a, b in _going_on(connection, network_id, "firing") if covers(a, b)]
     _move(connection, ids, "firing", "silenced")
@@ -64,7 +84,7 @@ def remove(
 ) -> int:
     """Returns how many alerts fire as a result."""
     if not _delete(connection, network_id, silence):
-        raise InputError(f"{silence} has no silence; `dynacd alerts silences` lists them")
+        raise NotFoundError(f"{silence} has no silence; `dynacd alerts silences` lists them")
     return release(connection, network_id, hooks, now)
 
 
@@ -88,10 +108,11 @@ def _expired(network_id: int, now: datetime) -> sa.ColumnElement[bool]:
 
 
 def _delete(connection: sa.Connection, network_id: int, silence: Silence) -> int:
-    stored = sa.tuple_(silences.c.node, sa.func.coalesce(silences.c.other_node, silences.c.node))
-    a, b = silence.node, silence.other_node or silence.node
-    same = silences.c.network_id == network_id, stored.in_([(a, b), (b, a)])
-    return connection.execute(sa.delete(silences).where(*same)).rowcount
+    stored = sa.tuple_(silences.c.node, sa.func.coalesce(silences.c.other_node, ""))
+    a, b = silence.node, silence.other_node or ""
+    same = silences.c.is_pattern == silence.is_pattern, stored.in_([(a, b), (b, a)])
+    own = sa.delete(silences).where(silences.c.network_id == network_id)
+    return connection.execute(own.where(*same)).rowcount
 
 
 def _going_on(connection: sa.Connection, network_id: int, state: str) -> list[tuple[str, str, str]]:

@@ -23,6 +23,8 @@ class Entry(NamedTuple):
         pruned: Its edges are deleted. The entry stays, so that the dump is still recognised.
         weights_digest: None where the weights are unknown.
         n_parts: How many files it was added up from; None for a whole dump or a log's period.
+        files: The first of the files that it was read from.
+        ignoring, n_ignored: The patterns in force when it came, and the rows that they left out.
     """
 
     id: int
@@ -40,6 +42,9 @@ class Entry(NamedTuple):
     weights_digest: str | None
     doubt: Doubt | None = None
     n_parts: int | None = None
+    files: tuple[str, ...] = ()
+    ignoring: tuple[str, ...] = ()
+    n_ignored: int = 0
 
     @property
     def is_in_sequence(self) -> bool:

@@ -1,4 +1,4 @@
-"""Node and volume alerts, priorities, weights, parts, and the pairs in blocks."""
+"""Node and volume alerts, priorities, weights, parts, reviews, and the pairs in blocks."""
 
 import io
 
@@ -33,6 +33,49 @@ def upgrade() -> None:
     op.add_column("snapshot_edges", sa.Column("runs", sa.JSON))
     if op.get_bind().dialect.name == "postgresql":
         op.execute("ALTER TABLE snapshot_edges ALTER weights SET STORAGE EXTERNAL")
+    add_reviews()
+    add_origins()
+
+
+def add_reviews() -> None:
+    for name in ("source_labels", "target_labels", "verdict"):
+        op.add_column("alerts", sa.Column(name, sa.Text))
+    op.create_index("ix_alerts_queue", "alerts", ["network_id", "priority", "state"])
+    op.create_index("ix_alerts_verdict", "alerts", ["verdict"])
+    alert = sa.ForeignKey("alerts.id", name="fk_reviews_alert_id", ondelete="CASCADE")
+    op.create_table(
+        "reviews",
+        sa.Column("id", sa.BigInteger().with_variant(sa.Integer, "sqlite"), primary_key=True),
+        sa.Column("alert_id", sa.Text, alert, nullable=False),
+        sa.Column("action", sa.Text, nullable=False),
+        sa.Column("author", sa.Text, nullable=False),
+        sa.Column("comment", sa.Text),
+        sa.Column("made_at", sa.DateTime(timezone=True), nullable=False),
+    )
+    op.create_index("ix_reviews_alert", "reviews", ["alert_id"])
+    for column in (
+        sa.Column("is_pattern", sa.Boolean, nullable=False, server_default=sa.false()),
+        sa.Column("author", sa.Text),
+        sa.Column("made_at", sa.DateTime(timezone=True)),
+    ):
+        op.add_column("silences", column)
+
+
+def add_origins() -> None:
+    for column in (
+        sa.Column("files", sa.Text),
+        sa.Column("ignoring", sa.Text),
+        sa.Column("n_ignored", sa.BigInteger, nullable=False, server_default="0"),
+    ):
+        op.add_column("snapshots", column)
+    network = sa.ForeignKey("networks.id", name="fk_refusals_network_id")
+    op.create_table(
+        "refusals",
+        sa.Column("network_id", sa.Integer, network, primary_key=True, autoincrement=False),
+        sa.Column("label", sa.Text, primary_key=True),
+        sa.Column("cause", sa.Text, nullable=False),
+        sa.Column("refused_at", sa.DateTime(timezone=True), nullable=False),
+    )
 
 
 def move_pairs_into_blocks() -> None:
@@ -47,8 +90,9 @@ def move_pairs_into_blocks() -> None:
     if connection.dialect.name == "postgresql":
         op.execute("ALTER TABLE pair_blocks ALTER data SET STORAGE EXTERNAL")
     # A block at a time, from the end of the last.
+    others = ", ".join(list(PAIR_COLUMNS)[1:])
     query = sa.text(
-        f"SELECT (CAST(low AS BIGINT) << 32) | high, {', '.join(list(PAIR_COLUMNS)[1:])} FROM pairs "
+        f"SELECT (CAST(low AS BIGINT) << 32) | high, {others} FROM pairs "
         "WHERE network_id = :network AND (low, high) > (:low, :high) "
         "ORDER BY low, high LIMIT 500000"
     )

@@ -1,0 +1,57 @@
+"""What users say about their nodes: a name, an owner, a site."""
+
+from collections.abc import Hashable, Iterator, Sequence
+
+from dynacd_stream.core.patterns import Patterns
+from dynacd_stream.core.text import clip
+
+_LONGEST_IN_A_CAPTION = 40
+
+
+class Labels(dict[str, str]):
+    """One node's texts by column. It is never changed, so an alert that holds it stays hashable."""
+
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(frozenset(self.items()))
+
+    def __str__(self) -> str:
+        return ", ".join(f"{column}={text}" for column, text in self.items())
+
+    def caption(self, most: int = 2) -> str:
+        """The first texts, to stand beside the node's name."""
+        return ", ".join(clip(text, _LONGEST_IN_A_CAPTION) for text in [*self.values()][:most])
+
+    def beside(self, name: str, most: int = 2) -> str:
+        return f"{name} ({self.caption(most)})" if self else name
+
+
+class LabelTable:
+    """Rows by the name, glob or range in their `node` column."""
+
+    def __init__(self, columns: Sequence[str] = ()) -> None:
+        self.columns = columns
+        self.rows: dict[str, Sequence[str]] = {}
+        self._patterns = Patterns()
+
+    def __bool__(self) -> bool:
+        return bool(self.rows)
+
+    def add(self, pattern: str, texts: Sequence[str]) -> None:
+        self._patterns.add(pattern)
+        self.rows[pattern] = texts
+
+    def of(self, node: Hashable | None) -> Labels:
+        """Each column comes from the closest row that fills it."""
+        if node is None or not self.rows:
+            return NO_LABELS
+        rows = [self.rows[pattern] for pattern in self._patterns.matching(str(node))]
+        closest = (next(filter(None, texts), "") for texts in zip(*rows, strict=True))
+        return Labels(each for each in zip(self.columns, closest, strict=False) if each[1])
+
+    def mentioning(self, text: str) -> Iterator[str]:
+        """The `node` of each row that holds this text, in any case."""
+        wanted = text.casefold()
+        return (node for node, texts in self.rows.items() if wanted in "\n".join(texts).casefold())
+
+
+NO_LABELS, NO_TABLE = Labels(), LabelTable()
