@@ -22,7 +22,7 @@ COMMANDS = {
     },
     "Look": {
         "status": "Show the state of the feed, the model and the alerts.",
-        "alerts": "List, acknowledge, silence and redeliver alerts.",
+        "alerts": "List, review, silence and redeliver alerts.",
         "pairs": "List the pairs by their scores.",
         "nodes": "List the nodes by their scores.",
         "explain": "Show why a node or a pair has its scores.",

@@ -34,6 +34,7 @@ _ALERTS_SHOWN = 5
 @click.option("--backfill", is_flag=True, help="Load history with one fit, and notify nobody.")
 @options.reading_flags
 @options.tuning_flags
+@options.node_flags
 def ingest(
     files: tuple[Path, ...], dry_run: bool, replace: bool, backfill: bool, **flags: Any
 ) -> None:
@@ -47,12 +48,14 @@ def ingest(
     """
     from dynacd_stream.arrivals.batches import batches_of
     from dynacd_stream.arrivals.files import files_in
+    from dynacd_stream.monitor.labelling import checked_labels
 
     settings = options.settings_from(**flags)
     reading = settings.current.reading
     found = files_in(files)
+    checked_labels(settings.current)
     if dry_run:
-        raise SystemExit(0 if _rehearse(found, reading) else 1)
+        raise SystemExit(0 if _rehearse(found, reading, settings.current.ignore) else 1)
 
     monitor = options.open_monitor(settings)
     with delivering(monitor, settings), progress("Ingesting", len(found)) as tick:
@@ -114,18 +117,23 @@ class _Run:
             if outcome.state == "held":
                 say(str(outcome))
         loaded = {each.snapshot for each in self.outcomes if each.state in ("applied", "open")}
-        say(f"Loaded {counted(len(loaded), 'snapshot')}; nobody was notified.")
+        ignored = sum(
+            {e.snapshot: e.ignored for e in self.outcomes if e.snapshot in loaded}.values()
+        )
+        less = f", with {counted(ignored, 'row')} ignored" if ignored else ""
+        say(f"Loaded {counted(len(loaded), 'snapshot')}{less}; nobody was notified.")
 
     def report_refusals(self) -> None:
         """A mistyped path, or a first try at the flags, is no trouble with a feed."""
         dumps = [(f, cause) for f, cause in self.refused if lexists(f.path) or str(f.path) == "-"]
         if not dumps or self._backfilled:
             return
-        (file, cause), settings = dumps[-1], self._monitor.settings
-        label = settings.label or label_of_path(file.dated_by, settings.date_order, settings.merge)
+        settings = self._monitor.settings
         with suppress(DynacdError):
-            if self._monitor.snapshots():
-                self._monitor.report_refusal(label, cause)
+            # The newest comes first, as the one alert for them all quotes it.
+            for file, cause in reversed(dumps if self._monitor.snapshots() else []):
+                label = label_of_path(file.dated_by, settings.date_order, settings.merge)
+                self._monitor.report_refusal(settings.label or label, cause)
 
     def _refuse(self, file: "File", cause: str) -> None:
         self.refused.append((file, cause))
@@ -147,7 +155,7 @@ def _summarise(raised: Sequence[Alert]) -> None:
         )
 
 
-def _rehearse(files: Sequence["File"], options: ReadOptions) -> bool:
+def _rehearse(files: Sequence["File"], options: ReadOptions, ignore: Sequence[str]) -> bool:
     """Show how each file is understood. Returns whether all would be taken."""
     from dynacd_stream.arrivals.batches import batches_of
     from dynacd_stream.arrivals.order import note_on_parts
@@ -155,7 +163,7 @@ def _rehearse(files: Sequence["File"], options: ReadOptions) -> bool:
     is_well = True
     for batch in batches_of(files, options):
         for file, reading in batch.readings.items():
-            _describe(file.path, reading)
+            _describe(file.path, reading, ignore)
         for error in batch.refusals.values():
             is_well = False
             say(f"Error: {error}")
@@ -164,10 +172,10 @@ def _rehearse(files: Sequence["File"], options: ReadOptions) -> bool:
     return is_well
 
 
-def _describe(path: Path, reading: "Reading") -> None:
+def _describe(path: Path, reading: "Reading", ignore: Sequence[str]) -> None:
     import numpy as np
 
-    from dynacd_stream.core.keys import edge_keys
+    from dynacd_stream.core.keys import edge_keys, linked_nodes
     from dynacd_stream.engine.direction import settle_direction
 
     facts: dict[str, object] = {"file": path, **reading.describe()}
@@ -181,16 +189,18 @@ def _describe(path: Path, reading: "Reading") -> None:
         rows = [
             {
                 "snapshot": each.label,
-                "edges": len(edge_keys(each.source, each.target, directed)),
-                "nodes": len(each.names),
+                "edges": len(edges),
+                "nodes": len(linked_nodes(edges)) if ignore else len(each.names),
+                "ignored": int(ignored.sum()),
                 "note": _remark(each),
             }
-            for each in reading.snapshots
+            for each, ignored in (whole.ignoring(ignore) for whole in reading.snapshots)
+            for edges in [edge_keys(each.source, each.target, directed)]
         ]
     print_facts(facts)
     for note in reading.notes:
         click.echo(printable(f"note: {note}"))
-    columns = ["snapshot", "edges", "nodes", "note"]
+    columns = ["snapshot", "edges", "nodes", *(["ignored"] if ignore else []), "note"]
     print_rows(rows, columns, "table", total=len(rows), limit=len(rows))
     click.echo()
 

@@ -5,7 +5,9 @@ from pathlib import Path
 import click
 
 from dynacd_stream.cli import options
+from dynacd_stream.cli.labelled import NODE, with_labels
 from dynacd_stream.cli.output import format_flag, limit_flag, print_rows, row_limit
+from dynacd_stream.monitor.labelling import checked_labels
 
 
 @click.command()
@@ -21,6 +23,7 @@ def nodes(saved_fit: Path | None, output_format: str, limit: int | None) -> None
     """
     from dynacd_stream.explanation.node import COLUMNS
 
+    table = checked_labels(options.settings_from().current)
     if saved_fit is None:
         monitor = options.open_monitor()
         rows = monitor.nodes(limit=row_limit(output_format, limit))
@@ -30,4 +33,6 @@ def nodes(saved_fit: Path | None, output_format: str, limit: int | None) -> None
 
         total = len(rows := DynACD.load(saved_fit).nodes())
     filled = [name for name in COLUMNS if any(row[name] is not None for row in rows)]
-    print_rows(rows, COLUMNS, output_format, total=total, limit=limit, table_columns=filled)
+    columns = [*COLUMNS, *NODE.values()] if table else COLUMNS
+    shown = with_labels(rows, NODE, table, output_format) if table else rows
+    print_rows(shown, columns, output_format, total=total, limit=limit, table_columns=filled)

@@ -9,6 +9,7 @@ import click
 
 from dynacd_stream.cli.output import say
 from dynacd_stream.core.errors import InputError
+from dynacd_stream.core.text import counted
 from dynacd_stream.settings import (
     NetworkSettings,
     ReadOptions,
@@ -42,7 +43,7 @@ def setting_flags(*names: str) -> Callable[[Command], Command]:
             field = fields[name]
             shown = field.default.total_seconds() if name in ("settle", "grace") else field.default
             is_list = isinstance(shown, tuple)
-            shown = ",".join(shown) if is_list else shown
+            shown = (",".join(shown) or None) if is_list else shown
             text = f"{field.description}" + ("" if shown is None else f"  [default: {shown}]")
             spellings = _SPELLINGS.get(name, ["--" + name.replace("_", "-")])
             kind = _flag_type(field.annotation)
@@ -66,6 +67,7 @@ def _flag_type(annotation: Any) -> Any:
 
 reading_flags = setting_flags(*ReadOptions.model_fields)
 tuning_flags = setting_flags(*Tuning.model_fields)
+node_flags = setting_flags("node_labels", "ignore")
 files_argument = click.argument(
     "files", metavar="FILE...", nargs=-1, required=True, type=click.Path(path_type=Path)
 )
@@ -108,6 +110,8 @@ def open_monitor(settings: Settings | None = None) -> "Monitor":
 
     settings = settings or settings_from()
     service = settings.service
+    if settings.is_undecided:
+        raise InputError(f"say which network, with --network: {', '.join(settings.sections)}")
     monitor = Monitor(service.db.get_secret_value(), service.network, settings.current)
     return click.get_current_context().with_resource(monitor)
 
@@ -125,5 +129,11 @@ def read_snapshots(paths: Sequence[Path], options: ReadOptions) -> Iterator["Sna
     from dynacd_stream.arrivals.batches import snapshots_from
     from dynacd_stream.arrivals.files import files_in
 
+    patterns, ignored = settings_from().current.ignore, 0
     for batch in snapshots_from(files_in(paths), options, say):
-        yield from batch
+        for snapshot in batch:
+            kept, rows = snapshot.ignoring(patterns)
+            ignored += int(rows.sum())
+            yield kept
+    if ignored:
+        say(f"{counted(ignored, 'row')} ignored.")

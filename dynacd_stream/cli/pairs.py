@@ -3,7 +3,9 @@
 import click
 
 from dynacd_stream.cli import options
+from dynacd_stream.cli.labelled import ENDS, with_labels
 from dynacd_stream.cli.output import format_flag, limit_flag, print_rows, row_limit
+from dynacd_stream.monitor.labelling import checked_labels
 from dynacd_stream.store import pairs as stored
 
 
@@ -24,13 +26,15 @@ def pairs(by: stored.Order, node: str | None, output_format: str, limit: int | N
     dynacd pairs --by misfit
     dynacd pairs --format csv > pairs.csv
     """
-    with options.open_monitor().reading() as (connection, network):
+    monitor = options.open_monitor()
+    table = checked_labels(monitor.settings)
+    with monitor.reading() as (connection, network):
         total = stored.count(connection, network.id, node) if output_format == "table" else 0
         rows = stored.listing(connection, network.id, by, node, row_limit(output_format, limit))
         columns = stored.COLUMNS
         print_rows(
-            rows,
-            columns,
+            with_labels(rows, ENDS, table, output_format) if table else rows,
+            [*columns, *ENDS.values()] if table else columns,
             output_format,
             total=total,
             limit=limit,

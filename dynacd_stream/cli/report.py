@@ -20,12 +20,13 @@ from dynacd_stream.core.errors import InputError
 )
 @options.saved_fit_flag
 def report(output: Path, saved_fit: Path | None) -> None:
-    """Write the overview, the newest alerts' pairs and the communities as one HTML file.
+    """Write the overview, the alerts' nodes and pairs, and the communities as one HTML file.
 
     \b
     dynacd report -o report.html
     dynacd report --fit fit.npz -o transfers.html
     """
+    from dynacd_stream.monitor.labelling import checked_labels
     from dynacd_stream.service.pages.report import fit_report, store_report
 
     if not output.parent.is_dir():
@@ -34,7 +35,9 @@ def report(output: Path, saved_fit: Path | None) -> None:
         monitor = options.open_monitor()
         source, page = monitor.database.path, store_report(monitor)
     else:
-        source, page = saved_fit, fit_report(options.fitted_network(saved_fit), saved_fit.name)
+        fitted = options.fitted_network(saved_fit)
+        table = checked_labels(options.settings_from().current)
+        source, page = saved_fit, fit_report(fitted, saved_fit.name, table)
     if output.exists() and source.exists() and output.samefile(source):
         raise InputError(f"{output}: the report would overwrite what it is made from")
     with click.open_file(output, "wb") as file:

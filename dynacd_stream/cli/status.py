@@ -40,6 +40,8 @@ def _feed_facts(report: dict[str, Any]) -> dict[str, object]:
     }
     if report["newest"]:
         facts["newest"] = f"{report['newest']}, received {cell(report['received_at'])}"
+    if report["ignored"]:
+        facts["ignored"] = f"{counted(report['ignored'], 'row')} of the newest"
     if report["quiet"]:
         facts["feed"] = "quiet: the next dump is overdue"
     if report["refused"]:
@@ -100,10 +102,16 @@ def _doubt(model: dict[str, Any]) -> str:
 def _alert_facts(report: dict[str, Any]) -> dict[str, object]:
     tallies = {"alerts": report["alerts"]}
     tallies |= {f"hook {name}": counts for name, counts in report["deliveries"].items()}
-    return {"short list": f"{report['firing_high']:,} firing"} | {
-        title: [f"{number:,} {state}" for state, number in counts.items() if number] or "none"
-        for title, counts in tallies.items()
+    facts: dict[str, object] = {
+        "short list": f"{report['firing_high']:,} firing, {report['to_review']:,} to review"
     }
+    for title, counts in tallies.items():
+        facts[title] = [f"{n:,} {state}" for state, n in counts.items() if n] or "none"
+    for each in report["verdicts"]:
+        title = " ".join(filter(None, ["real:", each["kind"], each["signal"]]))
+        total = each["real"] + each["false"]
+        facts[title] = f"{each['share_real']:.0%}, {each['real']:,} of {total:,} marked"
+    return facts
 
 
 def _last_few(items: list[str]) -> str:

@@ -14,6 +14,8 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from dynacd_stream.core.errors import InputError
 
 _HEALTH_CHECKS = ("/healthz", "/readyz")
+# A browser cannot send a bearer token, so the pages check this post themselves.
+FORM_PATH = "/review"
 _HOST_AND_PORT = re.compile(r"(\[(?P<ipv6>[^\]]+)\]|(?P<name>[^:\[\]]*))(:(?P<port>[0-9]{1,5}))?")
 
 
@@ -73,6 +75,7 @@ class Guard:
         headers, is_read = Headers(scope=scope), scope["method"] in ("GET", "HEAD")
         if is_read and scope["path"] in _HEALTH_CHECKS:
             return None
+        is_read = is_read or scope["path"] == FORM_PATH
         if self._has_token(headers.get("authorization", ""), is_read):
             return None
         if is_read and self._open_reads:
@@ -91,15 +94,28 @@ class Guard:
         return JSONResponse({"detail": detail}, 401, {"WWW-Authenticate": challenge})
 
     def _has_token(self, authorization: str, is_read: bool) -> bool:
-        scheme, _, credentials = authorization.encode("latin-1").partition(b" ")
-        offered = b""
-        if scheme.lower() == b"bearer":
-            offered = credentials.strip()
+        offered = credentials(authorization)
         # A browser adds Basic credentials by itself, even to a post that another site makes.
-        elif scheme.lower() == b"basic" and is_read:
-            with suppress(ValueError):
-                offered = base64.b64decode(credentials).partition(b":")[2]
-        return self._token is not None and hmac.compare_digest(offered, self._token)
+        if self._token is None or (offered.is_basic and not is_read):
+            return False
+        return hmac.compare_digest(offered.token, self._token)
+
+
+class Credentials(NamedTuple):
+    token: bytes = b""
+    user: str = ""
+    is_basic: bool = False
+
+
+def credentials(authorization: str) -> Credentials:
+    scheme, _, rest = authorization.encode("latin-1").partition(b" ")
+    if scheme.lower() == b"bearer":
+        return Credentials(rest.strip())
+    if scheme.lower() == b"basic":
+        with suppress(ValueError):
+            user, _, password = base64.b64decode(rest).partition(b":")
+            return Credentials(password, user.decode(errors="replace"), is_basic=True)
+    return Credentials()
 
 
 def _is_loopback(host: str) -> bool:

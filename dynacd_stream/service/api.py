@@ -3,7 +3,7 @@
 import asyncio
 import io
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import PurePath
 from typing import Annotated, Any, BinaryIO
 
@@ -16,22 +16,23 @@ from starlette.requests import ClientDisconnect
 from dynacd_stream.core.errors import InputError, StoreError
 from dynacd_stream.core.paths import SUCCESS, finished_by, is_marker, label_of_path
 from dynacd_stream.monitor import Outcome
+from dynacd_stream.monitor.labelling import labels_in_force
 from dynacd_stream.readers import read
-from dynacd_stream.service import api_schemas
+from dynacd_stream.service import api_reviews, api_schemas
+from dynacd_stream.service.api_schemas import TOTAL
 from dynacd_stream.service.logs import Log
 from dynacd_stream.service.metrics import Metrics
 from dynacd_stream.service.worker import Worker
 from dynacd_stream.settings import ReadOptions
-from dynacd_stream.store import alerts, pairs
+from dynacd_stream.store import pairs
 
 SILENT_CLIENT_SECONDS = 60
 
-_TOTAL = "X-Total-Count"
 _PROBLEMS: dict[int | str, dict[str, Any]] = {
     status: {"model": api_schemas.Problem, "description": text}
     for status, text in {
         401: "The token is missing or wrong.",
-        404: "The daemon has no such network.",
+        404: "There is no such network, alert or silence.",
         422: "The request was refused. Trying again will not help.",
         503: "The store is failing. Try again.",
     }.items()
@@ -72,17 +73,24 @@ def router(
     @routes.get("/pairs", response_model=list[api_schemas.PairRow])
     def list_pairs(query: Annotated[api_schemas.PairQuery, Query()], response: Response) -> Any:
         """The stored scores, highest first."""
-        with chosen(query).monitor.reading() as (connection, network):
-            response.headers[_TOTAL] = str(pairs.count(connection, network.id, query.node))
+        monitor = chosen(query).monitor
+        of = labels_in_force(monitor.settings).of
+        with monitor.reading() as (connection, network):
+            response.headers[TOTAL] = str(pairs.count(connection, network.id, query.node))
             page = query.limit, query.offset
-            return list(pairs.listing(connection, network.id, query.by, query.node, *page))
+            return [
+                row | {"source_labels": of(row["source"]), "target_labels": of(row["target"])}
+                for row in pairs.listing(connection, network.id, query.by, query.node, *page)
+            ]
 
     @routes.get("/nodes", response_model=list[api_schemas.NodeRow])
     def list_nodes(query: Annotated[api_schemas.Page, Query()], response: Response) -> Any:
         """As of the newest closed snapshot, highest score first."""
         monitor = chosen(query).monitor
-        response.headers[_TOTAL] = str(total := len(monitor.checkpoint().names))
-        return monitor.nodes(limit=query.limit, offset=query.offset) if total else []
+        response.headers[TOTAL] = str(total := len(monitor.checkpoint().names))
+        rows = monitor.nodes(limit=query.limit, offset=query.offset) if total else []
+        table = labels_in_force(monitor.settings)
+        return [row | {"labels": table.of(row["node"])} for row in rows]
 
     @routes.get("/explain")
     def explain(query: Annotated[api_schemas.ExplainQuery, Query()]) -> dict[str, Any]:
@@ -90,20 +98,11 @@ def router(
         monitor, node, other = chosen(query).monitor, query.node, query.other
         return asdict(monitor.explain(node) if other is None else monitor.explain(node, other))
 
-    @routes.get("/alerts", response_model=list[api_schemas.AlertRow])
-    def list_alerts(query: Annotated[api_schemas.AlertQuery, Query()], response: Response) -> Any:
-        """Newest first."""
-        which = alerts.Filter(**query.model_dump(include=set(alerts.Filter._fields)))
-        with chosen(query).monitor.reading() as (connection, network):
-            response.headers[_TOTAL] = str(alerts.count(connection, network, which))
-            found = alerts.listing(connection, network, which, query.limit, query.offset)
-            return [alert.to_dict() for alert in found]
-
     @routes.get("/snapshots", response_model=list[api_schemas.SnapshotRow])
     def list_snapshots(query: Annotated[api_schemas.Page, Query()], response: Response) -> Any:
         """Newest first."""
         rows = chosen(query).monitor.snapshots()[::-1]
-        response.headers[_TOTAL] = str(len(rows))
+        response.headers[TOTAL] = str(len(rows))
         return rows[query.offset :][: query.limit]
 
     @routes.post(
@@ -133,6 +132,7 @@ def router(
         Log(network=network).warning("post_refused", refusal)
         return JSONResponse({"detail": refusal, **posted}, 422)
 
+    routes.include_router(api_reviews.router(lambda choice: chosen(choice).monitor))
     return routes
 
 
@@ -182,7 +182,7 @@ def _ingest(
         ingestion.report_refusal(label or origin, str(error))
         return _posted([], []), str(error)
     receipt = ingestion.take(
-        reading.snapshots,
+        [replace(each, files=(query.name or "a post",)) for each in reading.snapshots],
         [f"{origin}: {note}" for note in reading.notes],
         replacing={snapshot.label for snapshot in reading.snapshots if query.replace},
     )

@@ -5,9 +5,15 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from dynacd_stream.core.alert import AlertState, Kind, Priority, Signal
+from dynacd_stream.core.alert import AlertState, AlertVerdict, Kind, Priority, Signal
 from dynacd_stream.monitor.outcome import Verdict
 from dynacd_stream.settings import ReadOptions
+from dynacd_stream.settings.durations import Duration
+from dynacd_stream.store.alert_search import Order
+from dynacd_stream.store.alerts import Progress
+from dynacd_stream.store.reviews import Action
+
+TOTAL = "X-Total-Count"
 
 # PostgreSQL cannot compare text that holds a NUL.
 Text = Annotated[str, Field(pattern=r"^[^\x00]*$")]
@@ -36,6 +42,41 @@ class AlertQuery(Page):
     snapshot: Text | None = None
     priority: Priority | None = Field(default=None, description="high is the short list.")
     parent: Text | None = Field(default=None, description="The id of a node alert.")
+    signal: Signal | None = None
+    review: Progress | None = Field(default=None, description="pending: nobody has acted on it.")
+    since: Text | None = Field(default=None, description="An age such as 24h, or a date.")
+    before: Text | None = None
+    search: Text | None = Field(default=None, description="Part of a node's name or label.")
+    sort: Order = "newest"
+
+
+class Signed(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    author: str = Field(default="api", description="Who does this.")
+    comment: str | None = None
+
+
+class Marked(Signed):
+    verdict: AlertVerdict
+
+
+class Term(Signed):
+    duration: Duration | None = Field(default=None, description="Such as 7d; else for ever.")
+
+
+class Subject(BaseModel):
+    node: str
+    other_node: str | None = None
+    is_pattern: bool = Field(default=False, description="The names are globs or CIDR ranges.")
+
+
+class NewSilence(Term, Subject):
+    pass
+
+
+class SilenceQuery(Choice, Subject):
+    pass
 
 
 class ExplainQuery(Choice):
@@ -59,6 +100,14 @@ class Gap(BaseModel):
     missing: int
 
 
+class ShareRow(BaseModel):
+    kind: Kind
+    signal: Signal | None
+    real: int
+    false: int
+    share_real: float
+
+
 class Status(BaseModel):
     model_config = ConfigDict(extra="allow")
 
@@ -74,6 +123,9 @@ class Status(BaseModel):
     refused: str | None
     alerts: dict[str, int]
     firing_high: int
+    to_review: int
+    verdicts: list[ShareRow]
+    ignored: int
     model: dict[str, Any] | None
     settings: dict[str, Any] | None
 
@@ -86,6 +138,7 @@ class SnapshotRow(BaseModel):
     alerts: int
     received_at: datetime
     note: str | None
+    ignored: int
 
 
 class PairRow(BaseModel):
@@ -101,6 +154,8 @@ class PairRow(BaseModel):
     n10: int
     n11: int
     weight: float | None
+    source_labels: dict[str, str]
+    target_labels: dict[str, str]
 
 
 class NodeRow(BaseModel):
@@ -113,6 +168,7 @@ class NodeRow(BaseModel):
     weight: float | None
     community: int
     snapshot: str
+    labels: dict[str, str]
 
 
 class AlertRow(BaseModel):
@@ -138,6 +194,42 @@ class AlertRow(BaseModel):
     signal: Signal | None
     partners: list[str]
     weight: float | None
+    source_labels: dict[str, str]
+    target_labels: dict[str, str]
+    verdict: AlertVerdict | None
+
+
+class ReviewRow(BaseModel):
+    action: Action
+    author: str
+    made_at: datetime
+    comment: str | None
+
+
+class ReviewedAlert(AlertRow):
+    reviews: list[ReviewRow]
+
+
+class VerdictRow(BaseModel):
+    id: str
+    kind: Kind
+    signal: Signal | None
+    source: str | None
+    target: str | None
+    snapshot: str
+    score: float | None
+    priority: Priority
+    verdict: AlertVerdict
+    author: str
+    made_at: datetime
+    comment: str | None
+
+
+class SilenceRow(Subject):
+    until: datetime | None
+    comment: str | None
+    author: str | None
+    made_at: datetime | None
 
 
 class OutcomeRow(BaseModel):
@@ -146,6 +238,7 @@ class OutcomeRow(BaseModel):
     edges: int
     nodes: int
     note: str | None
+    ignored: int
     alerts: list[AlertRow]
 
 

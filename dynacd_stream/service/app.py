@@ -10,7 +10,7 @@ from prometheus_client.exposition import choose_encoder
 from starlette.types import ASGIApp
 
 from dynacd_stream import __version__
-from dynacd_stream.core.errors import DynacdError, InputError
+from dynacd_stream.core.errors import DynacdError, InputError, NotFoundError
 from dynacd_stream.service import api, pages
 from dynacd_stream.service.access import Address, Guard
 from dynacd_stream.service.metrics import Metrics
@@ -31,22 +31,27 @@ def make_app(
     app.include_router(_health(workers, metrics))
     app.include_router(api.router(workers, default, metrics, service.max_body_mb))
     monitors = {name: worker.monitor for name, worker in workers.items()}
-    app.include_router(pages.router(monitors, default), include_in_schema=False)
+    public_host = urlsplit(service.public_url or "").hostname
+    app.include_router(pages.router(monitors, default, token, public_host), include_in_schema=False)
 
     @app.exception_handler(DynacdError)
     async def refuse(_: Request, error: DynacdError) -> Response:
         if isinstance(error, InputError):
-            return JSONResponse({"detail": str(error)}, 422)
+            status = 404 if isinstance(error, NotFoundError) else 422
+            return JSONResponse({"detail": str(error)}, status)
         return JSONResponse({"detail": str(error)}, 503, {"Retry-After": "5"})
 
     @app.exception_handler(RequestValidationError)
     async def refuse_parameter(_: Request, error: RequestValidationError) -> Response:
         problem = error.errors()[0]
+        if problem["type"] == "json_invalid" or tuple(problem["loc"]) == ("body",):
+            advice = "the body is a JSON object, sent with Content-Type: application/json"
+            return JSONResponse({"detail": advice}, 422)
         unknown = problem["type"] == "extra_forbidden"
         cause = "unknown parameter" if unknown else problem["msg"].removeprefix("Value error, ")
         return JSONResponse({"detail": f"{problem['loc'][-1]}: {cause}"}, 422)
 
-    return Guard(app, token, address.is_loopback, urlsplit(service.public_url or "").hostname)
+    return Guard(app, token, address.is_loopback, public_host)
 
 
 def _health(workers: Mapping[str, Worker], metrics: Metrics) -> APIRouter:

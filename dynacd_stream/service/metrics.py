@@ -18,6 +18,7 @@ _GAUGES = {
     "inbox_unmovable_files": "Finished files that cannot be moved out of the inbox.",
     "last_snapshot_timestamp_seconds": "When the last snapshot arrived; 0 before the first.",
     "held_snapshots": "Snapshots that are held.",
+    "alerts_to_review": "Alerts of high priority that nobody has reviewed.",
     "feed_quiet": "1 while the next dump is overdue.",
     "window_nodes": "Nodes in the window.",
     "window_pairs": "Pairs linked in the window.",
@@ -88,6 +89,7 @@ class Metrics:
         figures = {
             "last_snapshot_timestamp_seconds": received.timestamp() if received else 0,
             "held_snapshots": len(status["held"]),
+            "alerts_to_review": status["to_review"],
             "feed_quiet": status["quiet"],
             "window_nodes": model.get("nodes", 0),
             "window_pairs": model.get("pairs", 0),
