@@ -38,6 +38,15 @@ def steps(heights: Floats) -> str:
     return f"M0 {levels[0]:.1f}" + "".join(f"V{level:.1f}h1" for level in levels)
 
 
+def broken_steps(heights: Sequence[float | None]) -> str:
+    """The same, with a gap at each None."""
+    return "".join(
+        f"{f'M{column} ' if before is None else 'V'}{100 * (1 - height):.1f}h1"
+        for column, (before, height) in enumerate(pairwise([None, *heights]))
+        if height is not None
+    )
+
+
 def shades(cells: Floats) -> list[tuple[float, str]]:
     """A heat map of values from 0 to 1, as one path for each opacity: far smaller than rects."""
     levels, paths = np.rint(cells * _SHADES), []

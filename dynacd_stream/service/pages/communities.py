@@ -1,7 +1,7 @@
 """The communities view: who belongs where, and each community's affinity over time."""
 
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -14,7 +14,7 @@ from dynacd_stream.service.pages import charts
 
 _MOST_COMMUNITIES = 64
 _NODES_DRAWN = 240
-_LEADERS_LISTED = 6
+_LEADERS_LISTED, _LEADERS_NAMED = 6, 3
 
 
 class Community(NamedTuple):
@@ -81,6 +81,12 @@ def communities_view(network: FittedNetwork) -> CommunitiesView:
         HeatMap.of(affinity / np.maximum(peaks, TINY)[:, None]),
         _between(network, order),
     )
+
+
+def leaders_of(network: FittedNetwork, numbers: Iterable[int]) -> dict[int, list[Hashable]]:
+    """A few names, by which to know each of these communities."""
+    members = network.communities.members
+    return {k: [network.names[node] for node in members[k][:_LEADERS_NAMED]] for k in numbers}
 
 
 def _affinity(network: FittedNetwork) -> Floats:

@@ -1,17 +1,17 @@
-"""The overview: the feed's health and the alerts. It reads the store, and never the fit."""
+"""The overview: the health of the feed and the hooks. It reads the store, and never the fit."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
 from typing import Any, Literal, NamedTuple
 
-from dynacd_stream.core.alert import Alert
 from dynacd_stream.core.text import counted
 from dynacd_stream.monitor import Monitor
+from dynacd_stream.monitor.labelling import label_problem
 from dynacd_stream.service.pages.charts import MOST_COLUMNS, axis_top
-from dynacd_stream.store import alerts, networks, snapshots
+from dynacd_stream.store import deliveries, networks, refusals, snapshots, standings
 
-ALERTS_PER_PAGE = 25
+_REFUSALS_SHOWN_FOR = timedelta(days=7)
 
 
 class Health(NamedTuple):
@@ -35,32 +35,51 @@ class Volume(NamedTuple):
         return cls(shown, len(rows), axis_top(edges), axis_top(raised))
 
 
+class FailingHook(NamedTuple):
+    name: str
+    pending: int
+    failed: int
+    error: str
+
+
+class Surroundings(NamedTuple):
+    """What there is to show even of a network without snapshots. `networks` has the store's."""
+
+    networks: list[standings.Standing]
+    refused: list[refusals.Refused]
+    hooks: list[FailingHook]
+    label_problem: str | None
+
+
 @dataclass(frozen=True)
 class Overview:
-    """`alerts` is one page of the `matching` alerts that `which` lets through."""
-
     status: dict[str, Any]
     health: Health
     volume: Volume
-    which: alerts.Filter
-    alerts: list[Alert]
-    matching: int
-    page: int
-    pages: int
+    surroundings: Surroundings
 
 
-def overview(
-    monitor: Monitor, which: alerts.Filter, page: int = 1, per_page: int = ALERTS_PER_PAGE
-) -> Overview:
-    """For a network with at least one snapshot. A page past the end gives the last."""
+def overview(monitor: Monitor) -> Overview:
+    """For a network with at least one snapshot."""
     status, rows = monitor.status(), monitor.snapshots()
-    with monitor.reading() as (connection, network):
-        matching = alerts.count(connection, network, which)
-        pages = max(math.ceil(matching / per_page), 1)
-        page = min(page, pages)
-        listed = list(alerts.listing(connection, network, which, per_page, (page - 1) * per_page))
-    health = _health(status, rows)
-    return Overview(status, health, Volume.of(rows), which, listed, matching, page, pages)
+    return Overview(status, _health(status, rows), Volume.of(rows), surroundings(monitor))
+
+
+def surroundings(monitor: Monitor) -> Surroundings:
+    found = Surroundings([], [], [], label_problem(monitor.settings))
+    if monitor.database.revision() is None:
+        return found
+    with monitor.database.reading() as connection:
+        found.networks.extend(standings.of_all(connection))
+        if monitor.network not in networks.names(connection):
+            return found
+        own, now = networks.get(connection, monitor.network).id, datetime.now(UTC)
+        found.refused.extend(refusals.outstanding(connection, own, now - _REFUSALS_SHOWN_FOR))
+        for hook, counts in deliveries.tally(connection, own).items():
+            is_behind = counts["pending"] or counts["failed"]
+            if is_behind and (error := deliveries.last_error(connection, own, hook)):
+                found.hooks.append(FailingHook(hook, counts["pending"], counts["failed"], error))
+    return found
 
 
 def has_snapshots(monitor: Monitor) -> bool:

@@ -7,17 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dynacd_stream.core.alert import Alert
+from dynacd_stream.core.node_labels import NO_TABLE, LabelTable
 from dynacd_stream.explanation.fitted import FittedNetwork
 from dynacd_stream.explanation.pair import Direction, Explanation, explain
 from dynacd_stream.model.parameters import TINY
-from dynacd_stream.monitor import Monitor
 from dynacd_stream.service.pages import charts
+from dynacd_stream.service.pages.communities import leaders_of
 from dynacd_stream.service.pages.neighbourhood import Neighbourhood, neighbourhood
-from dynacd_stream.store import alerts
 
 _DECADES = ("100%", "10%", "1%", "0.1%", "0.01%", "0.001%", "0.0001%")
-_LEADERS_NAMED = 3
 
 
 class Column(NamedTuple):
@@ -39,7 +37,17 @@ class Lane(NamedTuple):
     line: str
     linked: int
     surprise: tuple[str, float] | None
-    weights: list[tuple[str, float]]
+
+
+class Sighting(NamedTuple):
+    """A snapshot that links the pair, and its weight there in each direction that has one."""
+
+    snapshot: str
+    weights: list[float | None]
+
+    @property
+    def weight(self) -> float:
+        return sum(filter(None, self.weights))
 
 
 @dataclass(frozen=True)
@@ -51,30 +59,31 @@ class PairView:
     ticks: list[str]
     leaders: dict[int, list[Hashable]]
     neighbourhood: Neighbourhood
+    sightings: list[Sighting]
 
 
-def pair_view(network: FittedNetwork, first: Hashable, second: Hashable) -> PairView:
-    account = explain(network, first, second)
+def pair_view(
+    network: FittedNetwork, first: Hashable, second: Hashable, table: LabelTable = NO_TABLE
+) -> PairView:
+    account = explain(network, first, second, table)
     lowest = max(min(min(way.expected) for way in account.directions), TINY)
     decades = min(2 * max(math.ceil(-math.log10(lowest) / 2), 1), len(_DECADES) - 1)
-    leaders = {
-        k: [network.names[node] for node in network.communities.members[k][:_LEADERS_NAMED]]
-        for membership in account.communities
-        for k in membership.shares
-    }
     return PairView(
         account,
         [_lane(way, account.snapshots, decades) for way in account.directions],
         [_DECADES[0], _DECADES[decades // 2], _DECADES[decades]],
-        leaders,
+        leaders_of(network, [k for each in account.communities for k in each.shares]),
         neighbourhood(network, network.number(account.source), network.number(account.target)),
+        _sightings(account),
     )
 
 
-def pair_alerts(monitor: Monitor, first: str, second: str) -> list[Alert]:
-    """A pair's stored alerts, newest first. They outlast its place in the window."""
-    with monitor.reading() as (connection, network):
-        return alerts.of_pair(connection, network, first, second)
+def _sightings(account: Explanation) -> list[Sighting]:
+    linked = np.flatnonzero(np.any([way.observed for way in account.directions], axis=0))
+    return [
+        Sighting(account.snapshots[t], [w.weights[t] for w in account.directions if w.weights])
+        for t in linked[::-1].tolist()
+    ]
 
 
 def _lane(way: Direction, labels: Sequence[str], decades: int) -> Lane:
@@ -89,5 +98,4 @@ def _lane(way: Direction, labels: Sequence[str], decades: int) -> Lane:
     rarest = int(np.where(observed, expected, np.inf).argmin())
     surprise = (labels[rarest], way.expected[rarest]) if observed.any() else None
     line = charts.steps(heights)
-    weights = [(label, w) for label, w in zip(labels, way.weights, strict=False) if w is not None]
-    return Lane(way.source, way.target, columns, line, int(observed.sum()), surprise, weights)
+    return Lane(way.source, way.target, columns, line, int(observed.sum()), surprise)

@@ -12,8 +12,10 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from dynacd_stream import __version__
-from dynacd_stream.core.text import counted, printable
+from dynacd_stream.core.alert import Alert
+from dynacd_stream.core.text import clip, counted, printable
 
+_LONGEST_GIST = 200
 _STYLE = files(__package__).joinpath("templates/style.css").read_text(encoding="utf-8")
 _STYLE_HASH = base64.b64encode(hashlib.sha256(_STYLE.encode()).digest()).decode()
 # The hash admits the style sheet and no style attribute, so sizes are given as SVG attributes.
@@ -27,21 +29,33 @@ def render(template: str, **values: Any) -> str:
     return _environment().get_template(template).render(values)
 
 
-def clip(value: object, length: int = 80) -> str:
-    """Long names tend to differ at their ends, so the middle goes."""
-    text = str(value)
-    if len(text) <= length:
-        return text
-    return f"{text[: length - length // 3 - 1]}…{text[-(length // 3) :]}"
-
-
 def prose(reason: str) -> str:
     """A reason, with its longest names cut so that they do not drown it."""
     return clip(re.sub(r"\S{81,}", lambda word: clip(word[0]), reason), 1000)
 
 
+def gist(alert: Alert) -> str:
+    """For a line that begins with the alert's nodes: its reason, less their first mention."""
+    ends = [rf"(node )?{re.escape(end)}( \(.*?\))?" for end in (alert.source, alert.target) if end]
+    opening = rf"(The link (from|between) )?{' (and|to) '.join(ends)} (?=[a-z])"
+    match = re.match(opening, alert.reason) if alert.signal != "ring" else None
+    rest = prose(alert.reason[match.end() if match else 0 :])[:_LONGEST_GIST]
+    # A node's first sentence has its figures, while a pair's has little but a date.
+    return re.split(r"(?<=\.) (?=I[ts]|The|All|None)", rest)[0] if alert.kind == "node" else rest
+
+
+def short(value: float) -> str:
+    """For an axis: 1,200, 12k, 3M."""
+    for unit, size in [("T", 1e12), ("G", 1e9), ("M", 1e6)]:
+        if value >= size:
+            return f"{value / size:.3g}{unit}"
+    return f"{value / 1000:.3g}k" if value >= 10_000 else f"{value:,}"
+
+
 def figure(value: float) -> str:
     """Two significant digits, or all of a whole number's."""
+    if value < 0:
+        return f"−{figure(-value)}"
     if value >= 10 or value == 0:
         return f"{value:,.0f}"
     return f"{value:.2g}" if value >= 0.0001 else "under 0.0001"
@@ -76,6 +90,8 @@ def _environment() -> Environment:
     environment.filters.update(
         clip=clip,
         prose=prose,
+        gist=gist,
+        short=short,
         figure=figure,
         chance=chance,
         counted=counted,

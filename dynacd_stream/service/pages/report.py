@@ -1,41 +1,55 @@
 """The same views as one file, in which anchors take the place of addresses."""
 
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping
 from contextlib import suppress
 from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
 
-from dynacd_stream.core.alert import Alert
 from dynacd_stream.core.errors import InputError
 from dynacd_stream.core.keys import pair_ends
+from dynacd_stream.core.node_labels import NO_TABLE, LabelTable
 from dynacd_stream.explanation.fitted import FittedNetwork
 from dynacd_stream.monitor import Monitor
+from dynacd_stream.monitor.labelling import checked_labels
+from dynacd_stream.monitor.searching import Search
+from dynacd_stream.service.pages.cases import Case, Casebook, Listing
 from dynacd_stream.service.pages.communities import communities_view
 from dynacd_stream.service.pages.links import ReportLinks
+from dynacd_stream.service.pages.node import NodeView, node_view
 from dynacd_stream.service.pages.overview import Volume, overview
-from dynacd_stream.service.pages.pair import PairView, pair_alerts, pair_view
+from dynacd_stream.service.pages.pair import PairView, pair_view
 from dynacd_stream.service.pages.rendering import render
-from dynacd_stream.store.alerts import Filter
+from dynacd_stream.store import snapshots
+from dynacd_stream.store.alerts import QUEUE, Filter
 
-_ALERTS_LISTED = 50
+_TO_REVIEW, _OTHERS = 50, 15
 _PAIRS_FOR_EACH_SCORE = 15
 
-_Pair = tuple[Hashable, Hashable]
+# A view is None where its node has left the window, and just the alerts are left to show.
+_Pairs = dict[frozenset[Hashable], tuple[PairView | None, list[Case]]]
+_Nodes = list[tuple[NodeView | None, Case, Listing]]
 
 
 def store_report(monitor: Monitor) -> str:
-    """The newest alerts and their pairs; with none, the pairs that score highest."""
-    fitted = monitor.fitted()
-    view = overview(monitor, Filter(), per_page=_ALERTS_LISTED)
-    alerted = [(a.source, a.target) for a in view.alerts if a.source and a.target]
-    stored: dict[_Pair, list[Alert]] = {pair: pair_alerts(monitor, *pair) for pair in alerted}
-    ranked = {} if stored else _highest(fitted)
-    return _render(monitor.network, fitted, stored, ranked, overview=view)
+    """The newest alerts, with their nodes and pairs; with none, the pairs that score highest."""
+    fitted, table, view = monitor.fitted(), checked_labels(monitor.settings), overview(monitor)
+    with monitor.reading() as (connection, network):
+        book = Casebook(connection, network, table)
+        listings = {
+            "To review": book.listing(Search(QUEUE), per_page=_TO_REVIEW),
+            "Reviewed or silenced": book.listing(Search(Filter(review="done")), per_page=_OTHERS),
+            "Of low priority": _low(book),
+        }
+        nodes, pairs = _views(book, fitted, listings.values())
+        files = {entry.label: entry for entry in snapshots.entries(connection, network.id)}
+    ranked = {} if nodes or pairs else _highest(fitted, table)
+    values = {"overview": view, "listings": listings, "files": files}
+    return _render(monitor.network, fitted, table, nodes, pairs, ranked, **values)
 
 
-def fit_report(fitted: FittedNetwork, name: str) -> str:
+def fit_report(fitted: FittedNetwork, name: str, table: LabelTable = NO_TABLE) -> str:
     """A saved fit has no feed and no alerts, so it shows the pairs that score highest."""
     history = fitted.scorer.history
     begun, ended = (
@@ -46,17 +60,41 @@ def fit_report(fitted: FittedNetwork, name: str) -> str:
         {"snapshot": label, "edges": edges, "state": "applied", "alerts": 0}
         for label, edges in zip(fitted.labels, np.cumsum(begun - ended)[:-1].tolist(), strict=True)
     ]
-    volume = Volume.of(rows)
-    return _render(name, fitted, {}, _highest(fitted), overview=None, volume=volume, fit=history)
+    values: dict[str, Any] = {"overview": None, "volume": Volume.of(rows), "fit": history}
+    return _render(name, fitted, table, [], {}, _highest(fitted, table), files={}, **values)
 
 
-def _highest(fitted: FittedNetwork) -> dict[str, list[PairView]]:
+def _low(book: Casebook) -> Listing:
+    low = Filter(priority="low", review="pending")
+    return book.listing(Search(low), per_page=_OTHERS)
+
+
+def _views(
+    book: Casebook, fitted: FittedNetwork, listings: Iterable[Listing]
+) -> tuple[_Nodes, _Pairs]:
+    nodes: _Nodes = []
+    pairs: _Pairs = {}
+    for case in (case for listing in listings for case in listing.cases):
+        alert, node, pair = case.alert, None, None
+        if alert.source and alert.target:
+            with suppress(InputError):
+                pair = pair_view(fitted, alert.source, alert.target, book.table)
+            cases = book.of_pair(alert.source, alert.target) or [case]
+            pairs[frozenset((alert.source, alert.target))] = pair, cases
+        elif alert.source:
+            with suppress(InputError):
+                node = node_view(fitted, alert.source, alert.snapshot, alert)
+            nodes.append((node, case, book.of_node(alert.source)))
+    return nodes, pairs
+
+
+def _highest(fitted: FittedNetwork, table: LabelTable) -> dict[str, list[PairView]]:
     pairs = fitted.scorer.history.pairs
     scores, ranked = fitted.scorer.score(pairs), {}
     for name, ranking in [("misfit", (scores.q, scores.misfit)), ("q", (scores.misfit, scores.q))]:
         ends = pair_ends(pairs[np.lexsort(ranking)[::-1][:_PAIRS_FOR_EACH_SCORE]])
         ranked[name] = [
-            pair_view(fitted, fitted.names[low], fitted.names[high])
+            pair_view(fitted, fitted.names[low], fitted.names[high], table)
             for low, high in zip(*ends, strict=True)
         ]
     return ranked
@@ -65,25 +103,25 @@ def _highest(fitted: FittedNetwork) -> dict[str, list[PairView]]:
 def _render(
     name: str,
     fitted: FittedNetwork,
-    stored: Mapping[_Pair, Sequence[Alert]],
+    table: LabelTable,
+    nodes: _Nodes,
+    pairs: _Pairs,
     ranked: Mapping[str, Iterable[PairView]],
     **values: Any,
 ) -> str:
-    sections: dict[frozenset[Hashable], tuple[PairView | None, Sequence[Alert]]] = {}
-    for pair, raised in stored.items():
-        sections[frozenset(pair)] = None, raised
-        # A node that has left the window leaves just its alerts to show.
-        with suppress(InputError):
-            sections[frozenset(pair)] = pair_view(fitted, *pair), raised
     for views in ranked.values():
-        sections |= {frozenset((v.account.source, v.account.target)): (v, []) for v in views}
+        pairs |= {frozenset((v.account.source, v.account.target)): (v, []) for v in views}
     return render(
         "report.html",
         network=name,
-        links=ReportLinks(sections),
+        links=ReportLinks(pairs, [case.alert for _, case, _ in nodes]),
+        table=table,
+        session=None,
+        following=None,
         written_at=datetime.now(UTC),
         ranked=ranked,
-        pairs=list(sections.values()),
+        nodes=nodes,
+        pairs=list(pairs.values()),
         communities=communities_view(fitted),
         **values,
     )

@@ -1,121 +1,165 @@
 """The site's addresses. Whatever goes wrong, the answer is a page that says what."""
 
-import csv
-import io
 import logging
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from itertools import islice
-from typing import Any, get_args
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from datetime import UTC, datetime
+from functools import partial
 
 from fastapi import APIRouter, Request
-from fastapi.responses import HTMLResponse, Response, StreamingResponse
+from fastapi.concurrency import run_in_threadpool
+from fastapi.responses import Response
 
-from dynacd_stream.core.alert import Alert, AlertState, Kind, Priority
-from dynacd_stream.core.errors import InputError, StoreError
-from dynacd_stream.core.text import printable, spreadsheet_safe
+from dynacd_stream.core.errors import InputError, NotFoundError, StoreError
+from dynacd_stream.core.text import clip, printable
 from dynacd_stream.monitor import Monitor
+from dynacd_stream.monitor.searching import PARAMETERS, find_nodes
+from dynacd_stream.service.access import FORM_PATH
+from dynacd_stream.service.pages import exports, forms
+from dynacd_stream.service.pages.cases import Case, Casebook
 from dynacd_stream.service.pages.communities import communities_view
-from dynacd_stream.service.pages.links import SiteLinks
-from dynacd_stream.service.pages.overview import has_snapshots, overview
-from dynacd_stream.service.pages.pair import pair_alerts, pair_view
-from dynacd_stream.service.pages.rendering import POLICY, clip, render
-from dynacd_stream.store import alerts
+from dynacd_stream.service.pages.node import node_view
+from dynacd_stream.service.pages.overview import has_snapshots, overview, surroundings
+from dynacd_stream.service.pages.pair import pair_view
+from dynacd_stream.service.pages.session import Sessions
+from dynacd_stream.service.pages.visit import CHOICES, Visit
+from dynacd_stream.store import alerts, nodes, silences, snapshots
 
 log = logging.getLogger(__name__)
 
-_CHOICES = {"state": get_args(AlertState), "kind": get_args(Kind), "priority": get_args(Priority)}
-_CSV_BATCH = 1000
-_HEADERS = {
-    "Content-Security-Policy": f"{POLICY}; frame-ancestors 'none'",
-    "X-Content-Type-Options": "nosniff",
-    "Referrer-Policy": "no-referrer",
-    "Cache-Control": "no-store",
-}
+View = Callable[[Visit], Response]
+_NODES_OFFERED = 8
 
 
-class _Visit:
-    """One request for one network."""
+def site_router(
+    monitors: Mapping[str, Monitor], default: str, token: str | None, public_host: str | None
+) -> APIRouter:
+    sessions = Sessions(token, public_host) if token else None
 
-    def __init__(self, monitor: Monitor, name: str, names: list[str], request: Request) -> None:
-        self.monitor, self._query = monitor, request.query_params
-        self._frame = {"network": name, "networks": names, "links": SiteLinks(name)}
+    def answer(view: View, request: Request) -> Response:
+        asked = request.query_params.get("network") or default
+        name = asked if asked in monitors else default
+        visit = Visit(request, monitors[name], name, sorted(monitors), sessions)
+        if asked != name:
+            known = f"this daemon watches {', '.join(sorted(monitors))}, not {clip(asked)!r}"
+            return visit.notice(404, "No such network", known)
+        try:
+            return view(visit)
+        except InputError as error:
+            return visit.notice(400, "That address is not understood", error)
+        except StoreError as error:
+            log.warning("A page failed: %s", printable(error), extra={"action": "page_failed"})
+            advice = "the daemon's log gives the cause. Try again in a moment"
+            what = "written" if request.method == "POST" else "read"
+            return visit.notice(503, f"The database cannot be {what}", advice)
 
-    def page(self, template: str, status: int = 200, **values: Any) -> Response:
-        text = render(template, **self._frame, **values)
-        return HTMLResponse(text, status, _HEADERS)
+    def endpoint(view: View) -> Callable[[Request], Response]:
+        def get(request: Request) -> Response:
+            return answer(view, request)
 
-    def notice(self, status: int, title: str, text: object) -> Response:
-        return self.page("notice.html", status, title=title, text=str(text))
+        return get
 
-    def value(self, name: str) -> str | None:
-        """A form sends its empty fields too."""
-        value, choices = self._query.get(name) or None, _CHOICES.get(name)
-        if value and choices and value not in choices:
-            raise InputError(f"{name} is one of {', '.join(choices)}, not {clip(value)!r}")
-        if value and "\0" in value:
-            raise InputError(f"{name} cannot hold a NUL character")
-        return value
-
-    def alert_filter(self) -> alerts.Filter:
-        return alerts.Filter(**{n: self.value(n) for n in alerts.Filter._fields})
-
-
-def site_router(monitors: Mapping[str, Monitor], default: str) -> APIRouter:
-    def endpoint(view: Callable[[_Visit], Response]) -> Callable[[Request], Response]:
-        def answer(request: Request) -> Response:
-            asked = request.query_params.get("network") or default
-            name = asked if asked in monitors else default
-            visit = _Visit(monitors[name], name, sorted(monitors), request)
-            if asked != name:
-                known = f"this daemon watches {', '.join(sorted(monitors))}, not {clip(asked)!r}"
-                return visit.notice(404, "No such network", known)
-            try:
-                return view(visit)
-            except InputError as error:
-                return visit.notice(400, "That address is not understood", error)
-            except StoreError as error:
-                log.warning("A page failed: %s", printable(error), extra={"action": "page_failed"})
-                advice = "the daemon's log gives the cause. Try again in a moment"
-                return visit.notice(503, "The database cannot be read", advice)
-
-        return answer
+    async def post(request: Request) -> Response:
+        view = partial(forms.act, form=await forms.received(request))
+        return await run_in_threadpool(answer, view, request)
 
     router = APIRouter(include_in_schema=False)
-    views = {"/": _overview, "/pair": _pair, "/communities": _communities, "/alerts.csv": _csv}
+    views = {
+        "/": _overview,
+        "/node": _node,
+        "/pair": _pair,
+        "/communities": _communities,
+        "/silences": _silences,
+        "/alerts.csv": exports.alerts_csv,
+        "/verdicts.csv": exports.verdicts_csv,
+    }
     for path, view in views.items():
         router.add_api_route(path, endpoint(view), methods=["GET", "HEAD"])
+    router.add_api_route(FORM_PATH, post, methods=["POST"])
     return router
 
 
-def _overview(visit: _Visit) -> Response:
-    which, page = visit.alert_filter(), visit.value("page") or "1"
+def _overview(visit: Visit) -> Response:
+    wanted, page = visit.search(), visit.value("page") or "1"
     if not (page.isdecimal() and len(page) < 10 and int(page) > 0):
         raise InputError(f"page is a whole number from 1 up, not {clip(page)!r}")
+    if not set(visit.request.query_params) & set(PARAMETERS) - {"sort"}:
+        wanted = wanted._replace(which=alerts.QUEUE)
     if not has_snapshots(visit.monitor):
-        return visit.page("empty.html")
-    view = overview(visit.monitor, which, int(page))
-    return visit.page("overview.html", view=view, choices=_CHOICES)
+        return visit.page("empty.html", view=surroundings(visit.monitor))
+    view = overview(visit.monitor)
+    with visit.casebook() as book:
+        return visit.page(
+            "overview.html",
+            view=view,
+            listing=book.listing(wanted, int(page)),
+            choices=CHOICES,
+            done=_named_case(book, visit.value("done")),
+            found=_similar_nodes(book, wanted.search) if wanted.search else [],
+        )
 
 
-def _pair(visit: _Visit) -> Response:
+def _node(visit: Visit) -> Response:
+    name, snapshot = visit.value("name"), visit.value("snapshot")
+    if name is None:
+        raise InputError("a node's page needs its name, as in node?name=NAME")
+    if not has_snapshots(visit.monitor):
+        return visit.page("empty.html", 404, view=None)
+    with visit.casebook() as book:
+        listing = book.of_node(name)
+        if not (listing.cases or nodes.ids_of(book.connection, book.network.id, [name])):
+            text = f"this network has no node named {clip(name)!r}"
+            return visit.notice(404, "No such node", text, found=_similar_nodes(book, name))
+        case = _named_case(book, visit.value("alert"))
+        if not (case and name in (case.alert.source, case.alert.target, *case.alert.partners)):
+            case = _case_to_show(listing.cases, snapshot)
+        following = book.next_to_review(case)
+        entries = snapshots.entries(book.connection, book.network.id)
+    view, alert = None, case and case.alert
+    # A node that has left the window leaves just its alerts to show.
+    with suppress(InputError):
+        view = node_view(visit.monitor.fitted(), name, alert.snapshot if alert else snapshot, alert)
+    return visit.page(
+        "node.html",
+        name=name,
+        view=view,
+        case=case,
+        listing=listing,
+        following=following,
+        files={entry.label: entry for entry in entries},
+    )
+
+
+def _pair(visit: Visit) -> Response:
     first, second = visit.value("a"), visit.value("b")
     if first is None or second is None or first == second:
         raise InputError("a pair needs two different nodes, as in pair?a=NAME&b=NAME")
     if not has_snapshots(visit.monitor):
-        return visit.page("empty.html", 404)
-    stored = pair_alerts(visit.monitor, first, second)
+        return visit.page("empty.html", 404, view=None)
+    with visit.casebook() as book:
+        cases, asked = book.of_pair(first, second), visit.value("alert")
+        case = next((each for each in cases if each.alert.id == asked), cases[0] if cases else None)
+        following = book.next_to_review(case)
+        entries = snapshots.entries(book.connection, book.network.id)
     try:
-        view = pair_view(visit.monitor.fitted(), first, second)
+        view = pair_view(visit.monitor.fitted(), first, second, visit.table)
     except InputError as error:
-        if not stored:
+        if not cases:
             return visit.notice(404, "Nothing is known of this pair", error)
         view = None
-    return visit.page("pair.html", view=view, stored=stored)
+    return visit.page(
+        "pair.html",
+        view=view,
+        case=case,
+        cases=cases,
+        following=following,
+        files={entry.label: entry for entry in entries},
+    )
 
 
-def _communities(visit: _Visit) -> Response:
+def _communities(visit: Visit) -> Response:
     if not has_snapshots(visit.monitor):
-        return visit.page("empty.html")
+        return visit.page("empty.html", view=None)
     try:
         fitted = visit.monitor.fitted()
     except InputError as error:
@@ -123,24 +167,28 @@ def _communities(visit: _Visit) -> Response:
     return visit.page("communities.html", view=communities_view(fitted))
 
 
-def _csv(visit: _Visit) -> Response:
-    which, found = visit.alert_filter(), []
-    if has_snapshots(visit.monitor):
-        # Read whole, so that a slow download holds no connection and a failure cuts no file short.
-        with visit.monitor.reading() as (connection, network):
-            found = list(alerts.listing(connection, network, which))
-    headers = _HEADERS | {"Content-Disposition": 'attachment; filename="alerts.csv"'}
-    return StreamingResponse(_csv_chunks(found), headers=headers, media_type="text/csv")
+def _silences(visit: Visit) -> Response:
+    if not has_snapshots(visit.monitor):
+        return visit.page("empty.html", view=None)
+    with visit.monitor.reading() as (connection, network):
+        in_force = silences.active(connection, network.id, datetime.now(UTC))
+    return visit.page("silences.html", in_force=in_force, ignore=visit.monitor.settings.ignore)
 
 
-def _csv_chunks(found: Iterable[Alert]) -> Iterator[str]:
-    rows = (
-        [spreadsheet_safe(cell) if isinstance(cell, str) else cell for cell in row.values()]
-        for row in (each.to_dict() | {"partners": ", ".join(each.partners)} for each in found)
-    )
-    batch = [list(Alert._fields)]
-    while batch:
-        text = io.StringIO()
-        csv.writer(text).writerows(batch)
-        yield text.getvalue()
-        batch = list(islice(rows, _CSV_BATCH))
+def _named_case(book: Casebook, alert_id: str | None) -> Case | None:
+    """An old link may name an alert that has been pruned."""
+    with suppress(NotFoundError):
+        return book.case(alert_id) if alert_id else None
+    return None
+
+
+def _case_to_show(cases: list[Case], snapshot: str | None) -> Case | None:
+    """The node's own alert in this snapshot, or with none given the newest that awaits review."""
+    own = (case for case in cases if case.alert.kind == "node")
+    if snapshot:
+        return next((case for case in own if case.alert.snapshot == snapshot), None)
+    return next((case for case in own if case.alert.is_pending), None)
+
+
+def _similar_nodes(book: Casebook, text: str) -> list[str]:
+    return find_nodes(book.connection, book.network, text, book.table, _NODES_OFFERED)

@@ -1,0 +1,87 @@
+"""Alerts as the pages list them: each with its reviews, and the pair alerts folded under it."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import sqlalchemy as sa
+
+from dynacd_stream.core.alert import Alert
+from dynacd_stream.core.node_labels import LabelTable
+from dynacd_stream.monitor.labelling import labelled
+from dynacd_stream.monitor.searching import Search, find_alerts
+from dynacd_stream.store import alert_search, alerts, reviews
+from dynacd_stream.store.networks import Network
+
+PER_PAGE = 25
+_FOLDED = 8
+
+
+class Case(NamedTuple):
+    """`inside` holds the first of the `n_inside` alerts that are part of this one."""
+
+    alert: Alert
+    reviews: list[reviews.Review]
+    inside: list[Alert]
+    n_inside: int
+
+
+@dataclass(frozen=True)
+class Listing:
+    """One page of the `total` cases that are `wanted`."""
+
+    wanted: Search
+    cases: list[Case]
+    total: int
+    page: int
+    pages: int
+
+
+@dataclass(frozen=True)
+class Casebook:
+    """Reads from one view of the store."""
+
+    connection: sa.Connection
+    network: Network
+    table: LabelTable
+
+    def listing(self, wanted: Search, page: int = 1, per_page: int = PER_PAGE) -> Listing:
+        """A page past the end gives the last."""
+        total, found = find_alerts(
+            self.connection,
+            self.network,
+            wanted,
+            self.table,
+            fold=True,
+            limit=per_page,
+            offset=(page - 1) * per_page,
+        )
+        listed, pages = list(found), max(math.ceil(total / per_page), 1)
+        if page > pages:
+            return self.listing(wanted, pages, per_page)
+        return Listing(wanted, self.cases(listed), total, page, pages)
+
+    def of_node(self, name: str) -> Listing:
+        return self.listing(Search(alerts.Filter(node=name)))
+
+    def of_pair(self, first: str, second: str) -> list[Case]:
+        """Newest first. They outlast the pair's place in the window."""
+        return self.cases(alerts.of_pair(self.connection, self.network, first, second)[:PER_PAGE])
+
+    def case(self, alert_id: str) -> Case:
+        return self.cases([alerts.get(self.connection, self.network, alert_id)])[0]
+
+    def next_to_review(self, after: Case | None) -> Alert | None:
+        return alerts.next_in_queue(self.connection, self.network, after.alert.id if after else "")
+
+    def cases(self, found: Iterable[Alert]) -> list[Case]:
+        listed = [labelled(alert, self.table) for alert in found]
+        trails = reviews.of_alerts(self.connection, [alert.id for alert in listed])
+        return [Case(alert, trails[alert.id], *self._inside(alert)) for alert in listed]
+
+    def _inside(self, alert: Alert) -> tuple[list[Alert], int]:
+        if alert.kind != "node":
+            return [], 0
+        total, found = alert_search.inside(self.connection, self.network, alert.id, _FOLDED)
+        return [labelled(each, self.table) for each in found], total
