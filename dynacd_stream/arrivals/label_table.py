@@ -1,7 +1,6 @@
 """The file that `node_labels` names."""
 
 import csv
-import io
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -17,7 +16,7 @@ from dynacd_stream.readers.reading import Report, quoted
 _NODE, _NAME = "node", "name"
 _DELIMITERS = "\t;|,"
 _TITLE_LINES = 30
-_COMMENT = re.compile(r"#(\s|#|$)")
+_COMMENT = re.compile(r"#( |#|$)")
 
 
 class _Undecodable(Report):
@@ -34,9 +33,8 @@ def read_label_table(path: Path) -> LabelTable:
         lines = to_utf8(path.read_bytes(), None, _Undecodable(report.name)).decode().split("\n")
     except OSError as error:
         raise report.error(f"node_labels cannot be read: {error.strerror}") from None
-    top, delimiter = _find_header(lines, report)
-    rows = _rows(lines, top, delimiter, report)
-    _, header = next(rows)
+    lines = ["" if _COMMENT.match(line) else line for line in lines]
+    top, delimiter, header = _find_header(lines, report)
     keys = [column.casefold() for column in header]
     if twice := [c for c, key in zip(header, keys, strict=True) if key and keys.count(key) > 1]:
         raise report.error(f"two columns are called {quoted(twice[0])}", top + 1)
@@ -45,7 +43,7 @@ def read_label_table(path: Path) -> LabelTable:
     kept.sort(key=lambda at: keys[at] != _NAME)
 
     table, node_at = LabelTable([header[at] for at in kept]), keys.index(_NODE)
-    for line, row in rows:
+    for line, row in _rows(lines, top + 1, delimiter, report):
         if row == header:
             continue
         if any(row[len(header) :]):
@@ -67,30 +65,38 @@ def read_label_table(path: Path) -> LabelTable:
     return table
 
 
-def _find_header(lines: list[str], report: Report) -> tuple[int, str]:
+def _find_header(lines: list[str], report: Report) -> tuple[int, str, list[str]]:
     for number, line in enumerate(lines[:_TITLE_LINES]):
         for delimiter in _DELIMITERS:
-            cells = [tidy_name(cell).casefold() for cell in split(line, delimiter)]
-            if _NODE in cells and sum(map(bool, cells)) > 1:
-                return number, delimiter
+            cells = list(map(tidy_name, split(line, delimiter)))
+            if _NODE in map(str.casefold, cells) and sum(map(bool, cells)) > 1:
+                return number, delimiter, cells
+    first = next((number for number, line in enumerate(lines) if line), 0)
     raise report.error(
         "a table of labels begins with a header that has 'node' and further columns, as in "
-        f"'node,name,owner', but this is {quoted(lines[0])}",
-        1,
+        f"'node,name,owner', but this is {quoted(lines[first])}",
+        first + 1,
     )
 
 
 def _rows(
-    lines: list[str], top: int, delimiter: str, report: Report
+    lines: list[str], start: int, delimiter: str, report: Report
 ) -> Iterator[tuple[int, list[str]]]:
-    """Each with the number of its first line. Comments and empty rows are left out."""
-    text = io.StringIO("\n".join("" if _COMMENT.match(x) else x.rstrip() for x in lines[top:]))
-    reader = csv.reader(text, delimiter=delimiter, skipinitialspace=True, strict=True)
-    line = top + 1
+    """Each with the number of its first line. Empty rows are left out."""
+
+    def records(own: list[str], strict: bool) -> Iterator[tuple[list[str], int]]:
+        ended = (f"{line}\n" for line in own)
+        reader = csv.reader(ended, delimiter=delimiter, skipinitialspace=True, strict=strict)
+        return ((row, reader.line_num) for row in reader)
+
+    at = start
     try:
-        for row in reader:
+        for row, used in records(lines[start:], strict=False):
+            if start + used > at + 1:
+                # A stray quote must not swallow the rows below it.
+                next(records(lines[at : start + used], strict=True))
             if any(cells := list(map(tidy_name, row))):
-                yield line, cells
-            line = top + reader.line_num + 1
+                yield at + 1, cells
+            at = start + used
     except csv.Error:
-        raise report.error(f"a quote is misplaced in {quoted(lines[line - 1])}", line) from None
+        raise report.error(f"a quote is misplaced in {quoted(lines[at])}", at + 1) from None

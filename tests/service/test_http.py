@@ -16,6 +16,7 @@ from dynacd_stream.service.metrics import Metrics
 from dynacd_stream.service.server import Server
 from dynacd_stream.settings import ServiceSettings
 from tests.incidents import WHEN, calm, with_incident
+from tests.made_up import BURST, FEED, ODD, OLD, SCAN, fill
 from tests.networks import day, edge_lists
 from tests.service.harness import PATIENCE, wait_for
 
@@ -176,7 +177,7 @@ def test_a_scan_shows_in_the_api_and_on_the_pages(serve):
     assert client.get("/api/v1/explain?node=n0").json()["weights"][-1] == scan["weight"]
     assert client.get("/api/v1/explain?node=n5&other=n10").json()["directions"][0]["weights"]
     assert scan["reason"] in client.get("/?node=n0&priority=high").text
-    assert "Newest weights" in client.get("/pair?a=n5&b=n10").text
+    assert ">Weight</th>" in client.get("/pair?a=n5&b=n10").text
     assert "n101, n102" in client.get("/alerts.csv?kind=node").text
 
 
@@ -192,3 +193,49 @@ def test_posted_parts_add_up_until_their_marker_comes(serve):
     ]
     assert post(client, b"\x1f\x8b cut").status_code == 422
     assert "gzip" in client.get("/api/v1/status").json()["refused"]
+
+
+def test_alerts_are_reviewed_and_silenced_with_the_token(serve, db_url):
+    with Monitor(db_url, "mail") as monitor:
+        fill(monitor)
+    client, ack = serve(db_url), f"/api/v1/alerts/{BURST}/ack"
+
+    def act(alert, action, **body):
+        return client.post(f"/api/v1/alerts/{alert}/{action}", json=body, headers=BEARER)
+
+    def queue():
+        return [
+            row["id"] for row in client.get("/api/v1/alerts?priority=high&review=pending").json()
+        ]
+
+    assert {client.post(ack).status_code, client.post(ack, auth=("", TOKEN)).status_code} == {401}
+    assert client.post("/review", data={"alert": BURST, "action": "ack"}).status_code == 403
+    assert client.post(ack, headers=BEARER).json()["state"] == "acknowledged"
+    act(SCAN[:8], "comment", comment="looking")
+    marked = act(SCAN, "verdict", verdict="real", author="bot").json()
+    assert [(r["action"], r["author"]) for r in marked["reviews"]] == [
+        ("commented", "api"),
+        ("real", "bot"),
+    ]
+    assert act(OLD, "silence", duration="2h").json()["state"] == "silenced"
+    assert queue() == [FEED]
+    assert [row["id"] for row in client.get("/api/v1/verdicts").json()] == [SCAN]
+    assert client.get("/api/v1/status").json()["verdicts"] == [
+        {"kind": "node", "signal": "scan", "real": 1, "false": 0, "share_real": 1}
+    ]
+
+    subject, silences = {"node": "db?", "is_pattern": True}, "/api/v1/silences"
+    assert client.post(silences, json=subject, headers=BEARER).json()["until"] is None
+    assert client.get(f"/api/v1/alerts/{ODD}").json()["state"] == "silenced"
+    ends = [client.delete(silences, params=subject, headers=h) for h in ({}, BEARER, BEARER)]
+    assert [each.status_code for each in ends] == [401, 204, 404]
+    assert [row["node"] for row in client.get(silences).json()] == ["Émile"]
+    for answer, status, cause in [
+        (act("0000", "ack"), 404, "has no alert"),
+        (act("%00", "ack"), 404, "has no alert"),
+        (act(SCAN, "verdict", verdict="maybe"), 422, "verdict: "),
+        (act(SCAN, "comment", comment="\0"), 422, "no NUL"),
+        (act(SCAN, "silence", duration="soon"), 422, "not a duration"),
+        (client.post(ack, content="author=me", headers=BEARER), 422, "application/json"),
+    ]:
+        assert (answer.status_code, cause in answer.json()["detail"]) == (status, True), answer.text

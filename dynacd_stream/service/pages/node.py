@@ -1,5 +1,6 @@
 """The node view: one snapshot of a node, against its past."""
 
+import math
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -17,6 +18,7 @@ from dynacd_stream.service.pages.communities import leaders_of
 from dynacd_stream.service.pages.incident import Drawing, by_community, drawing
 
 _SNAPSHOTS_DRAWN, _SNAPSHOTS_AFTER = 48, 12
+_HEADROOM = 3
 _GROUPS_LISTED, _PARTNERS_LISTED, _HEAVIEST_LISTED = 12, 12, 6
 
 
@@ -29,10 +31,13 @@ class Measure(NamedTuple):
     line: str
 
     @classmethod
-    def of(cls, values: list[float], skipped: int) -> "Measure":
-        """The first few values serve only to tell the usual."""
+    def of(cls, values: list[float], skipped: int, back: int) -> "Measure":
+        """The first few values serve only to tell the usual. The one at `-back` matters most."""
         habit = [usual(values, at) for at in range(skipped, len(values))]
-        top = charts.axis_top(max(*values[skipped:], *filter(None, habit), 0))
+        needed = max([*filter(None, habit), values[-back] if back <= len(values) else 0, 0])
+        # One far larger snapshot would flatten all the others, so its bar is cut.
+        highest = min(max(values[skipped:]), _HEADROOM * needed or math.inf)
+        top = charts.axis_top(max(highest, needed))
         heights = [None if each is None else max(each, 0) / top for each in habit]
         return cls(values[skipped:], habit, top, charts.broken_steps(heights))
 
@@ -100,10 +105,10 @@ def node_view(
         directed=network.scorer.history.directed,
         snapshots=labels[start:stop],
         at=at - start,
-        partners=Measure.of(partners, start - counted.start),
+        partners=Measure.of(partners, start - counted.start, stop - at),
         new=new[start:stop].tolist(),
         usual_new=float(np.mean(habit)) if habit else None,
-        weights=_weights(history, counted, start),
+        weights=_weights(history, counted, start, at),
         drawing=drawing(history, at, is_new),
         groups=groups,
         heaviest=_heaviest(history, at),
@@ -122,13 +127,14 @@ def _is_new(history: NodeHistory, at: int, alert: Alert | None) -> Mask:
     return is_new
 
 
-def _weights(history: NodeHistory, counted: range, start: int) -> Measure | None:
+def _weights(history: NodeHistory, counted: range, start: int, at: int) -> Measure | None:
     totals: list[float] = []
     for t in reversed(counted):
         if (weights := history.weights(t)) is None:
             break
         totals.insert(0, float(weights.sum()))
-    return Measure.of(totals, max(len(totals) - (counted.stop - start), 0)) if totals else None
+    skipped = max(len(totals) - (counted.stop - start), 0)
+    return Measure.of(totals, skipped, counted.stop - at) if totals else None
 
 
 def _heaviest(history: NodeHistory, at: int) -> list[Heavy]:

@@ -1,9 +1,10 @@
+import csv
 import shutil
 
 import pytest
 
 from dynacd_stream import Monitor
-from tests.service.pages.site import hostile_snapshots, serving
+from tests.service.pages.site import FORMULA, LONG, QUOTES, SCRIPT, hostile_snapshots, serving
 
 _QUIET_BROWSER = [
     *("--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
@@ -13,8 +14,11 @@ _QUIET_BROWSER = [
 
 @pytest.fixture(scope="session")
 def filled(tmp_path_factory):
-    """A monitor with alerts on nodes that have hostile names. Tests only read it."""
-    with Monitor(tmp_path_factory.mktemp("pages") / "store.db", n_communities=4) as monitor:
+    """A monitor with alerts on nodes that have hostile names and labels. Tests only read it."""
+    folder = tmp_path_factory.mktemp("pages")
+    with (table := folder / "labels.csv").open("w", newline="", encoding="utf-8") as file:
+        csv.writer(file).writerows([["node", FORMULA, SCRIPT], ["*", QUOTES, LONG + SCRIPT]])
+    with Monitor(folder / "store.db", n_communities=4, node_labels=table) as monitor:
         monitor.ingest(hostile_snapshots())
         yield monitor
 

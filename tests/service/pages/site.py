@@ -14,6 +14,7 @@ from dynacd_stream.core.snapshot import Snapshot
 from dynacd_stream.service.pages import router
 from tests.networks import day, edge_lists
 
+TOKEN = "a-secret-token"
 SCRIPT = "<script>alert(1)</script>"
 FORMULA = "=1+1"
 QUOTES = "\"'><img src=x onerror=alert(2)> &a=b#c/ü"
@@ -30,10 +31,10 @@ def hostile_snapshots():
 
 
 @contextmanager
-def serving(monitors):
+def serving(monitors, token=TOKEN):
     """A client for the site, which lies under a prefix, as it would behind a proxy."""
     inner, app = FastAPI(), FastAPI()
-    inner.include_router(router(monitors, next(iter(monitors))))
+    inner.include_router(router(monitors, next(iter(monitors)), token))
     app.mount("/prefix", inner)
     server = uvicorn.Server(uvicorn.Config(app, log_config=None, lifespan="off"))
     with socket.create_server(("127.0.0.1", 0)) as listener:

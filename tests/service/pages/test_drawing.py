@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 
 from dynacd_stream import DynACD
+from dynacd_stream.core.text import clip
 from dynacd_stream.service.pages import charts
 from dynacd_stream.service.pages.communities import communities_view
 from dynacd_stream.service.pages.pair import pair_view
-from dynacd_stream.service.pages.rendering import chance, clip, prose
+from dynacd_stream.service.pages.rendering import chance, prose
 from dynacd_stream.service.pages.report import fit_report
 
 

@@ -10,10 +10,10 @@ from dynacd_stream import Monitor
 from dynacd_stream.core.alert import Alert
 from dynacd_stream.core.snapshot import Snapshot
 from dynacd_stream.store import alerts
-from tests.networks import day, edge_lists, snapshots
+from tests.networks import day, edge_lists, snapshots, write_dumps
 from tests.service.pages.site import FORMULA, SCRIPT, serving, words
 
-PATHS = ["", "pair?a=n13&b=n14", "communities", "alerts.csv"]
+PATHS = ["", "pair?a=n13&b=n14", "communities", "alerts.csv", "node?name=n13", "silences"]
 
 
 @pytest.fixture
@@ -32,7 +32,7 @@ def test_every_page_works_on_both_databases(db_url):
     with Monitor(db_url, n_communities=4) as monitor, serving({"default": monitor}) as site:
         assert "No dumps yet" in words(site.get(""))
         monitor.ingest(snapshots())
-        assert [site.get(path).status_code for path in PATHS] == [200] * 4
+        assert [site.get(path).status_code for path in PATHS] == [200] * 6
         assert "The feed is healthy" in words(site.get(""))
         [alert] = monitor.alerts(node="n0")
         pair = words(site.get("pair?a=n1&b=n0"))
@@ -85,6 +85,7 @@ def test_a_formula_stays_text_in_csv(site):
     response = site.get("alerts.csv", params={"node": FORMULA})
     [row] = csv.DictReader(io.StringIO(response.text))
     assert (row["source"], row["target"]) == (SCRIPT, f"'{FORMULA}")
+    assert row["source_labels"].startswith(f"'{FORMULA}=")
     assert response.headers["content-type"].startswith("text/csv")
 
 
@@ -94,6 +95,10 @@ def test_a_formula_stays_text_in_csv(site):
         ("?network=other", 404, "watches default, not 'other'"),
         ("?state=burning", 400, "firing, resolved"),
         ("alerts.csv?kind=<b>", 400, "not '<b>'"),
+        ("?since=2024", 400, "an age such as 24h"),
+        ("node", 400, "needs its name"),
+        ("node?name=SCRIPT", 404, f"Nodes: {SCRIPT}"),
+        ("node?name=n2&alert=gone&snapshot=never", 200, "Its links in 2024-03-08"),
         ("?page=0", 400, "whole number"),
         ("?page=²", 400, "whole number"),
         ("?page=" + "9" * 30, 400, "whole number"),
@@ -124,11 +129,11 @@ def test_networks_are_kept_apart(filled):
 
 
 def test_the_headline_follows_the_feed(monitor, own_site):
-    assert [own_site.get(path).status_code for path in PATHS] == [200, 404, 200, 200]
+    assert [own_site.get(path).status_code for path in PATHS] == [200, 404, 200, 200, 404, 200]
     assert not monitor.database.path.exists()
     monitor.ingest(snapshots()[:2])
     assert "Warming up" in words(own_site.get(""))
-    assert [own_site.get(path).status_code for path in PATHS] == [200] * 4
+    assert [own_site.get(path).status_code for path in PATHS] == [200] * 6
     monitor.ingest(snapshots()[2:5])
     monitor.ingest(Snapshot.from_edges(day(7), edge_lists()[7][:5]))
     page = words(own_site.get(""))
@@ -144,7 +149,7 @@ def test_the_headline_follows_the_feed(monitor, own_site):
 def test_the_smallest_networks_have_pages(monitor, own_site, edges, status):
     monitor.ingest(Snapshot.from_edges(day(0), edges))
     responses = [own_site.get(path) for path in PATHS]
-    assert [response.status_code for response in responses] == [200, status, 200, 200]
+    assert [response.status_code for response in responses] == [200, status, 200, 200, status, 200]
     assert not any(re.search(r"\b(nan|inf)\b", response.text) for response in responses)
 
 
@@ -154,7 +159,7 @@ def test_a_first_period_that_is_still_open_has_pages(sqlite_url, tmp_path):
     with Monitor(sqlite_url, period="1d") as monitor, serving({"default": monitor}) as site:
         monitor.ingest(log)
         assert "still open" in words(site.get(""))
-        assert [site.get(path).status_code for path in PATHS] == [200] * 4
+        assert [site.get(path).status_code for path in PATHS] == [200] * 6
 
 
 @pytest.mark.parametrize("gone", [{"n0"}, {"n0", "n1"}])
@@ -167,6 +172,7 @@ def test_an_alert_outlasts_its_place_in_the_window(sqlite_url, gone):
             monitor.ingest(Snapshot.from_edges(day(n), [e for e in edges if not gone <= set(e)]))
         with serving({"default": monitor}) as site:
             response = site.get("pair?a=n0&b=n1")
+            assert alert.reason in words(site.get("node?name=n0"))
     assert response.status_code == 200
     assert "no longer in the modelled history" in words(response)
     assert alert.reason in words(response)
@@ -179,3 +185,10 @@ def test_a_failing_database_is_logged_and_not_shown(monitor, own_site, caplog):
         assert "The database cannot be read" in words(response)
         assert str(monitor.database.path) not in response.text
     assert "not a database" in caplog.text
+
+
+def test_a_pair_names_the_files_that_it_was_seen_in(monitor, own_site, tmp_path):
+    files = write_dumps(tmp_path / "<b>")
+    monitor.ingest(files)
+    page = words(own_site.get("pair?a=n0&b=n1"))
+    assert [f"<b>/{file.name}" in page for file in files] == [False] * 4 + [True] * 4
