@@ -32,7 +32,7 @@ _FIRST_COLUMNS = ("id", "kind", "source", "target", "snapshot", "score", "state"
 _TABLE_COLUMNS = (*_FIRST_COLUMNS, "priority", "parent", "verdict", "reason")
 _COLUMNS = (
     *(*_FIRST_COLUMNS, "reason", "q", "misfit", "priority", "parent", "signal", "weight"),
-    *("verdict", *ENDS.values()),
+    "verdict",
 )
 
 
@@ -80,8 +80,9 @@ def list_alerts(output_format: str, limit: int | None, **filters: str | None) ->
             connection, network, Search.of(filters), table, limit=row_limit(output_format, limit)
         )
         rows = with_labels(map(Alert.to_dict, found), ENDS, NO_TABLE, output_format)
+        columns = [*_COLUMNS, *ENDS.values()] if table else _COLUMNS
         print_rows(
-            rows, _COLUMNS, output_format, total=total, limit=limit, table_columns=_TABLE_COLUMNS
+            rows, columns, output_format, total=total, limit=limit, table_columns=_TABLE_COLUMNS
         )
 
 

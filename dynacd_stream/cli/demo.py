@@ -67,6 +67,7 @@ def demo(folder: Path) -> None:
     for words in suggestions:
         click.echo(printable(f"  {shlex.join([*command, *words])}"))
     click.echo(f"The last one serves the pages at http://localhost:{_PORT}, until Ctrl-C.")
+    click.echo("To give verdicts there, start it with a password in DYNACD_TOKEN.")
     click.echo(f"\nOpen the report in a browser: {printable(report)}")
 
 

@@ -1,6 +1,7 @@
 """What users say about their nodes: a name, an owner, a site."""
 
 from collections.abc import Hashable, Iterator, Sequence
+from itertools import compress
 
 from dynacd_stream.core.patterns import Patterns
 from dynacd_stream.core.text import clip
@@ -45,8 +46,12 @@ class LabelTable:
         if node is None or not self.rows:
             return NO_LABELS
         rows = [self.rows[pattern] for pattern in self._patterns.matching(str(node))]
-        closest = (next(filter(None, texts), "") for texts in zip(*rows, strict=True))
-        return Labels(each for each in zip(self.columns, closest, strict=False) if each[1])
+        if not rows:
+            return NO_LABELS
+        closest = rows[0]
+        for wider in rows[1:]:
+            closest = [own or other for own, other in zip(closest, wider, strict=True)]
+        return Labels(compress(zip(self.columns, closest, strict=True), closest))
 
     def mentioning(self, text: str) -> Iterator[str]:
         """The `node` of each row that holds this text, in any case."""

@@ -1,16 +1,17 @@
 """Names, globs and CIDR ranges, as `ignore`, `node_labels` and silences spell them."""
 
 import fnmatch
-import ipaddress
 import re
+import socket
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from dynacd_stream.core.errors import InputError
 
 _WILDCARD = re.compile(r"[*?]|\[.+\]")
-# Not left to `ipaddress`, which is slow, and refuses the 172.016.112.050 that some logs write.
-_IPV4 = re.compile(r"(\d{1,3})\.(\d{1,3})\.(\d{1,3})\.(\d{1,3})", re.ASCII)
+# As in 172.016.112.050, which some logs write, and which is decimal.
+_PADDING = re.compile(r"\b0+(?=\d)")
+_IPV4_IN_IPV6 = bytes(10) + b"\xff\xff"
 _LIKE_A_RANGE = re.compile(r"(\d+(\.\d+){2,}|[\da-fA-F.]*:[\da-fA-F.]*:[\da-fA-F:.]*)/\d*")
 
 
@@ -71,20 +72,21 @@ def is_pattern(text: str) -> bool:
 def _range(text: str) -> _Range | None:
     """A single address is a range too."""
     address, slash, length = text.partition("/")
-    if match := _IPV4.fullmatch(address):
-        a, b, c, d = map(int, match.groups())
-        if a | b | c | d > 255:
-            return None
-        bits, number = 32, ((a * 256 + b) * 256 + c) * 256 + d
-    elif address.count(":") > 1:
-        try:
-            parsed = ipaddress.IPv6Address(address)
-        except ValueError:
-            return None
-        mapped = None if slash else parsed.ipv4_mapped
-        bits, number = (32, int(mapped)) if mapped else (128, int(parsed))
+    if address.count(":") > 1:
+        family, address = socket.AF_INET6, address.partition("%")[0]
+    elif address.count(".") == 3:
+        family = socket.AF_INET
+        if address[0] == "0" or ".0" in address:
+            address = _PADDING.sub("", address)
     else:
         return None
+    try:
+        packed = socket.inet_pton(family, address)
+    except (OSError, ValueError):
+        return None
+    if len(packed) == 16 and not slash:
+        packed = packed.removeprefix(_IPV4_IN_IPV6)
+    bits, number = 8 * len(packed), int.from_bytes(packed)
     if not slash:
         return _Range(bits, bits, number)
     is_length = length.isdecimal() and len(length) <= 3 and int(length) <= bits

@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple
 
 import sqlalchemy as sa
 
-from dynacd_stream.core.alert import Alert
+from dynacd_stream.core.alert import SIGNALS, Alert
 from dynacd_stream.core.labels import label_time
 from dynacd_stream.core.node_labels import Labels
 from dynacd_stream.store import alerts as stored
@@ -64,22 +64,19 @@ def find(
     if test is not None:
         seqs = _passing(connection, clause, order, test, fold)
         return Found(len(seqs), _fetched(connection, network, seqs[offset:][:limit]))
+    total = _count(connection, clause)
     if fold:
-        parents = sa.select(alerts.c.id).where(clause, alerts.c.kind == "node").correlate(None)
-        clause &= alerts.c.parent.is_(None) | alerts.c.parent.not_in(parents)
-    total = connection.scalar(sa.select(sa.func.count()).where(clause)) or 0
-    query = stored.select(network).where(clause).order_by(*_ORDERS[order])
-    query = query.limit(limit).offset(offset).execution_options(yield_per=10_000)
-    return Found(total, map(Alert._make, connection.execute(query)))
-
-
-def inside(connection: sa.Connection, network: Network, parent: str, limit: int) -> Found:
-    """The alerts that are part of this one, highest score first."""
-    own = alerts.c.parent == parent
-    total = connection.scalar(sa.select(sa.func.count()).where(own)) or 0
-    query = sa.select(alerts.c.seq).where(own).order_by(*_ORDERS["score"]).limit(limit)
-    seqs = connection.scalars(query).all() if total else []
+        incidents = stored.by_index(alerts.c.signal.in_(SIGNALS))
+        parents = sa.select(alerts.c.id).where(clause, incidents).correlate(None)
+        is_folded = stored.by_index(alerts.c.parent.in_(parents))
+        total, clause = total - _count(connection, clause & is_folded), clause & ~is_folded
+    query = sa.select(alerts.c.seq).where(clause).order_by(*_ORDERS[order])
+    seqs = list(connection.scalars(query.limit(limit).offset(offset))) if total else []
     return Found(total, _fetched(connection, network, seqs))
+
+
+def _count(connection: sa.Connection, clause: Clause) -> int:
+    return connection.scalar(sa.select(sa.func.count()).where(clause)) or 0
 
 
 def _passing(

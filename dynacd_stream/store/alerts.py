@@ -34,9 +34,11 @@ class Filter(NamedTuple):
     def clause(self, network: Network) -> sa.ColumnElement[bool]:
         state = alerts.c.state == self.state if self.state else alerts.c.state != "baseline"
         clauses = [alerts.c.network_id == network.id, state]
-        for name in ("kind", "snapshot", "priority", "parent", "signal"):
+        for name in ("kind", "snapshot", "priority", "signal"):
             if (value := getattr(self, name)) is not None:
                 clauses.append(alerts.c[name] == value)
+        if self.parent is not None:
+            clauses.append(by_index(alerts.c.parent == self.parent))
         if self.review is not None:
             stages = {"pending": IS_PENDING, "done": ~IS_PENDING}
             clauses.append(stages.get(self.review, alerts.c.verdict == self.review))
@@ -44,11 +46,16 @@ class Filter(NamedTuple):
             members = sa.type_coerce(alerts.c.partners, sa.Text)
             is_member = sa.func.replace(members, json.dumps(self.node), "") != members
             is_end = (alerts.c.source == self.node) | (alerts.c.target == self.node)
-            clauses.append(is_end | ((alerts.c.signal == "ring") & is_member))
+            clauses.append(by_index(is_end | ((alerts.c.signal == "ring") & is_member)))
         return sa.and_(*clauses)
 
 
 QUEUE = Filter(priority="high", review="pending")
+
+
+def by_index(rare: sa.ColumnElement[bool]) -> sa.ColumnElement[bool]:
+    """Look these up first. SQLite would rather go through all of the network's alerts."""
+    return alerts.c.seq.in_(sa.select(alerts.c.seq).where(rare).correlate(None))
 
 
 def select(network: Network) -> sa.Select[Any]:

@@ -7,6 +7,7 @@ from typing import Any, Literal, NamedTuple
 import sqlalchemy as sa
 
 from dynacd_stream.core.alert import AlertVerdict
+from dynacd_stream.store.alerts import by_index
 from dynacd_stream.store.networks import Network
 from dynacd_stream.store.schema import alerts, reviews
 from dynacd_stream.store.sql import batches
@@ -86,5 +87,4 @@ def verdicts(connection: sa.Connection, network: Network) -> Iterator[dict[str, 
 
 
 def _is_marked(network: Network) -> sa.ColumnElement[bool]:
-    # Adding 0 keeps SQLite from preferring an index on the network, which all alerts share.
-    return (alerts.c.network_id + 0 == network.id) & alerts.c.verdict.in_(["real", "false"])
+    return (alerts.c.network_id == network.id) & by_index(alerts.c.verdict.in_(["real", "false"]))

@@ -202,7 +202,7 @@ alerts = Table(
     Column("target_labels", Texts),
     Column("verdict", Text),
     Index("ix_alerts_queue", "network_id", "priority", "state"),
-    Index("ix_alerts_verdict", "verdict"),
+    *(Index(f"ix_alerts_{name}", name) for name in ("verdict", "source", "target", "signal")),
     Index("ix_alerts_parent", "parent"),
     Index("ix_alerts_newest", "network_id", "seq"),
     Index("ix_alerts_pair", "network_id", "pair"),

@@ -41,7 +41,8 @@ def add_reviews() -> None:
     for name in ("source_labels", "target_labels", "verdict"):
         op.add_column("alerts", sa.Column(name, sa.Text))
     op.create_index("ix_alerts_queue", "alerts", ["network_id", "priority", "state"])
-    op.create_index("ix_alerts_verdict", "alerts", ["verdict"])
+    for name in ("verdict", "source", "target", "signal"):
+        op.create_index(f"ix_alerts_{name}", "alerts", [name])
     alert = sa.ForeignKey("alerts.id", name="fk_reviews_alert_id", ondelete="CASCADE")
     op.create_table(
         "reviews",

@@ -50,4 +50,5 @@ def test_a_node_alert_reads_well_as_text():
     message = SCAN.to_dict() | {"pairs": [each.to_dict() for each in INSIDE]}
     assert messages.headline(message) == "dynacd default: hub, scan 0.60"
     assert messages.pairs_inside(message) == "Its pair alerts: hub → a, hub → b"
-    assert messages.linked(message, "http://x")["url"] == "http://x/?network=default&node=hub"
+    url = f"http://x/node?network=default&name=hub&alert={SCAN.id}"
+    assert messages.linked(message, "http://x")["url"] == url

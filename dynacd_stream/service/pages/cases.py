@@ -11,7 +11,7 @@ from dynacd_stream.core.alert import Alert
 from dynacd_stream.core.node_labels import LabelTable
 from dynacd_stream.monitor.labelling import labelled
 from dynacd_stream.monitor.searching import Search, find_alerts
-from dynacd_stream.store import alert_search, alerts, reviews
+from dynacd_stream.store import alerts, reviews
 from dynacd_stream.store.networks import Network
 
 PER_PAGE = 25
@@ -83,5 +83,6 @@ class Casebook:
     def _inside(self, alert: Alert) -> tuple[list[Alert], int]:
         if alert.kind != "node":
             return [], 0
-        total, found = alert_search.inside(self.connection, self.network, alert.id, _FOLDED)
-        return [labelled(each, self.table) for each in found], total
+        wanted = Search(alerts.Filter(parent=alert.id), sort="score")
+        total, found = find_alerts(self.connection, self.network, wanted, self.table, limit=_FOLDED)
+        return list(found), total

@@ -39,9 +39,11 @@ def gist(alert: Alert) -> str:
     ends = [rf"(node )?{re.escape(end)}( \(.*?\))?" for end in (alert.source, alert.target) if end]
     opening = rf"(The link (from|between) )?{' (and|to) '.join(ends)} (?=[a-z])"
     match = re.match(opening, alert.reason) if alert.signal != "ring" else None
-    rest = prose(alert.reason[match.end() if match else 0 :])[:_LONGEST_GIST]
-    # A node's first sentence has its figures, while a pair's has little but a date.
-    return re.split(r"(?<=\.) (?=I[ts]|The|All|None)", rest)[0] if alert.kind == "node" else rest
+    rest = prose(alert.reason[match.end() :] if match else f"· {alert.reason}")[:_LONGEST_GIST]
+    # A node's first sentence has its figures, while a pair's may have nothing but the date.
+    if alert.kind == "node":
+        return re.split(r"(?<=\.) (?=I[ts]|The|All|None)", rest)[0]
+    return re.sub(r"^linked for the first time in .*?\. ", "are newly linked. ", rest)
 
 
 def short(value: float) -> str:
