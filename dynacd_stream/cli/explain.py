@@ -12,6 +12,7 @@ import click
 from dynacd_stream.cli import options
 from dynacd_stream.cli.output import amount, print_facts, print_table, to_json
 from dynacd_stream.core.text import printable
+from dynacd_stream.monitor.labelling import checked_labels
 
 if TYPE_CHECKING:
     from dynacd_stream.explanation.fitted import FittedNetwork
@@ -34,12 +35,13 @@ def explain(first: str, second: str | None, saved_fit: Path | None, output_forma
     """
     from dynacd_stream.explanation import pair
 
+    table = checked_labels(options.settings_from().current)
     if second is None:
         _explain_node(first, saved_fit, output_format)
         return
     network = options.fitted_network(saved_fit)
     spelled = _spellings(network.names) if saved_fit else {}
-    account = pair.explain(network, spelled.get(first, first), spelled.get(second, second))
+    account = pair.explain(network, spelled.get(first, first), spelled.get(second, second), table)
     if output_format == "json":
         click.echo(to_json(asdict(account), indent=2))
         return

@@ -15,6 +15,7 @@ from dynacd_stream.settings import NetworkSettings, ReadOptions, Settings
 @click.option("--once", is_flag=True, help="Empty the inbox, deliver the alerts, and exit.")
 @options.setting_flags(*(name for name in ReadOptions.model_fields if name != "label"))
 @options.tuning_flags
+@options.node_flags
 def run(once: bool, **flags: Any) -> None:
     """Take dumps in order as they arrive, and write alerts to stdout as JSON lines.
 
@@ -48,6 +49,15 @@ def run(once: bool, **flags: Any) -> None:
 
 
 def _served(settings: Settings, flags: dict[str, Any]) -> dict[str, NetworkSettings]:
+    from dynacd_stream.monitor.labelling import checked_labels
+
+    networks = _chosen(settings, flags)
+    for each in networks.values():
+        checked_labels(each)
+    return networks
+
+
+def _chosen(settings: Settings, flags: dict[str, Any]) -> dict[str, NetworkSettings]:
     root, current = click.get_current_context().find_root().params, settings.service.network
     others = {name: each for name, each in settings.networks.items() if name != current}
     choices = [flags["inbox"], root["network"], *map(os.getenv, ["DYNACD_INBOX", "DYNACD_NETWORK"])]

@@ -14,6 +14,7 @@ from dynacd_stream.core.alert import Alert
 from dynacd_stream.core.errors import InputError
 from dynacd_stream.core.memory import release_freed_memory
 from dynacd_stream.monitor import alerting, health
+from dynacd_stream.monitor.labelling import labels_in_force
 from dynacd_stream.monitor.outcome import Outcome, Refusal
 from dynacd_stream.settings import DEFAULT_DB, NetworkSettings, validated
 from dynacd_stream.store import alerts, migrate, networks, pairs, snapshots
@@ -126,9 +127,7 @@ class Monitor:
         """Raise a feed alert, once for each run of refused dumps."""
         with self._locked(create=True) as locks, locks.transaction() as connection:
             network = networks.get(connection, self.network)
-            entries = snapshots.entries(connection, network.id)
-            alert = health.refusal_alert(network, entries, label, cause, datetime.now(UTC))
-            return alerting.publish(connection, network, self.settings, [(alert, None)])
+            return health.report_refusal(connection, network, self.settings, label, cause)
 
     def tend(self) -> None:
         """Do the upkeep that a snapshot's alerts should not wait for, such as a cold check.
@@ -224,10 +223,11 @@ class Monitor:
         from dynacd_stream.explanation.node import explain_node
         from dynacd_stream.explanation.pair import explain
 
+        table = labels_in_force(self.settings)
         if second is not None:
-            return explain(self.fitted(), first, second)
+            return explain(self.fitted(), first, second, table)
         current = self._closed()
-        return explain_node(current.fitted, current.watch, first)
+        return explain_node(current.fitted, current.watch, first, table)
 
     def fitted(self) -> "FittedNetwork":
         """The current fit, an open period included."""

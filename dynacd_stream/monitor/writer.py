@@ -33,7 +33,7 @@ class Writer:
     ) -> None:
         self.checkpoint = checkpoint
         self._locks, self._settings, self._on_stage = locks, settings, on_stage
-        self._draft = Draft(database, checkpoint)
+        self._draft = Draft(database, checkpoint, settings)
         self._seconds: dict[str, float] = defaultdict(float)
         self._stage, self._since = "index", time.perf_counter()
 
@@ -130,4 +130,5 @@ class Writer:
 
 
 def _outcome(verdict: Verdict, entry: Entry) -> Outcome:
-    return Outcome(entry.label, verdict, entry.n_edges, entry.n_nodes, entry.note)
+    size = entry.n_edges, entry.n_nodes
+    return Outcome(entry.label, verdict, *size, entry.note, ignored=entry.n_ignored)

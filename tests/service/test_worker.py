@@ -12,7 +12,6 @@ from dynacd_stream import Monitor
 from dynacd_stream.service import watcher, worker
 from dynacd_stream.service.metrics import Metrics
 from dynacd_stream.service.pages.overview import overview
-from dynacd_stream.store.alerts import Filter
 from tests.networks import edge_lists, write_dump, write_dumps
 from tests.service.harness import PATIENCE, drop, names_in, wait_for
 
@@ -194,7 +193,7 @@ def test_refused_dumps_raise_one_feed_alert_until_a_good_one_comes(start, inbox)
     wait_for(lambda: not names_in(inbox))
     [alert] = monitor.alerts(kind="feed")
     assert (alert.state, "2024-03-02.csv" in alert.reason) == ("firing", True)
-    health = overview(monitor, Filter()).health
+    health = overview(monitor).health
     assert (health.level, health.remarks) == ("bad", [alert.reason])
     drop(inbox, "2024-03-04.csv", edge_lists()[1])
     wait_for(lambda: not names_in(inbox))
