@@ -2,7 +2,6 @@
 
 import inspect
 import os
-import secrets
 from collections.abc import Callable, Hashable, Iterable
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, Literal, Self, overload
@@ -31,7 +30,7 @@ from dynacd_stream.model.prediction import forecast
 from dynacd_stream.model.selection import choose_k
 from dynacd_stream.model.starts import fit_cold
 from dynacd_stream.settings import ReadOptions, Tuning
-from dynacd_stream.settings.estimator import EstimatorSettings, checked
+from dynacd_stream.settings.estimator import EstimatorSettings, Seed, checked, seed_from
 
 Pairs = Iterable[tuple[Hashable, Hashable]]
 _USUAL = Tuning()
@@ -54,7 +53,7 @@ class DynACD:
         n_init: Starts to try; the one with the highest objective is kept.
         max_iter, tolerance: A start ends after so many iterations, or once one of them improves
             the objective by less than this share of it.
-        random_state: The seed; None draws a new one for each fit.
+        random_state: The seed. None, a RandomState or a Generator draws a new one for each fit.
 
     Attributes:
         nodes_, snapshots_: The names of the rows of `u_` and `v_`, and the labels of those of `w_`.
@@ -82,7 +81,7 @@ class DynACD:
         n_init: int = 1,
         max_iter: int = 500,
         tolerance: float = 1e-6,
-        random_state: int | None = 0,
+        random_state: Seed = 0,
     ) -> None:
         self.n_communities = n_communities
         self.affinity = affinity
@@ -111,7 +110,8 @@ class DynACD:
         a dict gives each its label. Keywords such as `period="1w"` say how to read tables and
         files, as the fields of ReadOptions do. `on_iteration` is called as the work advances.
         """
-        settings = checked(EstimatorSettings, self.get_params())
+        seed = None if self.random_state is None else seed_from(self.random_state)
+        settings = checked(EstimatorSettings, self.get_params() | {"random_state": seed})
         if not isinstance(snapshots, Series):
             options = checked(ReadOptions, {"directed": settings.directed} | read_options)
             snapshots = Series.of(graphs_of(snapshots, options), options.directed)
@@ -282,7 +282,7 @@ def _fit(
     history: History, settings: EstimatorSettings, on_iteration: Callable[[], None] | None
 ) -> Fit:
     k, full = settings.n_communities, settings.affinity == "full"
-    seed = secrets.randbits(64) if settings.random_state is None else settings.random_state
+    seed = seed_from(settings.random_state)
     if k == "auto":
         k = choose_k(history, full=full, seed=seed, on_fit=on_iteration)
     priors = NO_PRIORS if settings.paper else Priors()

@@ -25,6 +25,7 @@ from dynacd_stream.river_adapter.clock import Clock
 from dynacd_stream.river_adapter.events import Event, EventStream
 from dynacd_stream.river_adapter.open_snapshot import OpenSnapshot, Past
 from dynacd_stream.settings import Tuning
+from dynacd_stream.settings.estimator import Seed, seed_from
 
 if TYPE_CHECKING:
     from narwhals.stable.v2.typing import IntoDataFrame, IntoSeries
@@ -60,7 +61,8 @@ class DynACDDetector(base.AnomalyDetector):
     directed
         By default, directed unless the first snapshot lists every edge both ways.
     n_communities, affinity, window, refit_every, warm_iterations, seed
-        The model, and how it is fitted: the monitor's settings of the same names.
+        The model, and how it is fitted: the monitor's settings of the same names. A `seed` of
+        None, or a NumPy generator, draws one.
     warmup, threshold, routine_share
         The monitor's settings too. The last two decide when Q is too common to alert on.
     budget, alert_on
@@ -102,7 +104,7 @@ class DynACDDetector(base.AnomalyDetector):
         warmup: int = _DEFAULTS.warmup,
         refit_every: int = _DEFAULTS.refit_every,
         warm_iterations: int = _DEFAULTS.warm_iterations,
-        seed: int = _DEFAULTS.seed,
+        seed: Seed = _DEFAULTS.seed,
     ) -> None:
         self.source, self.target, self.time, self.weight = source, target, time, weight
         self.budget, self.alert_on = budget, alert_on
@@ -112,6 +114,7 @@ class DynACDDetector(base.AnomalyDetector):
         self.threshold, self.routine_share = threshold, routine_share
         self.window, self.warmup = window, warmup
         self.refit_every, self.warm_iterations = refit_every, warm_iterations
+        self._drawn_seed = seed_from(seed)
         self._stream = self._new_stream()
         self._names_are_text = False
 
@@ -122,6 +125,7 @@ class DynACDDetector(base.AnomalyDetector):
         pickled = pickling.upgraded(pickled)
         # A setting that is newer than the pickle has its default.
         vars(self).update(_DEFAULTS.model_dump() | {"weight": "weight"} | pickled["attributes"])
+        vars(self).setdefault("_drawn_seed", self.seed)
         self._stream = self._new_stream()
         pickling.restore(self._stream, pickled)
 
@@ -285,7 +289,8 @@ class DynACDDetector(base.AnomalyDetector):
         if len({self.source, self.target, self.time}) < 3:
             raise InputError("source, target and time have to be three different keys")
         try:
-            return Tuning(**{name: getattr(self, name) for name in Tuning.model_fields})
+            given = {name: getattr(self, name) for name in Tuning.model_fields}
+            return Tuning(**given | {"seed": self._drawn_seed})
         except ValidationError as error:
             first = error.errors()[0]
             raise InputError(f"{first['loc'][0]}={first['input']!r}: {first['msg']}") from None

@@ -1,5 +1,6 @@
 """The estimator's parameters, checked."""
 
+import secrets
 from typing import Annotated, Any, Literal, TypeVar
 
 import numpy as np
@@ -8,6 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from dynacd_stream.core.errors import InputError
 
 Model = TypeVar("Model", bound=BaseModel)
+Seed = int | np.random.RandomState | np.random.Generator | None
 
 
 class EstimatorSettings(BaseModel):
@@ -25,6 +27,13 @@ class EstimatorSettings(BaseModel):
     max_iter: int = Field(ge=1)
     tolerance: float = Field(ge=0)
     random_state: int | None = Field(ge=0)
+
+
+def seed_from(given: Any) -> Any:
+    """None and NumPy's generators give a new seed each time. Anything else is left as it is."""
+    if isinstance(given, np.random.RandomState | np.random.Generator):
+        return int.from_bytes(given.bytes(7))
+    return secrets.randbits(56) if given is None else given
 
 
 def checked(model: type[Model], values: dict[str, Any]) -> Model:

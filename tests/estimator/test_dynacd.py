@@ -82,6 +82,10 @@ def test_only_a_seed_makes_a_fit_repeat(edge_lists):
 
     assert reached(random_state=np.int64(1)) == reached(random_state=1) != reached(random_state=2)
     assert reached(random_state=None) != reached(random_state=None)
+    for generator in (np.random.RandomState, np.random.default_rng):
+        shared = generator(1)
+        first, second = reached(random_state=shared), reached(random_state=shared)
+        assert reached(random_state=generator(1)) == first != second
 
 
 def test_it_follows_scikit_learns_conventions(model):

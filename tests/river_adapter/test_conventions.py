@@ -3,6 +3,7 @@ import inspect
 import pickle
 import re
 
+import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
@@ -45,9 +46,11 @@ def test_the_manuals_example_prints_what_it_says(capsys):
     assert capsys.readouterr().out.split() == re.findall(r"# (\d\.\d+)", example)
 
 
-def test_a_pickle_taken_inside_a_snapshot_goes_on_alike():
+@pytest.mark.parametrize("seed", [0, None, np.random.RandomState(1)])
+def test_a_pickle_taken_inside_a_snapshot_goes_on_alike(seed):
     cut = len(EVENTS) * 2 // 3
-    detector = DynACDDetector(n_communities=3)
+    detector = DynACDDetector(n_communities=3, seed=seed)
+    assert detector.seed is seed
     replay(detector, EVENTS[:cut])
     copy = pickle.loads(pickle.dumps(detector))
     assert replay(copy, EVENTS[cut:]) == pytest.approx(replay(detector, EVENTS[cut:]))
