@@ -1,14 +1,15 @@
 """Prometheus Alertmanager, API v2. It forgets an alert that is not sent again and again."""
 
 import json
+import re
 from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
 from typing import Any
-from urllib.parse import urlsplit
+from urllib.parse import urlencode, urlsplit
 
-from dynacd_stream.hooks.destination import Deadline, Destination, Message
+from dynacd_stream.hooks.destination import Deadline, DeliveryError, Destination, Message
 from dynacd_stream.hooks.messages import headline, pairs_inside
-from dynacd_stream.hooks.posting import post
+from dynacd_stream.hooks.posting import get_json, post
 
 _API = "/api/v2/alerts"
 _NAMES = {
@@ -18,6 +19,7 @@ _NAMES = {
     "summary": "DynacdSummary",
     "test": "DynacdTest",
 }
+_OF_NODES = ("source_", "target_")
 _RESENDS_TO_EXPIRY = 4
 # Alertmanager tells nobody of an alert that ends within its group_wait or group_interval.
 _LONG_ENOUGH_TO_NOTIFY = timedelta(minutes=10)
@@ -25,26 +27,45 @@ _LONG_ENOUGH_TO_NOTIFY = timedelta(minutes=10)
 
 class AlertmanagerHook(Destination):
     def send(self, message: Message, deadline: Deadline) -> None:
-        life = self._life
-        if message["state"] == "resolved" or message["kind"] == "test":
-            life = _LONG_ENOUGH_TO_NOTIFY
-        elif message["state"] != "firing":
-            life = timedelta()
-        self._post([self._entry(message, life)], deadline)
+        message = message | {"first_sent_at": datetime.now(UTC)}
+        self._post([self._entry(message, _node_labels(message))], deadline)
 
     def resend(self, messages: Sequence[Message], deadline: Deadline) -> None:
         """Prolong those that fire, and end the others."""
-        lives = (self._life if each["state"] == "firing" else timedelta() for each in messages)
-        self._post(list(map(self._entry, messages, lives)), deadline)
+        held = self._node_labels_held(messages, deadline)
+        entries = [self._entry(each, held.get(each["id"], _node_labels(each))) for each in messages]
+        self._post(entries, deadline)
 
-    @property
-    def _life(self) -> timedelta:
-        return _RESENDS_TO_EXPIRY * self.settings.resend_every
+    def _end(self, message: Message, now: datetime) -> datetime:
+        """What an operator has ended needs to reach nobody, so it ends at once."""
+        end = now + _RESENDS_TO_EXPIRY * self.settings.resend_every
+        if message["state"] not in ("firing", "resolved") or not message.get("first_sent_at"):
+            return now
+        if message["state"] == "resolved" or message["kind"] == "test":
+            end = now
+        soonest: datetime = message["first_sent_at"] + _LONG_ENOUGH_TO_NOTIFY
+        return max(end, soonest)
 
-    def _entry(self, message: Message, life: timedelta) -> dict[str, Any]:
+    def _node_labels_held(
+        self, messages: Sequence[Message], deadline: Deadline
+    ) -> dict[str, dict[str, str]]:
+        """By id. Under other labels it would be another alert, and this one would not end."""
+        ids = "|".join(each["id"] for each in messages)
+        url = self._url(filter=f'alert_id=~"{ids}"')
+        try:
+            held = [each["labels"] for each in get_json(url, self.settings, deadline)]
+            return {
+                labels["alert_id"]: {k: v for k, v in labels.items() if k.startswith(_OF_NODES)}
+                for labels in held
+            }
+        except (DeliveryError, LookupError, TypeError, AttributeError):
+            # A gateway in front of it may allow only posts.
+            return {}
+
+    def _entry(self, message: Message, node_labels: dict[str, str]) -> dict[str, Any]:
         now = datetime.now(UTC)
         name = _NAMES.get(message["kind"], "DynacdAnomalousPair")
-        labels = _texts(message, "priority", "signal") | self.settings.labels
+        labels = _texts(message, "priority", "signal") | self.settings.labels | node_labels
         labels |= {"alertname": name, "alert_id": message["id"]}
         notes = {"summary": headline(message), "description": message["reason"]}
         if inside := pairs_inside(message):
@@ -54,14 +75,31 @@ class AlertmanagerHook(Destination):
             "annotations": notes
             | _texts(message, "snapshot", "state", "score", "q", "misfit", "weight"),
             "startsAt": min(datetime.fromisoformat(message["raised_at"]), now).isoformat(),
-            "endsAt": (now + life).isoformat(),
+            "endsAt": self._end(message, now).isoformat(),
         }
         return entry | ({"generatorURL": message["url"]} if message["url"] else {})
 
     def _post(self, entries: list[dict[str, Any]], deadline: Deadline) -> None:
+        post(self._url(), json.dumps(entries).encode(), {}, self.settings, deadline)
+
+    def _url(self, **query: str) -> str:
         parts = urlsplit(self.settings.url.get_secret_value())
-        url = parts._replace(path=parts.path.rstrip("/").removesuffix(_API) + _API).geturl()
-        post(url, json.dumps(entries).encode(), {}, self.settings, deadline)
+        return parts._replace(
+            path=parts.path.rstrip("/").removesuffix(_API) + _API,
+            query="&".join(filter(None, [parts.query, urlencode(query)])),
+        ).geturl()
+
+
+def _node_labels(message: Message) -> dict[str, str]:
+    """Such as source_owner. Columns whose names become alike are told apart by a further _."""
+    labels: dict[str, str] = {}
+    for prefix in _OF_NODES:
+        for column, text in (message.get(f"{prefix}labels") or {}).items():
+            name = prefix + re.sub(r"\W", "_", column, flags=re.ASCII)
+            while name in labels:
+                name += "_"
+            labels[name] = text
+    return {name: text for name, text in labels.items() if text}
 
 
 def _texts(message: Message, *keys: str) -> dict[str, str]:

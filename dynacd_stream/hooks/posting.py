@@ -1,61 +1,86 @@
-"""One HTTP POST, within a total time limit, that keeps its URL to itself."""
+"""One HTTP request, within a total time limit, that keeps its URL to itself."""
 
 import asyncio
+import json
 import logging
 import os
 import socket
 import ssl
-from collections.abc import Mapping
+from collections.abc import Coroutine, Mapping
 from contextvars import ContextVar
 from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
 from functools import cache
+from typing import Any
 
 import httpx
 
 from dynacd_stream import __version__
 from dynacd_stream.hooks.destination import GLANCE_SECONDS, Deadline, DeliveryError
+from dynacd_stream.hooks.proxies import proxy_for
+from dynacd_stream.hooks.trust import private_authorities
 from dynacd_stream.settings import HookSettings
 
 # These refuse the message itself. A 401 or a 404 is more often a receiver in mid-deployment.
 _FINAL = {400, 410, 413, 415, 422}
+# OpenSSL's codes for a certificate that is self-signed, or whose chain leads to no known root.
+_UNKNOWN_ISSUER = range(18, 22)
 _LONGEST_PAUSE_SECONDS = 86_400
+_LONGEST_ANSWER_BYTES = 2**24
 
 # httpx logs every URL, and httpcore every host. The rest of the program keeps those logs.
 _posting = ContextVar("posting", default=False)
-for _name in ("httpx", "httpcore.connection", "httpcore.http11", "httpcore.proxy"):
+for _name in (
+    "httpx",
+    "httpcore.connection",
+    "httpcore.http11",
+    "httpcore.proxy",
+    "httpcore.socks",
+):
     logging.getLogger(_name).addFilter(lambda _record: not _posting.get())
 
 
 def post(
     url: str, body: bytes, headers: Mapping[str, str], settings: HookSettings, deadline: Deadline
 ) -> None:
+    """The answer's body is never read: it could be endless, or echo a secret."""
+    _request(url, body, {"content-type": "application/json", **headers}, settings, deadline)
+
+
+def get_json(url: str, settings: HookSettings, deadline: Deadline) -> Any:
+    try:
+        return json.loads(_request(url, None, {}, settings, deadline))
+    except ValueError:
+        raise DeliveryError("the answer is not JSON") from None
+
+
+def _request(
+    url: str,
+    body: bytes | None,
+    headers: Mapping[str, str],
+    settings: HookSettings,
+    deadline: Deadline,
+) -> bytes:
     sent = httpx.Headers({"user-agent": f"dynacd-stream/{__version__}"})
     sent.update({name: value.get_secret_value() for name, value in settings.headers.items()})
-    sent.update({"content-type": "application/json", **headers})
+    sent.update(headers)
     # Not asyncio.run, which would wait for a name lookup that hangs.
-    loop = asyncio.new_event_loop()
+    loop, proxy = asyncio.new_event_loop(), None
     try:
-        response = loop.run_until_complete(_by(deadline, url, body, sent))
+        proxy = proxy_for(httpx.URL(url))
+        return loop.run_until_complete(_by(deadline, _exchange(url, body, sent, proxy)))
     except (httpx.HTTPError, httpx.InvalidURL, OSError) as error:
-        raise DeliveryError(_cause(error)) from None
+        way = ", by way of the proxy; NO_PROXY exempts a host" if proxy else ""
+        raise DeliveryError(_cause(error) + way) from None
     finally:
         loop.run_until_complete(loop.shutdown_asyncgens())
         loop.close()
-    if not response.is_success:
-        status = response.status_code
-        cause = f"HTTP {status} {httpx.codes.get_reason_phrase(status)}".rstrip()
-        raise DeliveryError(
-            cause + ("; redirects are not followed" if response.is_redirect else ""),
-            final=status in _FINAL,
-            retry_after=_pause(response.headers.get("retry-after", "")),
-        )
 
 
-async def _by(deadline: Deadline, url: str, body: bytes, headers: httpx.Headers) -> httpx.Response:
+async def _by(deadline: Deadline, work: Coroutine[None, None, bytes]) -> bytes:
     """httpx's own limits start anew with each byte, so a slow drip would never meet them."""
     _posting.set(True)
-    exchange = asyncio.create_task(_exchange(url, body, headers))
+    exchange = asyncio.create_task(work)
     while not exchange.done():
         if deadline.passed:
             exchange.cancel()
@@ -65,24 +90,47 @@ async def _by(deadline: Deadline, url: str, body: bytes, headers: httpx.Headers)
     return exchange.result()
 
 
-async def _exchange(url: str, body: bytes, headers: httpx.Headers) -> httpx.Response:
-    """The answer's body is never read: it could be endless, or echo a secret."""
+async def _exchange(
+    url: str, body: bytes | None, headers: httpx.Headers, proxy: httpx.Proxy | None
+) -> bytes:
+    """Without a body it is a GET, and returns the answer."""
+    trust = private_authorities() or _public_authorities()
+    method, answer = "GET" if body is None else "POST", bytearray()
     async with (
-        httpx.AsyncClient(verify=_trust(), timeout=None, follow_redirects=False) as client,
-        client.stream("POST", url, content=body, headers=headers) as response,
+        httpx.AsyncClient(verify=trust, proxy=proxy, trust_env=False, timeout=None) as client,
+        client.stream(method, url, content=body, headers=headers) as response,
     ):
-        return response
+        if not response.is_success:
+            raise _refusal(response)
+        if body is None:
+            async for piece in response.aiter_bytes():
+                answer += piece
+                if len(answer) > _LONGEST_ANSWER_BYTES:
+                    raise DeliveryError("the answer is too long")
+    return bytes(answer)
 
 
 @cache
-def _trust() -> ssl.SSLContext:
+def _public_authorities() -> ssl.SSLContext:
     return httpx.create_ssl_context()
+
+
+def _refusal(response: httpx.Response) -> DeliveryError:
+    status = response.status_code
+    cause = f"HTTP {status} {httpx.codes.get_reason_phrase(status)}".rstrip()
+    return DeliveryError(
+        cause + ("; redirects are not followed" if response.is_redirect else ""),
+        final=status in _FINAL,
+        retry_after=_pause(response.headers.get("retry-after", "")),
+    )
 
 
 def _cause(error: BaseException) -> str:
     """In words that quote neither the URL nor the receiver."""
     link: BaseException | None = error
     while link is not None:
+        if isinstance(link, ssl.SSLCertVerificationError) and link.verify_code in _UNKNOWN_ISSUER:
+            return "TLS failed: the certificate's issuer is not trusted; see SSL_CERT_FILE"
         if isinstance(link, ssl.SSLError):
             return f"TLS failed: {link.reason or type(link).__name__}"
         if isinstance(link, socket.gaierror):

@@ -92,7 +92,7 @@ class HookSettings(BaseModel):
             raise ValueError(f"a hook of kind {self.kind} has no {strays[0]}")
         if not getattr(self, own[0]):
             raise ValueError(f"a hook of kind {self.kind} needs {own[0]}")
-        if self.kind in ("webhook", "alertmanager") and not _is_http(self.url.get_secret_value()):
+        if self.kind in ("webhook", "alertmanager") and not is_http(self.url.get_secret_value()):
             raise ValueError("url must look like https://HOST/PATH or http://HOST:PORT")
         return self
 
@@ -105,7 +105,7 @@ def _decoded(secret: SecretStr) -> bytes:
         return b""
 
 
-def _is_http(url: str) -> bool:
+def is_http(url: str) -> bool:
     try:
         parts = urlsplit(url)
         usable = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0

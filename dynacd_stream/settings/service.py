@@ -1,8 +1,11 @@
 """The settings of the whole process."""
 
+import re
 from typing import Literal
 
-from pydantic import BaseModel, ConfigDict, Field, SecretStr
+from pydantic import BaseModel, ConfigDict, Field, SecretStr, field_validator
+
+from dynacd_stream.settings.hooks import is_http
 
 DEFAULT_DB = "sqlite:///dynacd.db"
 
@@ -21,3 +24,11 @@ class ServiceSettings(BaseModel):
     )
     max_body_mb: int = Field(default=256, ge=1, description="Largest dump accepted over HTTP.")
     log_format: Literal["text", "json"] = Field(default="text", description="How logs are written.")
+
+    @field_validator("public_url")
+    @classmethod
+    def _start_of_a_link(cls, url: str | None) -> str | None:
+        """Alertmanager refuses, for good, an alert whose link is not a URL."""
+        if url and (not is_http(url) or re.search(r'[\s?#"<>\\^`{|}]|%(?![\dA-Fa-f]{2})', url)):
+            raise ValueError("must look like https://HOST or http://HOST:PORT/PATH")
+        return url or None

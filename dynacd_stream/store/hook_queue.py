@@ -142,13 +142,19 @@ class HookQueue:
         return connection.execute(update).rowcount
 
     def standing(self, connection: sa.Connection) -> list[Item]:
-        """What the receiver holds as firing."""
+        """What the receiver holds as firing. Unless operators ended it, it has `first_sent_at`."""
         query = sa.select().select_from(_WITH_ALERTS).where(self._own, _STANDING)
-        return self._items(connection, query)
+        sent = query.add_columns(deliveries.c.id, deliveries.c.changed_at)
+        rows = connection.execute(sent.where(_in_state("firing", "resolved")))
+        times = {row.id: row.changed_at for row in rows}
+        return [
+            Item(content | {"first_sent_at": times.get(content["id"])}, firing)
+            for content, firing in self._items(connection, query)
+        ]
 
     def any_standing(self, connection: sa.Connection, *, over_only: bool) -> bool:
         query = sa.select(deliveries.c.id).select_from(_WITH_ALERTS).where(self._own, _STANDING)
-        query = query.where(~_firing()) if over_only else query
+        query = query.where(~_in_state("firing")) if over_only else query
         return connection.scalar(query.limit(1)) is not None
 
     def ended(self, connection: sa.Connection, ids: Sequence[str]) -> None:
@@ -175,8 +181,8 @@ class HookQueue:
         return update.values(attempts=deliveries.c.attempts + 1, changed_at=now)
 
     def _items(self, connection: sa.Connection, query: sa.Select[*tuple[Any, ...]]) -> list[Item]:
-        fields = stored_alerts.select(self.network).selected_columns
-        rows = connection.execute(query.add_columns(deliveries.c.summary, _firing(), *fields))
+        fields, firing = stored_alerts.select(self.network).selected_columns, _in_state("firing")
+        rows = connection.execute(query.add_columns(deliveries.c.summary, firing, *fields))
         return [
             Item(row[0] or self._content(connection, Alert._make(row[2:])), bool(row[1]))
             for row in rows.all()
@@ -193,12 +199,13 @@ class HookQueue:
         return alert.to_dict() | {"pairs": [each.to_dict() for each in inside]}
 
 
-def _firing() -> sa.ColumnElement[bool]:
+def _in_state(*states: str) -> sa.ColumnElement[bool]:
+    """Holds for the delivery of such an alert, or of a summary that covers one."""
     covered, alert = deliveries.alias(), alerts.alias()
     any_covered = sa.exists().where(
-        covers(deliveries, covered), alert.c.id == covered.c.alert_id, alert.c.state == "firing"
+        covers(deliveries, covered), alert.c.id == covered.c.alert_id, alert.c.state.in_(states)
     )
-    return sa.case((deliveries.c.alert_id.is_(None), any_covered), else_=alerts.c.state == "firing")
+    return sa.case((deliveries.c.alert_id.is_(None), any_covered), else_=alerts.c.state.in_(states))
 
 
 @contextmanager

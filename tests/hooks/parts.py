@@ -46,11 +46,13 @@ class Request(NamedTuple):
 class Receiver(ThreadingHTTPServer):
     """`answer` is a status, "hang", "drip", or a function of the body that returns one."""
 
-    def __init__(self):
+    def __init__(self, tls=None):
         super().__init__(("127.0.0.1", 0), _Handler)
+        if tls:
+            self.socket = tls.wrap_socket(self.socket, server_side=True)
         self.answer, self.answer_headers, self.requests = 200, {}, []
         self.closing = threading.Event()
-        self.url = f"http://127.0.0.1:{self.server_port}/hunter2"
+        self.url = f"http{'s' if tls else ''}://127.0.0.1:{self.server_port}/hunter2"
         threading.Thread(target=self.serve_forever, args=[0.01], daemon=True).start()
 
     def close(self):

@@ -2,17 +2,20 @@
 
 import shutil
 import subprocess
-from datetime import datetime
+from datetime import datetime, timedelta
 
 import httpx
 import pytest
 
+from dynacd_stream.hooks import alertmanager, messages
+from dynacd_stream.hooks.destination import Deadline, destination_for
+from dynacd_stream.settings import HookSettings
 from dynacd_stream.store import alerts, silences
 from dynacd_stream.store.silences import Silence
-from tests.hooks.parts import eventually, free_port, now
+from tests.hooks.parts import eventually, free_port, now, pair_alert
 
 _CONFIG = """
-route: {{receiver: r, group_by: [alert_id], group_wait: 100ms, group_interval: 100ms}}
+route: {{receiver: r, group_by: [alert_id], group_wait: 500ms, group_interval: 100ms}}
 receivers: [{{name: r, webhook_configs: [{{url: "{url}"}}]}}]
 """
 
@@ -51,7 +54,8 @@ def notified(receiver):
     ]
 
 
-def test_an_alert_fires_is_resent_and_ends_when_resolved(store, server, receiver):
+def test_an_alert_fires_is_resent_and_ends_when_resolved(store, server, receiver, monkeypatch):
+    monkeypatch.setattr(alertmanager, "_LONG_ENOUGH_TO_NOTIFY", timedelta())
     settings = {"url": server, "resend_every": "1s", "labels": {"severity": "page"}}
     store.configure(h={"kind": "alertmanager", **settings})
     [id] = store.fire(snapshot="1999-01-01")
@@ -80,7 +84,9 @@ def test_an_alert_fires_is_resent_and_ends_when_resolved(store, server, receiver
     assert notified(receiver) == [(id, "firing"), (id, "resolved")]
 
 
-def test_operators_end_alerts_and_a_summary_lasts_as_long_as_what_it_covers(store, server):
+def test_operators_end_alerts_and_a_summary_lasts_as_long_as_what_it_covers(
+    store, server, monkeypatch
+):
     store.configure(h={"kind": "alertmanager", "url": server + "/api/v2/alerts", "max_alerts": 2})
     first, second, *covered = store.fire(4)
 
@@ -94,6 +100,7 @@ def test_operators_end_alerts_and_a_summary_lasts_as_long_as_what_it_covers(stor
     assert after(alerts.acknowledge, store.network, [first, covered[0]]) == {second, summary}
     assert after(silences.add, store.network.id, Silence("hub"), now()) == set()
     assert after(silences.remove, store.network.id, Silence("hub"), [], now()) == {second, summary}
+    monkeypatch.setattr(alertmanager, "_LONG_ENOUGH_TO_NOTIFY", timedelta())
     store.resolve()
     store.drain()
     assert not active(server)
@@ -106,3 +113,47 @@ def test_an_alert_that_resolved_during_an_outage_still_reaches_someone(lite, ser
     lite.drain()
     assert eventually(lambda: notified(receiver)) == [(id, "firing")]
     assert active(server)[id]["annotations"]["state"] == "resolved"
+
+
+def test_what_resolves_within_group_wait_fires_for_ten_minutes(store, server, receiver):
+    store.configure(h={"kind": "alertmanager", "url": server, "max_alerts": 1})
+    store.fire(3)
+    sent = now()
+    store.drain()
+    store.resolve()
+    store.drain()
+    alert_and_summary = active(server)
+    assert len(alert_and_summary) == 2
+    for alert in alert_and_summary.values():
+        assert alert["annotations"]["state"] == "resolved"
+        assert 599 < (datetime.fromisoformat(alert["endsAt"]) - sent).total_seconds() < 660
+    eventually(lambda: set(notified(receiver)) == {(id, "firing") for id in alert_and_summary})
+
+
+def test_nodes_labels_can_route_and_an_alert_ends_though_they_have_changed(server):
+    hook = destination_for(HookSettings(kind="alertmanager", url=server))
+    message = messages.linked(pair_alert("a", "b").to_dict(), None)
+    labels = {"owner": "Zoë", "cost centre": "7", "cost-centre": "8", "note": ""}
+    hook.send(message | {"source_labels": labels, "target_labels": {"owner": "ops"}}, Deadline())
+    held = active(server)[message["id"]]["labels"]
+    assert {
+        name: text for name, text in held.items() if name.count("_") > (name == "alert_id")
+    } == {
+        "source_owner": "Zoë",
+        "source_cost_centre": "7",
+        "source_cost_centre_": "8",
+        "target_owner": "ops",
+    }
+    relabelled = message | {"source_labels": {"owner": "Yan"}, "first_sent_at": now()}
+    hook.resend([relabelled], Deadline())
+    assert [each["labels"] for each in httpx.get(f"{server}/api/v2/alerts").json()] == [held]
+    hook.resend([relabelled | {"state": "acknowledged"}], Deadline())
+    assert not active(server)
+
+
+def test_alerts_are_resent_through_a_gateway_that_allows_only_posts(receiver):
+    receiver.answer = lambda body: 200 if body else 403
+    hook = destination_for(HookSettings(kind="alertmanager", url=receiver.url))
+    message = messages.linked(pair_alert("a", "b").to_dict(), None)
+    hook.resend([message | {"source_labels": {"owner": "ops"}}], Deadline())
+    assert receiver.requests[-1].json[0]["labels"]["source_owner"] == "ops"

@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 from standardwebhooks import Webhook, WebhookVerificationError
 
-from dynacd_stream.hooks import messages
+from dynacd_stream.hooks import apprise, messages
 from dynacd_stream.hooks.destination import Deadline, DeliveryError, destination_for
 from dynacd_stream.settings import HookSettings
 from dynacd_stream.store import deliveries
@@ -117,6 +117,30 @@ def test_apprise_gets_plain_text(receiver):
     assert sent["title"] == r"dynacd default: <b>é&x=$(id) → two\r\nlines, q 0.90"
     assert sent["message"].splitlines() == ["Odd.", f"Id {AWKWARD.id}, snapshot s1", MESSAGE["url"]]
     assert "not understand" in str(failure({"kind": "apprise", "url": "not a url"}))
+
+
+@pytest.mark.parametrize("service", ["discord", "mattermost"])
+def test_names_stay_text_in_chat(receiver, monkeypatch, service):
+    from apprise.plugins.discord import NotifyDiscord
+
+    monkeypatch.setattr(NotifyDiscord, "notify_url", receiver.url)
+    monkeypatch.setattr(apprise, "run", lambda _, given, __: (apprise.notify(**given), ""))
+    urls = {
+        "discord": f"discord://{'1' * 24}/{'t' * 64}",
+        "mattermost": receiver.url.replace("http", "mmost"),
+    }
+    alert = pair_alert("@everyone", "[x](url)")._replace(reason="- <@&1> and a_b@example.org")
+    message = messages.linked(alert.to_dict(), "http://127.0.0.1/my_ui")
+    hook = destination_for(HookSettings(kind="apprise", url=urls[service]))
+    hook.send(message | {"target_labels": {"owner": "**@here**"}}, Deadline())
+    [sent] = [request.json.get("content") or request.json["text"] for request in receiver.requests]
+    assert sent.replace("\u200b", "·").splitlines() == [
+        r"dynacd default: @·everyone → \[x\](url), q 0.90",
+        r"\- \<@·&1\> and a\_b@example.org",
+        r"\[x\](url): owner \*\*@·here\*\*",
+        f"Id {alert.id}, snapshot s1",
+        message["url"],
+    ]
 
 
 def test_a_command_reads_json_with_no_shell_and_no_secrets_of_other_hooks(tmp_path, monkeypatch):
