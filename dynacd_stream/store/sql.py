@@ -41,10 +41,9 @@ def driver(connection: sa.Connection) -> Any:
     return connection.connection.driver_connection
 
 
-def blob(connection: sa.Connection, query: sa.Select[Any]) -> bytes:
+def blob(connection: sa.Connection, query: sa.Select[Any]) -> Any:
     """The one value that a query finds. PostgreSQL would send it in hex, and none over 512 MiB."""
     if connection.dialect.name == "sqlite":
-        return bytes(connection.execute(query).scalar_one())
+        return connection.execute(query).scalar_one()
     compiled = query.compile(dialect=connection.dialect)
-    cursor = driver(connection).execute(str(compiled), compiled.params, binary=True)
-    return bytes(cursor.fetchone()[0])
+    return driver(connection).execute(str(compiled), compiled.params, binary=True).fetchone()[0]

@@ -1,6 +1,9 @@
+import os
 import sqlite3
+import tempfile
 import threading
 from contextlib import closing
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -120,6 +123,30 @@ def test_a_store_moves_to_postgres_and_back_and_carries_on(sqlite_url, postgres_
             backup.restore(tmp_path / "one.db", second.database)
         with pytest.raises(InputError, match="overwrites nothing"):
             backup.back_up(first.database, tmp_path / "one.db")
+
+
+@pytest.mark.parametrize("mode", ["delete", "wal"], ids=["today's", "an earlier release's"])
+def test_a_backup_is_restored_from_a_read_only_folder(sqlite_url, mode):
+    with Monitor(sqlite_url) as monitor, tempfile.TemporaryDirectory() as name:
+        monitor.ingest(snapshots()[:2])
+        top, user = Path(name), os.geteuid()
+        (shelf := top / "shelf").mkdir()
+        backup.back_up(monitor.database, file := shelf / "backup.db")
+        with closing(sqlite3.connect(file)) as connection:
+            assert connection.execute("PRAGMA journal_mode").fetchone() == ("delete",)
+            connection.execute(f"PRAGMA journal_mode = {mode}")
+        for path, permissions in [(top, 0o777), (shelf, 0o555), (file, 0o444)]:
+            path.chmod(permissions)
+        with Monitor(top / "restored.db") as restored:
+            migrate.upgrade(restored.database)
+            restored.database.close()
+            restored.database.path.chmod(0o666)
+            os.seteuid(user or 65534)  # Root may write anywhere.
+            try:
+                backup.restore(file, restored.database)
+            finally:
+                os.seteuid(user)
+            assert contents(restored) == contents(monitor)
 
 
 def test_pruning_keeps_the_window_and_still_knows_old_dumps(db_url):
