@@ -3,52 +3,52 @@
 import sqlite3
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
 import sqlalchemy as sa
 
-from dynacd_stream.core.errors import InputError, MissingExtraError, StoreError
+from dynacd_stream.core.errors import StoreError
+from dynacd_stream.store import postgres, urls
+from dynacd_stream.store.advisory import AdvisoryLocks, Session
 
 # Every migration, oldest first. Listed here so that opening a store need not import Alembic.
 REVISIONS = ("0001", "0002")
 _BUSY_SECONDS = 120
-# A peer that vanishes must not keep its locks, or a daemon waiting, for hours.
-_POSTGRES_DEFAULTS = {
-    "connect_timeout": "10",
-    "keepalives_idle": "30",
-    "keepalives_interval": "10",
-    "keepalives_count": "3",
-    "client_encoding": "utf8",
-}
 
 
 class Database:
-    """Nothing is opened or created until it is used."""
+    """Nothing is opened or created until it is used. Safe across threads."""
 
     def __init__(self, url: str | sa.URL) -> None:
-        self.url = _parse(url) if isinstance(url, str) else url
+        self.url = urls.parse(url) if isinstance(url, str) else url
         self.is_sqlite = self.url.get_backend_name() == "sqlite"
-        self.engine = _sqlite_engine(self.url) if self.is_sqlite else _postgres_engine(self.url)
+        self._pool = None if self.is_sqlite else postgres.Pool(self.url, str(self))
+        self.engine = self._pool.engine if self._pool else _sqlite_engine(self.url)
+        self.advisory_locks = AdvisoryLocks(self.session())
         self._verified = False
 
     def __str__(self) -> str:
-        """Safe for logs: a password may also hide in the query."""
-        return self.url.set(query={}).render_as_string(hide_password=True)
+        """Safe for logs."""
+        return urls.shown(self.url)
 
     @property
     def path(self) -> Path:
         return Path(self.url.database or "")
 
     def close(self) -> None:
+        self.advisory_locks.close()
         self.engine.dispose()
+
+    def session(self) -> Session:
+        return Session(self.engine, self.translated)
 
     def revision(self) -> str | None:
         """None when there is no store here yet. A store from a newer release is refused."""
         if self.is_sqlite and not self.path.exists():
             return None
-        with self.translated(), self.engine.connect() as connection:
+        with self._connection() as connection:
             if not sa.inspect(connection).has_table("alembic_version"):
                 return None
             found: str | None = connection.scalar(
@@ -75,7 +75,7 @@ class Database:
     def reading(self) -> Iterator[sa.Connection]:
         """One consistent view, which never waits for a writer."""
         self.verify()
-        with self.translated(), self.engine.connect() as connection:
+        with self._connection() as connection:
             if not self.is_sqlite:
                 connection.execution_options(isolation_level="REPEATABLE READ")
             yield connection
@@ -85,7 +85,7 @@ class Database:
         """One transaction."""
         if verified:
             self.verify()
-        with self.translated(), self.engine.connect() as connection:
+        with self._connection() as connection:
             connection.execution_options(writes=True)
             with connection.begin():
                 yield connection
@@ -93,7 +93,7 @@ class Database:
     def reclaim(self) -> None:
         """Let PostgreSQL reuse the room of replaced blobs, which outrun its own vacuum."""
         if not self.is_sqlite:
-            with self.translated(), self.engine.connect() as connection:
+            with self._connection() as connection:
                 connection.execution_options(isolation_level="AUTOCOMMIT")
                 connection.exec_driver_sql("VACUUM (SKIP_LOCKED) parameters, pair_blocks")
 
@@ -104,40 +104,15 @@ class Database:
             yield
         except (sa.exc.SQLAlchemyError, self.engine.dialect.loaded_dbapi.Error) as error:
             cause = str(getattr(error, "orig", None) or error).strip().partition("\n")[0]
+            if postgres.lacks_rights(error):
+                cause += postgres.what_to_grant(self.url, cause)
             raise StoreError(f"{self}: {cause}") from error
 
-
-def _parse(text: str) -> sa.URL:
-    advice = "use sqlite:///FILE or postgresql://USER@HOST/NAME"
-    if "://" not in text and "=" not in text and "@" not in text and text:
-        return sa.URL.create("sqlite", database=text)
-    try:
-        url = sa.make_url(text)
-    except (sa.exc.ArgumentError, ValueError):
-        raise InputError(f"the database URL is not understood: {advice}") from None
-    if url.get_backend_name() in ("postgres", "postgresql"):
-        return url.set(drivername="postgresql")
-    if url.get_backend_name() != "sqlite":
-        raise InputError(f"{url.get_backend_name()} databases are not supported: {advice}")
-    if url.database in (None, "", ":memory:"):
-        raise InputError("SQLite needs a file here; DynACDDetector is the monitor in memory")
-    return url
-
-
-def _postgres_engine(url: sa.URL) -> sa.Engine:
-    url = url.set(drivername="postgresql+psycopg", query={**_POSTGRES_DEFAULTS, **url.query})
-    try:
-        engine = sa.create_engine(url, pool_pre_ping=True, max_overflow=-1, hide_parameters=True)
-    except ImportError:
-        raise MissingExtraError("PostgreSQL", "postgres") from None
-
-    @sa.event.listens_for(engine, "connect")
-    def probe_from_the_server_too(connection: Any, _record: Any) -> None:
-        for name in ("keepalives_idle", "keepalives_interval", "keepalives_count"):
-            connection.execute(f"SET tcp_{name} = {_POSTGRES_DEFAULTS[name]}")
-        connection.commit()
-
-    return engine
+    @contextmanager
+    def _connection(self) -> Iterator[sa.Connection]:
+        turn = self._pool.turn() if self._pool else nullcontext()
+        with turn, self.translated(), self.engine.connect() as connection:
+            yield connection
 
 
 def _sqlite_engine(url: sa.URL) -> sa.Engine:

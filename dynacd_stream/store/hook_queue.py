@@ -13,6 +13,7 @@ from filelock import FileLock, Timeout
 from dynacd_stream.core.alert import Alert
 from dynacd_stream.core.errors import StoreError
 from dynacd_stream.store import alerts as stored_alerts
+from dynacd_stream.store.advisory import Lock
 from dynacd_stream.store.database import Database
 from dynacd_stream.store.deliveries import covers, new_row, of_hook
 from dynacd_stream.store.networks import Network
@@ -47,19 +48,16 @@ class HookQueue:
     @contextmanager
     def claim(self, database: Database) -> Iterator[bool]:
         """Whether this thread may send. Never waits; the claim ends with the process at once."""
-        key = zlib.crc32(self.hook.encode())
         if database.is_sqlite:
+            key = zlib.crc32(self.hook.encode())
             with _file_claim(f"{database.path.resolve()}.{self.network.id}.{key:08x}.lock") as held:
                 yield held
             return
-        with database.writing() as connection:
-            connection.exec_driver_sql(
-                "SET LOCAL idle_in_transaction_session_timeout = 0;"
-                "SET LOCAL tcp_keepalives_idle = 10; SET LOCAL tcp_keepalives_interval = 5;"
-                "SET LOCAL tcp_keepalives_count = 3"
-            )
-            lock = sa.cast(self.network.id << 32 | key, sa.BigInteger)
-            yield bool(connection.scalar(sa.select(sa.func.pg_try_advisory_xact_lock(lock))))
+        lock, holder = Lock(f"hook {self.hook}", self.network.id), object()
+        try:
+            yield database.advisory_locks.acquire(lock, holder)
+        finally:
+            database.advisory_locks.release(lock, holder)
 
     def backlog(self, connection: sa.Connection, *, feed_only: bool = False) -> Backlog:
         figures = sa.func.count(), sa.func.max(deliveries.c.not_before)

@@ -7,18 +7,18 @@ so commands can take turns with a running daemon. Both go with the process that 
 
 import time
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, suppress
-from typing import Literal, Protocol
+from contextlib import AbstractContextManager, contextmanager
+from typing import Literal, Protocol, get_args
 
 import sqlalchemy as sa
 from filelock import FileLock, Timeout
 
 from dynacd_stream.core.errors import BusyError, StoreError
+from dynacd_stream.store.advisory import Lock
 from dynacd_stream.store.database import Database
 
 Role = Literal["owner", "writer"]
 
-_ADVISORY_CLASSES = {"owner": 0x64796E01, "writer": 0x64796E02}
 _LONGEST_WAIT_SECONDS = 3600
 
 
@@ -69,7 +69,7 @@ class _FileLocks:
         stem = database.path.resolve()
         self._locks = {
             role: FileLock(f"{stem}.{network_id}.{role}.lock", thread_local=False)
-            for role in _ADVISORY_CLASSES
+            for role in get_args(Role)
         }
 
     def acquire(self, role: Role) -> bool:
@@ -92,57 +92,24 @@ class _FileLocks:
 
 
 class _AdvisoryLocks:
-    """The locks and the writes share one connection, so losing the one is losing the other."""
+    """Should a lock be lost in the instant of a commit, the revision keeps a second writer out."""
 
     def __init__(self, database: Database, network_id: int) -> None:
         self._database, self._network_id = database, network_id
-        self._connection: sa.Connection | None = None
-        self._held: set[Role] = set()
+        self._locks = database.advisory_locks
 
     def acquire(self, role: Role) -> bool:
-        with self._session() as connection:
-            call = sa.func.pg_try_advisory_lock(_ADVISORY_CLASSES[role], self._network_id)
-            if connection.scalar(sa.select(call)):
-                self._held.add(role)
-        return role in self._held
+        return self._locks.acquire(Lock(role, self._network_id), self)
 
     def release(self, role: Role) -> None:
-        if role in self._held:
-            with suppress(StoreError), self._session() as connection:
-                call = sa.func.pg_advisory_unlock(_ADVISORY_CLASSES[role], self._network_id)
-                connection.execute(sa.select(call))
-                self._held.discard(role)
+        self._locks.release(Lock(role, self._network_id), self)
 
     def holds(self, role: Role) -> bool:
-        if role in self._held:
-            with suppress(StoreError), self._session() as connection:
-                connection.execute(sa.select(1))
-        return role in self._held
-
-    def transaction(self) -> AbstractContextManager[sa.Connection]:
-        if "writer" not in self._held:
-            raise BusyError("the lock on this network was lost, so nothing was written")
-        return self._session()
+        return self._locks.holds(Lock(role, self._network_id), self)
 
     @contextmanager
-    def _session(self) -> Iterator[sa.Connection]:
-        try:
-            with self._database.translated():
-                if self._connection is None:
-                    self._connection = self._database.engine.connect()
-                with self._connection.begin():
-                    yield self._connection
-        except StoreError:
-            self._hang_up()
-            raise
-        if not self._held and self._connection is not None:
-            self._connection.close()
-            self._connection = None
-
-    def _hang_up(self) -> None:
-        """After a failure nobody knows what is still held, so make sure that nothing is."""
-        if self._connection is not None:
-            self._connection.invalidate()
-            self._connection.close()
-        self._connection = None
-        self._held.clear()
+    def transaction(self) -> Iterator[sa.Connection]:
+        with self._database.writing() as connection:
+            yield connection
+            if not self._locks.holds(Lock("writer", self._network_id), self, as_of_now=True):
+                raise BusyError("the lock on this network was lost, so nothing was written")

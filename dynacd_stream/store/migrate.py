@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import sqlalchemy as sa
 
 from dynacd_stream.core.errors import StoreError
+from dynacd_stream.store.advisory import key_of, schema_of
 from dynacd_stream.store.database import Database
 
 if TYPE_CHECKING:
@@ -14,7 +15,6 @@ if TYPE_CHECKING:
 
 # Alembic keeps the running migration in a global.
 _ONE_AT_A_TIME = threading.Lock()
-_MIGRATION_LOCK = 0x64796E616364
 
 
 def alembic_config() -> "Config":
@@ -42,7 +42,8 @@ def upgrade(database: Database) -> None:
     database.revision()
     with _ONE_AT_A_TIME, database.writing(verified=False) as connection:
         if not database.is_sqlite:
-            connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
+            key = key_of(schema_of(connection), "migration")
+            connection.execute(sa.select(sa.func.pg_advisory_xact_lock(key, 0)))
         config = alembic_config()
         config.attributes["connection"] = connection
         command.upgrade(config, "head")

@@ -8,12 +8,11 @@ import sqlalchemy as sa
 
 from dynacd_stream.store.database import Database
 
-_OFFERS, _SERVES = 0x64796E11, 0x64796E12
 _LOCKS = sa.text(
     "SELECT classid::int, objid::int, pid FROM pg_locks WHERE locktype = 'advisory' "
     "AND objsubid = 2 AND classid IN (:offers, :serves) "
     "AND database = (SELECT oid FROM pg_database WHERE datname = current_database())"
-).bindparams(offers=_OFFERS, serves=_SERVES)
+)
 
 
 class Attendance(NamedTuple):
@@ -28,36 +27,29 @@ class Presence:
     """Not for use by several threads."""
 
     def __init__(self, database: Database) -> None:
-        self._database = database
-        self._connection: sa.Connection | None = None
+        self._session = database.session()
         self._shown: set[tuple[int, int]] = set()
 
     def answer(self, offered: Iterable[int], served: Iterable[int]) -> Attendance:
         """Show this daemon's networks, and read everyone's."""
-        showing = {(_OFFERS, key) for key in offered} | {(_SERVES, key) for key in served}
-        with self._database.translated():
-            if self._connection is None:
-                self._connection = self._database.engine.connect()
-                self._connection.execution_options(isolation_level="AUTOCOMMIT")
-            connection = self._connection
-            for lock in showing - self._shown:
-                connection.execute(sa.select(sa.func.pg_advisory_lock_shared(*lock)))
-            for lock in self._shown - showing:
-                connection.execute(sa.select(sa.func.pg_advisory_unlock_shared(*lock)))
-            self._shown = showing
-            locks = connection.execute(_LOCKS).all()
-            me = connection.execute(sa.select(sa.func.pg_backend_pid())).scalar_one()
+        session = self._session
+        offering, serves = session.key("offers"), session.key("serves")
+        showing = {(offering, key) for key in offered} | {(serves, key) for key in served}
+        for lock in showing - self._shown:
+            session.run(sa.select(sa.func.pg_advisory_lock_shared(*lock)))
+        for lock in self._shown - showing:
+            session.run(sa.select(sa.func.pg_advisory_unlock_shared(*lock)))
+        self._shown = showing
         offers: dict[int, set[int]] = defaultdict(set)
         serving = {}
-        for kind, key, daemon in locks:
-            if kind == _OFFERS:
+        for kind, key, daemon in session.run(_LOCKS, offers=offering, serves=serves):
+            if kind == offering:
                 offers[key].add(daemon)
             else:
                 serving[key] = daemon
+        [[me]] = session.run(sa.select(sa.func.pg_backend_pid()))
         return Attendance(me, dict(offers), serving)
 
     def close(self) -> None:
-        if self._connection is not None:
-            self._connection.invalidate()
-            self._connection.close()
-        self._connection, self._shown = None, set()
+        self._session.close()
+        self._shown = set()

@@ -1,0 +1,121 @@
+"""Connections to PostgreSQL: few, alike on any server, and ended when either machine vanishes."""
+
+import logging
+import re
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import sqlalchemy as sa
+
+from dynacd_stream.core.errors import BusyError, MissingExtraError
+
+# For transactions. Locks take one more connection, and a daemon's presence another.
+POOL_SIZE = 6
+NOTABLE_WAIT_SECONDS, LONGEST_WAIT_SECONDS = 5.0, 120.0
+_QUIET_SECONDS = 60
+
+# Keepalives probe only an idle socket. The user timeout covers one with data in flight.
+_TCP = {
+    "keepalives_idle": "30",
+    "keepalives_interval": "10",
+    "keepalives_count": "3",
+    "tcp_user_timeout": "60000",
+}
+_CLIENT = {"connect_timeout": "10", "client_encoding": "utf8", **_TCP}
+# A session is idle during a fit, and the last two decide whether values come back whole.
+_SESSION = {
+    "idle_session_timeout": "0",
+    "idle_in_transaction_session_timeout": "0",
+    "default_transaction_isolation": "read committed",
+    "DateStyle": "ISO",
+    "extra_float_digits": "3",
+}
+# By way of pg_settings, as an older server lacks some of them.
+_SET = """
+    SELECT set_config(name, value, false)
+    FROM unnest(%s::text[], %s::text[]) AS wanted (name, value) JOIN pg_settings USING (name)
+"""
+_NO_PRIVILEGE, _NO_SCHEMA = "42501", "3F000"
+
+_log = logging.getLogger("dynacd_stream.store")
+
+
+class Pool:
+    """Threads take turns at a few connections. A long wait for one is logged."""
+
+    def __init__(self, url: sa.URL, name: str) -> None:
+        self._name, self._logged_at = name, -float("inf")
+        self._turns, self._holders = threading.Semaphore(POOL_SIZE), set[int]()
+        hosts = ",".join(url.normalized_query.get("host", ()))
+        # Locks that are taken on a replica keep nobody out.
+        primary = {"target_session_attrs": "read-write"} if "," in hosts else {}
+        url = url.set(drivername="postgresql+psycopg", query={**_CLIENT, **primary, **url.query})
+        try:
+            self.engine = sa.create_engine(
+                url, pool_pre_ping=True, pool_size=POOL_SIZE, max_overflow=-1, hide_parameters=True
+            )
+        except ImportError:
+            raise MissingExtraError("PostgreSQL", "postgres") from None
+        sa.event.listen(self.engine, "do_connect", self._open)
+
+    @contextmanager
+    def turn(self) -> Iterator[None]:
+        """A thread that has its turn does not wait for another, as that could be for ever."""
+        thread = threading.get_ident()
+        if thread in self._holders:
+            yield
+            return
+        if not self._turns.acquire(timeout=NOTABLE_WAIT_SECONDS):
+            cause = f"all {POOL_SIZE} of this process's are in use"
+            self._note_wait(cause)
+            if not self._turns.acquire(timeout=LONGEST_WAIT_SECONDS):
+                raise BusyError(f"{self._name}: no connection came free, as {cause}")
+        self._holders.add(thread)
+        try:
+            yield
+        finally:
+            self._holders.discard(thread)
+            self._turns.release()
+
+    def _open(self, dialect: sa.Dialect, _record: Any, given: Any, named: dict[str, Any]) -> Any:
+        """A pooler that is full lets a client in, and then holds back its first statement."""
+        cause = "the server does not answer, or a pooler in front of it has none to spare"
+        alarm = threading.Timer(NOTABLE_WAIT_SECONDS, self._note_wait, [cause])
+        alarm.daemon = True
+        alarm.start()
+        settings = _SESSION | {f"tcp_{name.removeprefix('tcp_')}": named[name] for name in _TCP}
+        try:
+            connection: Any = dialect.connect(*given, **named)
+            try:
+                connection.execute(_SET, [list(settings), list(settings.values())])
+                connection.commit()
+            except BaseException:
+                connection.close()
+                raise
+        finally:
+            alarm.cancel()
+        return connection
+
+    def _note_wait(self, cause: str) -> None:
+        if time.monotonic() > self._logged_at + _QUIET_SECONDS:
+            self._logged_at, extra = time.monotonic(), {"action": "store_waiting"}
+            _log.warning("waiting for a connection to %s: %s", self._name, cause, extra=extra)
+
+
+def lacks_rights(error: BaseException | None) -> bool:
+    return getattr(getattr(error, "orig", error), "sqlstate", None) in (_NO_PRIVILEGE, _NO_SCHEMA)
+
+
+def what_to_grant(url: sa.URL, complaint: str) -> str:
+    role = '"{}"'.format(url.username.replace('"', '""')) if url.username else "ROLE"
+    named = re.search(r"for schema (\S+)", complaint)
+    path = re.search(r"search_path=([^,\s]+)", " ".join(url.normalized_query.get("options", ())))
+    schema = next((found[1] for found in (named, path) if found), "public")
+    if "schema" in complaint:
+        grant = f"USAGE, CREATE ON SCHEMA {schema} TO {role}"
+    else:
+        grant = f"ALL ON ALL TABLES IN SCHEMA {schema} TO {role}, and likewise ON ALL SEQUENCES"
+    return f". As the database's owner, run: GRANT {grant}"
