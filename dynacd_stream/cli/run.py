@@ -7,7 +7,8 @@ from typing import Any
 import click
 
 from dynacd_stream.cli import options
-from dynacd_stream.settings import NetworkSettings, ReadOptions, Settings
+from dynacd_stream.core.errors import InputError
+from dynacd_stream.settings import NetworkSettings, ReadOptions, ServiceSettings, Settings
 
 
 @click.command()
@@ -20,6 +21,7 @@ def run(once: bool, **flags: Any) -> None:
     """Take dumps in order as they arrive, and write alerts to stdout as JSON lines.
 
     Serves every network in the config file, unless --inbox or --network names one.
+    SIGHUP reads the file again.
 
     \b
     dynacd run --inbox dumps/
@@ -27,7 +29,7 @@ def run(once: bool, **flags: Any) -> None:
     """
     # First of all, so that a stop during the slow imports is a clean one too.
     signals: list[int] = []
-    for number in (signal.SIGTERM, signal.SIGINT):
+    for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
         signal.signal(number, lambda number, frame: signals.append(number))
 
     settings = options.settings_from(**flags)
@@ -40,8 +42,15 @@ def run(once: bool, **flags: Any) -> None:
 
     from dynacd_stream.service.daemon import Daemon
 
+    def load_again() -> tuple[ServiceSettings, dict[str, NetworkSettings]]:
+        try:
+            fresh = options.settings_from(**flags)
+        except click.UsageError as error:
+            raise InputError(error.message) from None
+        return fresh.service, _served(fresh, flags)
+
     daemon = Daemon(settings.service, networks, once=once)
-    status = 0 if daemon.run(lambda: bool(signals)) else 1
+    status = 0 if daemon.run(signals, load_again) else 1
     if daemon.is_busy:
         # Python would wait for that thread. What it has not committed is safe to drop.
         os._exit(status)

@@ -1,5 +1,6 @@
 """The daemon: starts a worker for each network and the HTTP server, and watches over them."""
 
+import signal
 import threading
 import time
 from collections import Counter
@@ -7,10 +8,12 @@ from collections.abc import Callable, Mapping
 from contextlib import closing
 from pathlib import Path
 
+from pydantic import BaseModel
+
 # Imported now, so that threads do not import them side by side on their first snapshots.
 import dynacd_stream.monitor.sources
 import dynacd_stream.monitor.writer  # noqa: F401
-from dynacd_stream.core.errors import InputError, StoreError
+from dynacd_stream.core.errors import DynacdError, InputError, StoreError
 from dynacd_stream.monitor import Monitor
 from dynacd_stream.service import logs, systemd
 from dynacd_stream.service.access import Address
@@ -22,11 +25,14 @@ from dynacd_stream.service.worker import Worker
 from dynacd_stream.settings import NetworkSettings, ServiceSettings
 from dynacd_stream.store import migrate
 from dynacd_stream.store.database import Database
+from dynacd_stream.store.postgres import lacks_rights
 
 _TICK_SECONDS = 0.05
 _WATCHDOG_SECONDS = 0.25
 _SHARING_SECONDS = 0.5
 _STOP_SECONDS = 8
+
+Served = tuple[ServiceSettings, Mapping[str, NetworkSettings]]
 
 
 class Daemon:
@@ -42,9 +48,12 @@ class Daemon:
         url = service.db.get_secret_value()
         monitors = [Monitor(url, name, settings) for name, settings in networks.items()]
         self._database = monitors[0].database
-        logs.configure(service.log_format, self._secrets(networks))
+        for monitor in monitors:
+            monitor.database = self._database  # So that they share its connections.
+        self._secrets = [*self._own_secrets(), *logs.secrets_in(dict(networks))]
+        logs.configure(service.log_format, self._secrets)
         self._server = None if once else self._bind()
-        _prepare_inboxes({name: each.inbox for name, each in networks.items() if each.inbox})
+        _prepare_inboxes(networks)
         _check_store(self._database)
         self._metrics = Metrics(networks)
         self._workers = {
@@ -57,18 +66,40 @@ class Daemon:
         """After `run`: whether a thread is still in work that it cannot leave."""
         return any(thread.is_alive() for thread in self._threads)
 
-    def run(self, should_stop: Callable[[], bool]) -> bool:
-        """Returns whether all went well."""
+    def run(self, signals: list[int], load: Callable[[], Served]) -> bool:
+        """Returns whether all went well. Handlers add to `signals`; at SIGHUP, `load` is called."""
         try:
             self._start()
-            return self._supervise(should_stop)
+            return self._supervise(signals, load)
         finally:
             self._stop()
 
-    def _secrets(self, networks: Mapping[str, NetworkSettings]) -> list[str]:
+    def _reload(self, load: Callable[[], Served]) -> None:
+        """All of the new settings, or none of them."""
+        try:
+            service, networks = load()
+            kept = {name: w.monitor.settings for name, w in self._workers.items()}
+            new = {name: networks.get(name, old) for name, old in kept.items()}
+            _prepare_inboxes(new)
+        except DynacdError as error:
+            self._log.error("reload_refused", f"{error}. The settings stay as they were")
+            return
+        # Those that are retired stay blanked, as a delivery may still be on its way.
+        self._secrets += logs.secrets_in(new)
+        logs.configure(self._service.log_format, self._secrets)
+        for name, worker in self._workers.items():
+            worker.monitor.settings = new[name]
+        changed = sorted({each for name in new for each in _differences(kept[name], new[name])})
+        self._log.info("reloaded", f"changed: {', '.join(changed) or 'nothing'}")
+        later = _differences(self._service, service)
+        later += [f"network {name!r}" for name in sorted(networks.keys() ^ kept.keys())]
+        if later:
+            self._log.warning("restart_needed", f"only a restart changes {', '.join(later)}")
+
+    def _own_secrets(self) -> list[str]:
         url = self._database.url
         passwords = [url.password or "", *url.normalized_query.get("password", ())]
-        return [self._token or "", *passwords, *logs.secrets_in(dict(networks))]
+        return [self._token or "", *passwords]
 
     def _bind(self) -> Server | None:
         if self._service.listen is None:
@@ -101,10 +132,14 @@ class Daemon:
             self._threads.append(self._server.thread)
             self._log.info("listening", f"on http://{address}", port=address.port)
 
-    def _supervise(self, should_stop: Callable[[], bool]) -> bool:
+    def _supervise(self, signals: list[int], load: Callable[[], Served]) -> bool:
         workers = self._workers.values()
         is_ready, stalled, next_report = False, set[str](), 0.0
-        while not should_stop():
+        while True:
+            while signals:
+                if signals.pop() != signal.SIGHUP:
+                    return True
+                self._reload(load)
             ended = [thread.name for thread in self._threads if not thread.is_alive()]
             if self._once and len(ended) == len(self._threads):
                 return not any(worker.had_trouble for worker in workers)
@@ -122,7 +157,6 @@ class Daemon:
                     self._log.error("network_stalled", "makes no progress", network=name)
                 systemd.notify(f"STATUS={self._summary()}", *([] if stalled else ["WATCHDOG=1"]))
             time.sleep(_TICK_SECONDS)
-        return True
 
     def _summary(self) -> str:
         states = Counter(worker.state for worker in self._workers.values())
@@ -154,9 +188,14 @@ class Daemon:
         self._log.info("stopped", "cleanly")
 
 
-def _prepare_inboxes(inboxes: Mapping[str, Path]) -> None:
+def _differences(old: BaseModel, new: BaseModel) -> list[str]:
+    """Names only, as values may be secret."""
+    return [name for name, value in new if value != getattr(old, name)]
+
+
+def _prepare_inboxes(networks: Mapping[str, NetworkSettings]) -> None:
     """An inbox that cannot be made is left to its worker, unless no network has a usable one."""
-    folders = {name: inbox.absolute() for name, inbox in inboxes.items()}
+    folders = {name: each.inbox.absolute() for name, each in networks.items() if each.inbox}
     failures = []
     for folder in folders.values():
         try:
@@ -179,5 +218,5 @@ def _check_store(database: Database) -> None:
     try:
         migrate.create_if_missing(database)
     except StoreError as error:
-        if database.is_sqlite or error.__cause__ is None:
+        if database.is_sqlite or error.__cause__ is None or lacks_rights(error.__cause__):
             raise

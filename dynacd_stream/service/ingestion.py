@@ -14,6 +14,7 @@ from dynacd_stream.monitor import Monitor, Outcome
 from dynacd_stream.monitor.outcome import Refusal
 from dynacd_stream.service.logs import Log
 from dynacd_stream.service.metrics import Metrics
+from dynacd_stream.store.snapshots import Entry
 
 _STDOUT = threading.Lock()
 
@@ -29,6 +30,11 @@ class Ingestion:
     def __init__(self, monitor: Monitor, metrics: Metrics, on_change: Callable[[], None]) -> None:
         self._monitor, self._metrics, self._on_change = monitor, metrics, on_change
         self._log = Log(network=monitor.network)
+
+    def awaited(self) -> Entry | None:
+        """The snapshot that waits for more parts."""
+        entry = self._monitor.checkpoint().catalogue.open
+        return entry if entry and entry.n_parts else None
 
     def take(
         self,
@@ -52,8 +58,7 @@ class Ingestion:
 
     def complete(self, finished: Collection[str], *, or_overdue: bool = False) -> list[Outcome]:
         """Close the snapshot that waits for parts, if it is among these or its grace is over."""
-        entry = self._monitor.checkpoint().catalogue.open
-        if entry is None or not entry.n_parts:
+        if (entry := self.awaited()) is None:
             return []
         is_overdue = datetime.now(UTC) - entry.received_at >= self._monitor.settings.grace
         if entry.label not in finished and not (or_overdue and is_overdue):

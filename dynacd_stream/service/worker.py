@@ -12,6 +12,7 @@ from dynacd_stream.service.ingestion import Ingestion
 from dynacd_stream.service.logs import Log
 from dynacd_stream.service.metrics import Metrics
 from dynacd_stream.service.watcher import StoppingError, Watcher
+from dynacd_stream.settings import NetworkSettings, ReadOptions
 from dynacd_stream.store import deliveries
 
 State = Literal["starting", "serving", "standby", "failing"]
@@ -22,6 +23,7 @@ _POLL_SECONDS = 0.25
 _SURVEY_SECONDS = 15
 _FIRST_PAUSE_SECONDS, _LONGEST_PAUSE_SECONDS = 0.5, 15
 _DRAIN_SECONDS = 30
+_OF_THE_INBOX = ("inbox", "settle", *ReadOptions.model_fields)
 
 
 class Worker:
@@ -42,13 +44,8 @@ class Worker:
         self._metrics, self._base_url, self._once = metrics, base_url, once
         self._log, self._stopping = Log(network=monitor.network), threading.Event()
         self._courier: Courier | None = None
-        self._watcher: Watcher | None = None
-        settings = monitor.settings
-        if settings.inbox is not None:
-            settle = settings.settle.total_seconds()
-            inbox = Inbox(settings.inbox, settle, settings.reading, self._log)
-            self._watcher = Watcher(inbox, monitor, self.ingestion, metrics, self._beat, once=once)
-        self._loaded = self._changed = False
+        self._in_force, self._watcher = monitor.settings, self._new_watcher(monitor.settings)
+        self._loaded = self._changed = self._awaits_parts = False
         self._survey_at, self._last_beat = 0.0, time.monotonic()
         monitor.on_stage = lambda stage: self._beat()
 
@@ -87,6 +84,7 @@ class Worker:
 
     def _step(self) -> bool:
         """Whether there was a file to take."""
+        self._follow_settings()
         if not self._own():
             if self.state != "standby":
                 self._release()
@@ -106,7 +104,8 @@ class Worker:
                 self._catch_up(True)
             watcher.take(dumps)
         else:
-            if not self._is_awaiting_files():
+            # Asking the store each time would keep a daemon with many networks busy.
+            if (self._changed or self._awaits_parts) and not self._is_awaiting_files():
                 self.ingestion.complete(watcher.inbox.finished if watcher else (), or_overdue=True)
             self._catch_up(False)
             self.monitor.tend()
@@ -114,6 +113,25 @@ class Worker:
             self._survey()
         self._enter_serving()
         return bool(dumps)
+
+    def _follow_settings(self) -> None:
+        """The monitor has new ones from the moment of a reload. The rest change between steps."""
+        old, new = self._in_force, self.monitor.settings
+        if new is old:
+            return
+        self._in_force, self._survey_at = new, 0.0
+        if any(getattr(new, name) != getattr(old, name) for name in _OF_THE_INBOX):
+            self._watcher = self._new_watcher(new)
+        if new.hooks != old.hooks:
+            self._stop_courier()
+            self._loaded = False
+
+    def _new_watcher(self, settings: NetworkSettings) -> Watcher | None:
+        if settings.inbox is None:
+            return None
+        inbox = Inbox(settings.inbox, settings.settle.total_seconds(), settings.reading, self._log)
+        parts = self.monitor, self.ingestion, self._metrics
+        return Watcher(inbox, *parts, self._beat, once=self._once)
 
     def _own(self) -> bool:
         """If the store cannot even be asked, the lock is gone, and the other daemons must know."""
@@ -134,12 +152,15 @@ class Worker:
                 courier.start()
             self._courier = courier
         monitor.prepare()
-        self._loaded, self._survey_at = True, 0.0
+        self._loaded, self._awaits_parts, self._survey_at = True, True, 0.0
 
-    def _release(self) -> None:
+    def _stop_courier(self) -> None:
         courier, self._courier = self._courier, None
         if courier is not None:
             courier.stop()
+
+    def _release(self) -> None:
+        self._stop_courier()
         self.monitor.disown()
         self.owns = self._loaded = False
         self._set(owner=0, inbox_waiting_files=0, inbox_unmovable_files=0)
@@ -161,6 +182,7 @@ class Worker:
         if not self._is_awaiting_files():
             self.ingestion.check_quiet()
         self._changed, self._survey_at = False, time.monotonic() + self._survey_seconds()
+        self._awaits_parts = self.ingestion.awaited() is not None
         with self.monitor.reading() as (connection, network):
             tally = deliveries.tally(connection, network.id)
         idle = {hook: dict.fromkeys(deliveries.STATES, 0) for hook in self.monitor.settings.hooks}
