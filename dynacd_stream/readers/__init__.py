@@ -1,7 +1,7 @@
 """Users' files to snapshots.
 
-bytes → unpack → decoding → delimited, json_text or structured → Table → columns → rows
-→ edges → Snapshot
+bytes → unpack → blocks → delimited, json_text or structured → Table → columns → rows
+→ pieces, or long_table where there are several blocks → edges → Snapshot
 """
 
 import stat
@@ -9,7 +9,8 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from itertools import groupby
+from functools import cache
+from itertools import chain, groupby
 from pathlib import Path, PurePath
 from typing import Any, BinaryIO
 
@@ -17,16 +18,18 @@ import polars as pl
 
 from dynacd_stream.core.labels import order_key
 from dynacd_stream.core.paths import dating_part, place_of
+from dynacd_stream.core.reduced import count_rows
 from dynacd_stream.core.snapshot import Snapshot
 from dynacd_stream.core.text import counted
-from dynacd_stream.readers import json_text, limits, structured
-from dynacd_stream.readers.decoding import to_utf8
-from dynacd_stream.readers.delimited import delimited_table
+from dynacd_stream.readers import blocks, json_text, limits, structured
+from dynacd_stream.readers.delimited import delimited_tables
 from dynacd_stream.readers.edges import snapshots_of
 from dynacd_stream.readers.joining import joined
 from dynacd_stream.readers.reading import Reading, Report, quoted
+from dynacd_stream.readers.reducing import set_aside
+from dynacd_stream.readers.scratch import Scratch
 from dynacd_stream.readers.table import Table
-from dynacd_stream.readers.unpack import Unpacker
+from dynacd_stream.readers.unpack import Content, Unpacker
 from dynacd_stream.settings import ReadOptions
 
 __all__ = ["Reading", "read", "read_table"]
@@ -64,8 +67,7 @@ def read(
         raise report.error("cannot be read: a path cannot hold a NUL")
     with _refusing(report), path.open("rb") as file:
         status = path.stat()
-        if status.st_size > limits.UNPACKED_BYTES:
-            raise limits.too_large(report)
+        limits.check_size(status.st_size, options, report)
         # The name of a pipe, such as /dev/fd/63, says nothing about what comes through it.
         is_named = stat.S_ISREG(status.st_mode) and path != Path("/dev/stdin")
         own = (dated_by or dating_part(path)) if is_named else None
@@ -76,8 +78,8 @@ def read_table(frame: Any, options: ReadOptions = _DEFAULTS) -> Reading:
     """Read the snapshots in a Polars or pandas data frame, by the same rules as in a file."""
     report = Report("the data frame", unit="row", nameless="table")
     with _refusing(report):
-        snapshots = snapshots_of(structured.frame_table(frame, report), options, report)
-    return Reading(_as_parts(snapshots, options), report.notes, _facts(report))
+        snapshots = snapshots_of(iter([structured.frame_table(frame, report)]), options, report)
+    return Reading(_as_parts(snapshots, options), list(map(str, report.notes)), _facts(report))
 
 
 def _as_parts(
@@ -98,24 +100,27 @@ def _read_stream(
     if path is not None:
         report.file_name, report.folder = place_of(path, options.date_order, options.merge)
     report.facts["compression"] = "none"
-    files = []
-    for data, inner in Unpacker(options).files(stream, report):
+    files, n_rows, scratch = [], 0, cache(Scratch)
+    for content, inner in Unpacker(options).files(stream, report):
         with _refusing(inner):
-            files.append((snapshots_of(_table(data, options, inner), options, inner), inner))
+            snapshots = snapshots_of(_tables(content, options, inner), options, inner)
+            if n_rows > blocks.LINES:  # An archive's files may each be short, and yet many.
+                snapshots = [set_aside(each, scratch()) for each in snapshots]
+        files.append((snapshots, inner))
+        n_rows += sum(map(count_rows, snapshots))
     snapshots, inner = files[0]
-    reading = Reading(snapshots, inner.notes, _facts(inner))
+    reading = Reading(snapshots, list(map(str, inner.notes)), _facts(inner))
     reading = _join(files, options, report) if len(files) > 1 else reading
     return replace(reading, snapshots=_as_parts(reading.snapshots, options, report.folder))
 
 
-def _table(data: bytes, options: ReadOptions, report: Report) -> Table | None:
-    if data.startswith(b"PAR1") and (b"\0" in data[:4096] or data[4:5] == b"\x15"):
-        return structured.parquet_table(data, report)
-    data = to_utf8(data, options.encoding, report)
-    if json_text.is_json(data):
-        return json_text.json_table(data, report)
-    limits.check_lines(data, report)
-    return delimited_table(data, options, report)
+def _tables(content: Content, options: ReadOptions, report: Report) -> Iterator[Table]:
+    if structured.is_parquet(content.head):
+        return structured.parquet_tables(content, options, report)
+    later = blocks.text_blocks(content, options, report)
+    if json_text.is_json((first := next(later)).data):
+        return json_text.json_tables(first, later, report)
+    return delimited_tables(chain(iter([first]), later), options, report)
 
 
 def _join(

@@ -18,7 +18,8 @@ from dynacd_stream.core.labels import (
 from dynacd_stream.core.periods import Period, is_future, time_zone
 from dynacd_stream.core.text import counted
 from dynacd_stream.readers import limits
-from dynacd_stream.readers.distinct import Codes, factorize
+from dynacd_stream.readers.columns import Roles
+from dynacd_stream.readers.distinct import Codes, factorize, ordered_distinct
 from dynacd_stream.readers.nodes import PADDING
 from dynacd_stream.readers.reading import Report, quoted
 from dynacd_stream.readers.table import SAMPLE_ROWS, Column
@@ -79,17 +80,26 @@ def is_named_in_time(options: ReadOptions, report: Report) -> bool:
     return options.label is not None or bool(dates_in_name(report.file_name or ""))
 
 
-def by_label(column: Column, options: ReadOptions) -> Cut:
+def by_column(column: Column, roles: Roles, options: ReadOptions, n_rows: int) -> Cut:
+    """The column may hold only the distinct values of `n_rows` rows."""
+    if roles.snapshot:
+        return _by_label(column, options)
+    if options.period:
+        return by_period(read_times(column, options), column.title, options, column.report)
+    return _by_time(column, options, n_rows, is_log=bool(roles.flow_log))
+
+
+def _by_label(column: Column, options: ReadOptions) -> Cut:
     """One snapshot for each value of a snapshot column."""
     distinct, codes = factorize(column.text())
     labels = distinct.fill_null("").str.strip_chars(PADDING).str.replace(r"^(-?\d+)\.0+$", "$1")
     column.refuse((labels == "").gather(codes), "but each row needs a snapshot")
-    _check_count(len(labels), column.report)
+    check_count(len(labels), column.report)
     # The second test keeps labels such as 1.2.3 from passing for dates.
     dated = labels.str.contains(_LOOKS_LIKE_A_DATE) & labels.str.contains(r"\d{4}|/|-[A-Za-z]{3}-")
     if options.time_format or dated.all():
         zone, times = time_zone(options.timezone or "UTC"), read_times(column, options)
-        return _by_instant(times, _distinct(times.seconds), zone, column.report)
+        return _by_instant(times, ordered_distinct(times.seconds), zone, column.report)
     if dated.gather(codes).sum() > len(codes) / 2:
         column.refuse(~dated.gather(codes), "where other rows have a date")
     labels, merged = factorize(labels)
@@ -108,31 +118,24 @@ def _doubtful_order(labels: pl.Series) -> str | None:
     return None if labels.str.contains(r"\d").all() else "alphabetical order"
 
 
-def by_time(column: Column, options: ReadOptions, *, is_log: bool) -> Cut:
-    """Cut by the period if there is one; else decide what the time column stands for."""
+def _by_time(column: Column, options: ReadOptions, n_rows: int, *, is_log: bool) -> Cut:
+    """Decide what a time column stands for, where no period is given."""
     report, zone = column.report, time_zone(options.timezone or "UTC")
-    if not options.period:
-        first = replace(column, values=column.values.head(SAMPLE_ROWS)).text()
-        first = first.str.strip_chars().fill_null("")
-        # In 2024-03-01.csv, a "time" of 12:00 or of 35 belongs to the row, and names no snapshot.
-        is_detail = options.time is None and not first.str.contains(_LOOKS_LIKE_A_DATE).any()
-        is_detail = is_detail and not options.time_format
-        if options.label is not None or (is_detail and is_named_in_time(options, report)):
-            return _despite_times(column, options)
-        is_step = first.str.contains(rf"{_NAMED_STEP}|(?i)^{_MONTH_NAME}\.?$")
-        if is_step.all() and not options.time_format:
-            return by_label(column, options)
+    first = replace(column, values=column.values.head(SAMPLE_ROWS)).text()
+    first = first.str.strip_chars().fill_null("")
+    # In 2024-03-01.csv, a "time" of 12:00 or of 35 belongs to the row, and names no snapshot.
+    is_detail = options.time is None and not first.str.contains(_LOOKS_LIKE_A_DATE).any()
+    is_detail = is_detail and not options.time_format
+    if options.label is not None or (is_detail and is_named_in_time(options, report)):
+        return _despite_times(column, options)
+    is_step = first.str.contains(rf"{_NAMED_STEP}|(?i)^{_MONTH_NAME}\.?$")
+    if is_step.all() and not options.time_format:
+        return _by_label(column, options)
     times = read_times(column, options)
-    instants = _distinct(times.seconds)
-    if options.period:
-        if times.counted:
-            report.notes.append(f"{column.title} was read as seconds since 1970-01-01")
-        period = Period.parse(options.period, options.timezone)
-        return _by_period(times, instants, period, report)
-
+    instants = ordered_distinct(times.seconds)
     few = times.counted and len(instants) <= _STEPS and np.abs(instants).max() < _LARGEST_STEP
     if few and not is_log and not column.text().str.contains(r"\.\d*[1-9]").any():
-        return by_label(column, options)
+        return _by_label(column, options)
     if not times.counted and not is_log and _are_dates(instants, zone):
         if len(instants) > 1 and is_named_in_time(options, report):
             report.notes.append(
@@ -143,7 +146,7 @@ def by_time(column: Column, options: ReadOptions, *, is_log: bool) -> Cut:
         return _despite_times(column, options)
     # Dumps that were joined into one table have a few round times, each on many rows.
     on_the_hour = not (instants % 3600).any() or len(instants) == 1
-    if on_the_hour and not is_log and len(times.seconds) >= _ROWS_IN_A_DUMP * len(instants):
+    if on_the_hour and not is_log and n_rows >= _ROWS_IN_A_DUMP * len(instants):
         return _by_instant(times, instants, zone, report)
     raise _needs_period(column, times, instants, zone)
 
@@ -173,7 +176,7 @@ def _needs_period(column: Column, times: Times, instants: Seconds, zone: tzinfo)
 
 
 def _by_instant(times: Times, instants: Seconds, zone: tzinfo, report: Report) -> Cut:
-    _check_count(len(instants), report)
+    check_count(len(instants), report)
     moments = [_moment(second, zone) for second in instants]
     if _are_dates(instants, zone):
         labels = [moment.date().isoformat()[: _LABEL_LENGTHS[times.grain]] for moment in moments]
@@ -183,7 +186,11 @@ def _by_instant(times: Times, instants: Seconds, zone: tzinfo, report: Report) -
     return Cut(slots, np.searchsorted(instants, times.seconds).astype(np.int32))
 
 
-def _by_period(times: Times, instants: Seconds, period: Period, report: Report) -> Cut:
+def by_period(times: Times, title: str, options: ReadOptions, report: Report) -> Cut:
+    if times.counted:
+        report.notes.append(f"{title} was read as seconds since 1970-01-01")
+    period = Period.parse(options.period or "", options.timezone)
+    instants = ordered_distinct(times.seconds)
     slots: list[Slot] = []
     ends: list[int] = []
     position = 0
@@ -191,7 +198,7 @@ def _by_period(times: Times, instants: Seconds, period: Period, report: Report) 
         start = period.start(_moment(instants[position], UTC))
         label = str(start.year) if times.grain == period.unit == "y" else period.label(start)
         slots.append(Slot(label, start, str(period)))
-        _check_count(len(slots), report)
+        check_count(len(slots), report)
         ends.append(int(period.next(start).timestamp()))
         position = int(np.searchsorted(instants, ends[-1]))
     grain = Period(1, times.grain, period.zone)
@@ -229,17 +236,11 @@ def _are_dates(instants: Seconds, zone: tzinfo) -> bool:
     return all(day.start(_moment(second, UTC)).timestamp() == second for second in instants)
 
 
-def _distinct(seconds: Seconds) -> Seconds:
-    ordered = np.sort(seconds)
-    distinct: Seconds = ordered[np.append(True, ordered[1:] != ordered[:-1])]
-    return distinct
-
-
 def _moment(second: int | np.int64, zone: tzinfo) -> datetime:
     return (datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=int(second))).astimezone(zone)
 
 
-def _check_count(snapshots: int, report: Report) -> None:
+def check_count(snapshots: int, report: Report) -> None:
     if snapshots > limits.SNAPSHOTS:
         raise report.error(
             f"over the limit of {limits.SNAPSHOTS:,} snapshots in one file: "

@@ -40,6 +40,14 @@ def to_utf8(data: bytes, encoding: str | None, report: Report) -> bytes:
     return data.removesuffix(b"\x1a")  # The end-of-file mark that DOS's `copy` adds.
 
 
+def line_ends(head: bytes, encoding: str | None) -> tuple[bytes, bytes]:
+    """LF and CR, as they are written in text that starts like this."""
+    marked = (name for mark, name in _MARKS if head.startswith(mark))
+    name = next(marked, None) or encoding or _unmarked_utf16(head[:4096]) or "utf-8"
+    start = len("".encode(name))  # Some codecs begin with a byte-order mark.
+    return "\n".encode(name)[start:], "\r".encode(name)[start:]
+
+
 def _unmarked_utf16(head: bytes) -> str | None:
     even, odd = head[0::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 8 and min(even, odd) <= max(even, odd) / 10:

@@ -2,48 +2,119 @@
 
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
 
 import polars as pl
 
 from dynacd_stream.readers import limits
+from dynacd_stream.readers.blocks import Block
 from dynacd_stream.readers.flow_logs import ZEEK
 from dynacd_stream.readers.layout import Layout, find_layout
 from dynacd_stream.readers.lines import MAYBE_REMARK, REMARK, is_filler
 from dynacd_stream.readers.publishers import Publisher, recognise, zeek
 from dynacd_stream.readers.reading import Report
 from dynacd_stream.readers.table import PLACE, SAMPLE_ROWS, Table, stacked
-from dynacd_stream.readers.tidying import Tidier, plainly_text, row_pattern
+from dynacd_stream.readers.tidying import Tidier, end_of_records, plainly_text, row_pattern
 from dynacd_stream.settings.reading import DELIMITERS, ReadOptions
 
 _LINE = pl.col("line")
 _WIDEST_PATTERN = 100
 
 
-def delimited_table(data: bytes, options: ReadOptions, report: Report) -> Table | None:
-    """The table in UTF-8 text; None if there is nothing but blank lines and comments."""
-    lines = _first_lines(data)
-    publisher = recognise(lines, report)
-    if publisher and publisher.summary:
-        # Blank lines take its place, so that the others keep their numbers.
-        data = re.sub(publisher.summary, lambda match: b"\n" * match[0].count(b"\n"), data)
-        lines = _first_lines(data)
-    if not publisher or publisher.name != ZEEK.name or not publisher.columns:
-        return _table(data, lines, publisher, options, report)
-    tables, above = [], 0
-    for fields, section in _zeek_sections(data):
-        own = replace(zeek(fields), quoting=publisher.quoting)
-        tables.append(_table(section, _first_lines(section), own, options, report, above))
-        above += limits.count_byte(section, "\n")
-    return stacked([table for table in tables if table])
+def delimited_tables(
+    blocks: Iterable[Block], options: ReadOptions, report: Report
+) -> Iterator[Table]:
+    """A table for each block of UTF-8 text that has more than blank lines and comments."""
+    text = _Text(options, report)
+    for block in _in_whole_records(blocks):
+        limits.check_lines(block.data, replace(report, above=block.above))
+        is_first = text.layout is None
+        if table := text.table(block):
+            yield replace(table, is_first=is_first, is_last=block.is_last)
 
 
-def _zeek_sections(data: bytes) -> Iterator[tuple[str, bytes]]:
-    """Joined logs, cut wherever the #fields line changes."""
-    start, current = 0, b""
-    for match in re.finditer(rb"#fields[^\n]+", data):
+def _in_whole_records(blocks: Iterable[Block]) -> Iterator[Block]:
+    """A quoted field that runs over the end of a block goes whole into the next."""
+    carried = b""
+    for data, above, is_last in blocks:
+        data, above = carried + data, above - carried.count(b"\n")
+        end = len(data) if is_last else end_of_records(data)
+        data, carried = data[:end], data[end:]
+        yield Block(data, above, is_last)
+
+
+class _Text:
+    """What the first lines show holds for every block."""
+
+    def __init__(self, options: ReadOptions, report: Report) -> None:
+        self._options, self._report = options, report
+        self.layout: Layout | None = None
+        self._publisher: Publisher | None = None
+        self._zeek_fields = ""
+
+    def table(self, block: Block) -> Table | None:
+        data, above = block.data, block.above
+        if self.layout is None:
+            self._publisher = recognise(_first_lines(data), self._report)
+        publisher = self._publisher
+        if publisher and publisher.summary:
+            # Blank lines take its place, so that the others keep their numbers.
+            data = re.sub(publisher.summary, lambda match: b"\n" * match[0].count(b"\n"), data)
+        if not publisher or publisher.name != ZEEK.name or not publisher.columns:
+            if self.layout is None:
+                return self._opening(data, above, publisher)
+            return self._table(data, 0, replace(self.layout, start=0, above=above), publisher)
+        tables = []
+        for fields, section in _zeek_sections(data, self._zeek_fields):
+            own, self._zeek_fields = replace(zeek(fields), quoting=publisher.quoting), fields
+            tables.append(self._opening(section, above, own))
+            above += limits.count_byte(section, "\n")
+        return stacked([table for table in tables if table])
+
+    def _opening(self, data: bytes, above: int, publisher: Publisher | None) -> Table | None:
+        """The table in text whose layout has yet to be found."""
+        lines, report = _first_lines(data), self._report
+        layout = find_layout(lines, data, publisher, self._options, replace(report, above=above))
+        if layout is None:
+            if data.count(b"\n") > len(lines) and not data.isspace():
+                raise report.error(f"no header and no row in the first {len(lines):,} lines")
+            return None
+        if layout.width > limits.COLUMNS:
+            raise report.error(f"over the limit of {limits.COLUMNS:,} columns")
+        names = {character: name for name, character in DELIMITERS.items()}
+        report.facts["delimiter"] = names.get(layout.delimiter, layout.delimiter)
+        if publisher and publisher.columns:
+            report.facts["header"] = "set by the format"
+        else:
+            report.facts["header"] = f"line {layout.start}" if layout.header else "none"
+        self.layout = replace(layout, above=above)
+        offset = sum(len(line.encode()) + 1 for line in lines[: layout.start])
+        return self._table(data, offset, self.layout, publisher)
+
+    def _table(
+        self, data: bytes, offset: int, layout: Layout, publisher: Publisher | None
+    ) -> Table:
+        data, report = _without_tail(data, offset, publisher), self._report
+        # A packed file that was cut does not unpack.
+        is_unended = not data.endswith(b"\n") and report.facts.get("compression") == "none"
+        return Table(
+            publisher.name if publisher else "delimited text",
+            layout.header,
+            layout.width,
+            layout.sample,
+            _Body(data, offset, layout, publisher, report).load,
+            directed=publisher.directed if publisher else None,
+            bipartite=bool(publisher and publisher.bipartite),
+            unended_line=layout.above + limits.count_byte(data, "\n") + 1 if is_unended else None,
+        )
+
+
+def _zeek_sections(data: bytes, fields: str) -> Iterator[tuple[str, bytes]]:
+    """Joined logs, cut wherever the #fields line changes. `fields` is the one above this text."""
+    start, current = 0, fields.encode()
+    for match in re.finditer(rb"#fields[^\n]+", data) if b"#" in data else ():
         if match.start() and data[match.start() - 1] != ord("\n"):
             continue
         if current and match[0] != current:
@@ -51,43 +122,6 @@ def _zeek_sections(data: bytes) -> Iterator[tuple[str, bytes]]:
             start = match.start()
         current = match[0]
     yield current.decode(), data[start:]
-
-
-def _table(
-    data: bytes,
-    lines: list[str],
-    publisher: Publisher | None,
-    options: ReadOptions,
-    report: Report,
-    above: int = 0,
-) -> Table | None:
-    layout = find_layout(lines, data, publisher, options, report)
-    if layout is None:
-        if data.count(b"\n") > len(lines) and not data.isspace():
-            raise report.error(f"no header and no row in the first {len(lines):,} lines")
-        return None
-    if layout.width > limits.COLUMNS:
-        raise report.error(f"over the limit of {limits.COLUMNS:,} columns")
-    names = {character: name for name, character in DELIMITERS.items()}
-    report.facts["delimiter"] = names.get(layout.delimiter, layout.delimiter)
-    if publisher and publisher.columns:
-        report.facts["header"] = "set by the format"
-    else:
-        report.facts["header"] = f"line {layout.start}" if layout.header else "none"
-    offset = sum(len(line.encode()) + 1 for line in lines[: layout.start])
-    data = _without_tail(data, offset, publisher)
-    # A packed file that was cut does not unpack.
-    is_unended = not data.endswith(b"\n") and report.facts.get("compression") == "none"
-    return Table(
-        publisher.name if publisher else "delimited text",
-        layout.header,
-        layout.width,
-        layout.sample,
-        _Body(data, offset, replace(layout, above=above), publisher, report).load,
-        directed=publisher.directed if publisher else None,
-        bipartite=bool(publisher and publisher.bipartite),
-        unended_line=above + limits.count_byte(data, "\n") + 1 if is_unended else None,
-    )
 
 
 def _first_lines(data: bytes) -> list[str]:

@@ -6,10 +6,13 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from dynacd_stream.core.arrays import Ints, distinct
+
 Codes = NDArray[np.int32]
 
-_MIXER = np.uint64(0x9E3779B97F4A7C15)
+MIXER = np.uint64(0x9E3779B97F4A7C15)
 _BLOCK = 2**16
+_MOST_GAPS = 16
 
 
 def factorize(values: pl.Series) -> tuple[pl.Series, Codes]:
@@ -17,12 +20,26 @@ def factorize(values: pl.Series) -> tuple[pl.Series, Codes]:
 
     Values are told apart by a 64-bit hash, which is several times quicker than comparing text.
     Among a million distinct values, two share one with a chance of 3 in 100 million. The seed is
-    random so that no pair of values can be made to collide.
+    random so that no pair of values can be made to collide. Long integers never do.
     """
-    hashes = values.hash(secrets.randbits(64))
+    seed = secrets.randbits(64)
+    if values.dtype == pl.Int64 and not values.has_nulls():
+        hashes = pl.Series(values.to_numpy().view(np.uint64) * np.uint64(seed | 1))
+    else:
+        hashes = values.hash(seed)
     first_rows = hashes.arg_unique()
     keys = hashes.to_numpy()
     return values.gather(first_rows), _positions(keys, keys[first_rows.to_numpy()])
+
+
+def ordered_distinct(values: Ints) -> Ints:
+    """Numbers that lie close together, as a log's seconds do, are ticked off and not sorted."""
+    low, high = int(values.min()), int(values.max())
+    if high - low > _MOST_GAPS * len(values):
+        return distinct(values)
+    present = np.zeros(high - low + 1, bool)
+    present[values - low] = True
+    return np.flatnonzero(present) + low
 
 
 def _positions(keys: NDArray[np.uint64], distinct: NDArray[np.uint64]) -> Codes:
@@ -40,5 +57,5 @@ def _positions(keys: NDArray[np.uint64], distinct: NDArray[np.uint64]) -> Codes:
         codes[block] = table[(keys[block] >> shift).view(np.int64)]
     if len(shared := np.flatnonzero(table[slots] < 0)):
         again = np.flatnonzero(codes < 0)
-        codes[again] = shared[_positions(keys[again] * _MIXER, distinct[shared] * _MIXER)]
+        codes[again] = shared[_positions(keys[again] * MIXER, distinct[shared] * MIXER)]
     return codes

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from dynacd_stream.core.reduced import ReducedSnapshot, count_rows, parts_of
 from dynacd_stream.core.snapshot import Snapshot
 from dynacd_stream.readers.distinct import factorize
 
@@ -23,7 +24,7 @@ def joined(given: Sequence[Snapshot]) -> Snapshot:
     numbers = np.split(codes, np.cumsum([len(part.names) for part in parts])[:-1])
     weights = [np.ones(len(p.source)) if p.weight is None else p.weight for p in parts]
     seconds = [part.seconds for part in parts if part.seconds is not None]
-    return replace(
+    whole = replace(
         parts[0],
         names=names.to_list(),
         source=np.concatenate([own[p.source] for own, p in zip(numbers, parts, strict=True)]),
@@ -34,15 +35,23 @@ def joined(given: Sequence[Snapshot]) -> Snapshot:
         seconds=np.concatenate(seconds) if len(seconds) == len(parts) else None,
         parts=tuple(rows for part in parts for rows in part.parts or [len(part.source)]),
     )
+    if not any(isinstance(part, ReducedSnapshot) for part in parts):
+        return whole
+    rows = (
+        each.renumbered(np.arange(len(own)), own)
+        for own, part in zip(numbers, parts, strict=True)
+        for each in parts_of(part)
+    )
+    return ReducedSnapshot.of(whole, *rows)
 
 
 def _are_the_same(first: Snapshot, second: Snapshot) -> bool:
-    columns = zip(
-        (first.source, first.target, first.weight, first.seconds),
-        (second.source, second.target, second.weight, second.seconds),
-        strict=True,
-    )
-    return first.names == second.names and all(
-        a is b if a is None or b is None else np.array_equal(a, b, equal_nan=True)
-        for a, b in columns
+    """Two logs may be reduced to the same edges, and yet have rows of other times."""
+    if first.names != second.names or count_rows(first) != count_rows(second):
+        return False
+    blocks = ((rows for p in parts_of(each) for rows in p.blocks()) for each in (first, second))
+    return all(
+        a is b if a is None or b is None else np.array_equal(a, b)
+        for one, other in zip(*blocks, strict=False)
+        for a, b in zip(one, other, strict=True)
     )

@@ -5,12 +5,14 @@ import json
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 import polars as pl
 
 from dynacd_stream.readers import limits
+from dynacd_stream.readers.blocks import Block
+from dynacd_stream.readers.last_row import CUT
 from dynacd_stream.readers.reading import Report, quoted
 from dynacd_stream.readers.structured import NESTING, flattened, lazy_table
 from dynacd_stream.readers.table import PLACE, SAMPLE_ROWS, Table
@@ -28,30 +30,35 @@ def is_json(data: bytes) -> bool:
     return bool(re.match(rb'\s*(\{\s*["}]|\[\s*[{\[\]])', data))
 
 
-def json_table(data: bytes, report: Report) -> Table | None:
+def json_tables(first: Block, later: Iterator[Block], report: Report) -> Iterator[Table]:
     """JSON Lines, an array of objects or pairs, or an object with one under "edges" or "links"."""
-    first = next(filter(None, map(bytes.strip, io.BytesIO(data))))
-    is_document = not first.startswith(b"{") or first == b"{" or first.endswith((b"[", b","))
-    is_alone = len(data) - len(first) < 10
-    if is_document or (is_alone and re.search(rb'"(edges|links)"\s*:\s*\[', first)):
-        return _document(data, report)
-    limits.check_lines(data, report)
-    if limits.count_byte(data, "\n") > limits.ROWS:
-        raise limits.too_many_rows(report)
-    end = data.rfind(b"\n") + 1
-    if end and data[end:].strip() and _object(data[end:]) is None:
-        line = data.count(b"\n") + 1
-        report.note_rows(1, "left out: the file stops in the middle of it", line)
-        data = data[:end]
-    return _records("JSON Lines", data, report)
+    line = next(filter(None, map(bytes.strip, io.BytesIO(first.data))))
+    is_document = not line.startswith(b"{") or line == b"{" or line.endswith((b"[", b","))
+    is_alone = len(first.data) - len(line) < 10
+    blocks = chain(iter([first]), later)
+    del first
+    if is_document or (is_alone and re.search(rb'"(edges|links)"\s*:\s*\[', line)):
+        yield from filter(None, [_document(blocks, report)])
+        return
+    for data, above, is_last in blocks:
+        own = replace(report, above=above)
+        limits.check_lines(data, own)
+        end = data.rfind(b"\n") + 1
+        if end and data[end:].strip() and _object(data[end:]) is None:
+            own.note_rows(1, CUT, data.count(b"\n") + 1)
+            data = data[:end]
+        if not data.isspace():
+            yield replace(_records("JSON Lines", data, own), is_first=not above, is_last=is_last)
 
 
-def _document(data: bytes, report: Report) -> Table | None:
-    if len(data) > limits.JSON_DOCUMENT_BYTES:
-        raise report.error(
-            f"over the limit of {limits.JSON_DOCUMENT_BYTES // 2**20} MiB for one JSON document: "
-            "write JSON Lines"
-        )
+def _document(blocks: Iterable[Block], report: Report) -> Table | None:
+    data = b""
+    for block in blocks:
+        if len(data := data + block.data) > limits.JSON_DOCUMENT_BYTES:
+            raise report.error(
+                f"over the limit of {limits.JSON_DOCUMENT_BYTES // 2**20} MiB for one JSON "
+                "document: write JSON Lines"
+            )
     try:
         document = json.loads(data, parse_float=str, parse_int=str, parse_constant=lambda _: None)
     except json.JSONDecodeError as error:
@@ -127,7 +134,9 @@ def _records(format_name: str, data: bytes, report: Report) -> Table:
                 _as_lines(_fitted(r, pl.Struct(own)) for r in records), schema=own
             )
         flat = flattened(frame.lazy()).collect()
-        return pl.DataFrame({key: flat[name] for key, name in wanted.items()} | {PLACE: places})
+        return pl.DataFrame(
+            {key: flat[name] for key, name in wanted.items()} | {PLACE: places + report.above}
+        )
 
     return replace(table, load=load)
 

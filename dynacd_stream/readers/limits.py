@@ -4,12 +4,11 @@ import numpy as np
 
 from dynacd_stream.core.errors import InputError
 from dynacd_stream.readers.reading import Report
+from dynacd_stream.settings.reading import MAX_ROWS, MAX_UNPACKED_MB, ReadOptions
 
-UNPACKED_BYTES = 2 * 2**30
 JSON_DOCUMENT_BYTES = 128 * 2**20
 LINE_BYTES = 2**20
 LEADING_LINES = 20_000
-ROWS = 50_000_000
 COLUMNS = 10_000
 NAME_BYTES = 1024
 LABEL_CHARACTERS = 200
@@ -17,12 +16,16 @@ SNAPSHOTS = 100_000
 NESTED_ARCHIVES = 3
 
 
-def too_large(report: Report) -> InputError:
-    return report.error(f"over the limit of {UNPACKED_BYTES / 2**30:g} GiB unpacked: split it")
+def check_size(size: int, options: ReadOptions, report: Report) -> None:
+    if size > (most := options.max_unpacked_mb or MAX_UNPACKED_MB) * 2**20:
+        raise report.error(
+            f"over the limit of {most:,} MiB unpacked: split it, or raise --max-unpacked-mb"
+        )
 
 
-def too_many_rows(report: Report) -> InputError:
-    return report.error(f"over the limit of {ROWS:,} rows: split it")
+def check_rows(count: int, options: ReadOptions, report: Report) -> None:
+    if count > (most := options.max_rows or MAX_ROWS):
+        raise report.error(f"over the limit of {most:,} rows: split it, or raise --max-rows")
 
 
 def line_too_long(report: Report, line: int) -> InputError:

@@ -12,7 +12,7 @@ from dynacd_stream.readers.distinct import Codes
 from dynacd_stream.readers.nodes import Ends, tidy_name
 from dynacd_stream.readers.reading import Report, quoted
 from dynacd_stream.readers.table import Column
-from dynacd_stream.settings.reading import DELIMITERS
+from dynacd_stream.settings.reading import DELIMITERS, ReadOptions
 
 _ITEM = r"""'[^']*'|"(?:[^"\\]|\\.)*\""""
 _WRITTEN_LIST = re.compile(rf"\[\s*(({_ITEM})(?:,\s*|\s+|(?=\])))+\]")
@@ -37,10 +37,10 @@ def exploded(frame: pl.DataFrame, source: Column, target: Column) -> pl.DataFram
 
 
 def split_names(
-    ends: Ends, split: str | None, column: Column
+    ends: Ends, options: ReadOptions, column: Column
 ) -> tuple[Ends, NDArray[np.intp] | None]:
     """The ends with one name in each, and the row that each came from; None if nothing changed."""
-    if split and split.lower() == "none":
+    if (split := options.split) and split.lower() == "none":
         return ends, None
     mark = split and DELIMITERS.get(split.lower(), split)
     candidates = [] if mark else ends.matching(r"[;,|]|^\[.*\]$|@.* .*@")
@@ -62,8 +62,8 @@ def split_names(
         [numbers.setdefault(piece, len(numbers)) for piece in _distinct(pieces.get(name, [name]))]
         for name in ends.names
     ]
-    source, by_source = _expanded(ends.source, groups, column.report)
-    target, by_target = _expanded(ends.target[by_source], groups, column.report)
+    source, by_source = _expanded(ends.source, groups, options, column.report)
+    target, by_target = _expanded(ends.target[by_source], groups, options, column.report)
     return Ends(list(numbers), source[by_target], target), by_source[by_target]
 
 
@@ -110,13 +110,12 @@ def _distinct(pieces: list[str]) -> list[str]:
 
 
 def _expanded(
-    codes: Codes, groups: list[list[int]], report: Report
+    codes: Codes, groups: list[list[int]], options: ReadOptions, report: Report
 ) -> tuple[Codes, NDArray[np.intp]]:
     """The members of each code's group, and the position of the code that each came from."""
     sizes = np.fromiter(map(len, groups), dtype=np.intp)
     counts = sizes[codes]
-    if counts.sum() > limits.ROWS:
-        raise limits.too_many_rows(report)
+    limits.check_rows(int(counts.sum()), options, report)
     members = np.array([member for group in groups for member in group], dtype=np.int32)
     rows = np.repeat(np.arange(len(codes)), counts)
     shifts = np.cumsum(sizes)[codes] - np.cumsum(counts)

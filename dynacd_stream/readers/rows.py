@@ -1,9 +1,13 @@
 """The rows of a table that have both a source and a target, with their weights and snapshots."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
+from dynacd_stream.core.arrays import Floats
+from dynacd_stream.core.errors import InputError
 from dynacd_stream.readers import cutting, last_row, suspects, vocabulary
 from dynacd_stream.readers.columns import Roles
 from dynacd_stream.readers.cutting import Cut
@@ -13,20 +17,33 @@ from dynacd_stream.readers.reading import Report
 from dynacd_stream.readers.recipients import exploded, split_names
 from dynacd_stream.readers.table import PLACE, Column, Mask, Rejected, Table
 from dynacd_stream.readers.time_columns import joined
+from dynacd_stream.readers.times import Times, read_times
+from dynacd_stream.readers.weights import edge_rows, flow_sizes, read_weights
 from dynacd_stream.settings import ReadOptions
 
 _FEW_ROWS = 5
 
 
+Found = TypeVar("Found")
+
+
+def bad_times_allowed(n_rows: int) -> float:
+    return max(n_rows / 100, min(_FEW_ROWS, n_rows / 4))
+
+
 class Rows:
+    """`rejection` is about the first of the rows that were left out for their times."""
+
     def __init__(self, table: Table, roles: Roles, options: ReadOptions, report: Report) -> None:
         self.table, self.roles, self.options, self.report = table, roles, options, report
         self.keys = [vocabulary.key(name) for name in table.header or [""] * table.width]
         self.frame = table.load(roles.used())
-        report.facts["rows"] = f"{self.frame.height:,}"
+        self.n_read, self.n_rejected = self.frame.height, 0
+        self.rejection: InputError | None = None
+        report.facts["rows"] = f"{self.n_read:,}"
         self.frame = exploded(self.frame, self.source, self.target)
         self.ends = number_nodes(self.source, self.target, bipartite=table.bipartite)
-        self.ends, origins = split_names(self.ends, options.split, self.source)
+        self.ends, origins = split_names(self.ends, options, self.source)
         if origins is not None:
             self.frame = self.frame[origins]
         check_names(self.ends, self.source, self.target)
@@ -34,7 +51,6 @@ class Rows:
         if self._stops_in(*roles.time) and last_row.has_cut_time(self.column(table.width - 1)):
             self._drop(self._last_row())
         suspects.note_placeholders(self.ends, self.source)
-        suspects.note_lookalikes(self.ends, self.source)
 
     @property
     def source(self) -> Column:
@@ -55,7 +71,8 @@ class Rows:
         if directed is None and self.roles.direction and self.frame.height:
             column = self.column(*self.roles.direction)
             marks = column.text().str.strip_chars().str.to_lowercase()
-            first = marks.filter(marks.is_in(["directed", "undirected"])).first()
+            own = marks.filter(marks.is_in(["directed", "undirected"])).first()
+            first = self.report.decide("direction", own)
             column.refuse(
                 (marks != first) & (marks != ""),
                 f"but earlier rows are {first!s}: give --directed or --undirected",
@@ -65,19 +82,54 @@ class Rows:
         self.report.facts["direction"] = "not stated" if directed is None else stated
         return directed
 
+    def dividing_column(self) -> Column:
+        """That of the snapshots, or else that of the times."""
+        positions = self.roles.snapshot or self.roles.time
+        parts, keys = [self.column(p) for p in positions], [self.keys[p] for p in positions]
+        return joined(parts, keys, spaced=bool(self.options.time_format))
+
     def cut(self) -> Cut:
         """Each row's snapshot. A few rows whose time is impossible are dropped on the way."""
-        notes, total = self.report.notes, self.frame.height
-        allowed = max(total / 100, min(_FEW_ROWS, total / 4))
+        return self._without_bad_times(self._cut)
+
+    def times(self) -> Times:
+        """Likewise, each row's time."""
+        return self._without_bad_times(lambda: read_times(self.dividing_column(), self.options))
+
+    def weighed(self, *, is_growing: bool) -> tuple[Floats | None, Mask]:
+        """The rows' weights, and which are edges. A log `is_growing` if it stops in a period."""
+        columns, options = [self.column(position) for position in self.roles.weight], self.options
+        kept, weights = np.ones(self.frame.height, dtype=bool), None
+        if self.roles.counts_bytes:
+            weights, kept = flow_sizes(columns, self.source, options)
+        elif columns:
+            weights = read_weights(columns[0], options, is_optional=options.min_weight is None)
+            kept = edge_rows(columns[0], weights, options)
+        if self._stops_in(self.roles.source, self.roles.target) and last_row.has_cut_name(
+            self.column(self.table.width - 1), self.ends.names, is_growing=is_growing
+        ):
+            kept = kept & ~self._last_row()
+        return weights, self.without_loops(kept)
+
+    def without_loops(self, kept: Mask) -> Mask:
+        loops: Mask = kept & (self.ends.source == self.ends.target)
+        self.source.note(loops, "left out: self-loop")
+        return kept & ~loops
+
+    def _without_bad_times(self, attempt: Callable[[], Found]) -> Found:
+        notes, total, table = self.report.notes, self.frame.height, self.table
+        # One block of many may have more than its share.
+        allowed = bad_times_allowed(total) if table.is_first and table.is_last else total - 1
         earlier, places = len(notes), list[int]()
         while True:
             try:
-                cut = self._cut()
+                found = attempt()
             except Rejected as rejected:
                 del notes[earlier:]
                 places += self.frame[PLACE].filter(rejected.rows).to_list()
                 if len(places) > allowed:
                     raise rejected.error from None
+                self.n_rejected, self.rejection = len(places), self.rejection or rejected.error
                 self._drop(rejected.rows)
             else:
                 break
@@ -85,15 +137,7 @@ class Rows:
             self.report.note_rows(
                 len(places), "left out: no time, or an impossible one", min(places)
             )
-        return cut
-
-    def cut_short(self, cut: Cut) -> Mask:
-        """The last row, if the file stops in the middle of a name."""
-        if self._stops_in(self.roles.source, self.roles.target) and last_row.has_cut_name(
-            self.column(self.table.width - 1), self.ends.names, is_growing=cut.slots[-1].partial
-        ):
-            return self._last_row()
-        return np.zeros(self.frame.height, dtype=bool)
+        return found
 
     def _stops_in(self, *positions: int) -> bool:
         is_unended = self.table.unended_line in self.frame[PLACE].tail(1).to_list()
@@ -106,12 +150,8 @@ class Rows:
 
     def _cut(self) -> Cut:
         roles, options, report = self.roles, self.options, self.report
-        if positions := roles.snapshot or roles.time:
-            parts, keys = [self.column(p) for p in positions], [self.keys[p] for p in positions]
-            column = joined(parts, keys, spaced=bool(options.time_format))
-            if roles.snapshot:
-                return cutting.by_label(column, options)
-            return cutting.by_time(column, options, is_log=bool(roles.flow_log))
+        if roles.snapshot or roles.time:
+            return cutting.by_column(self.dividing_column(), roles, options, self.frame.height)
         if options.period and not cutting.is_named_in_time(options, report):
             raise report.error(
                 "--period needs a column of times: name it with --time, or drop --period"
@@ -123,7 +163,7 @@ class Rows:
     def _drop_without_ends(self) -> None:
         ends, source, header = self.ends, self.source, self.table.header
         no_source, no_target = ends.named("", "")
-        if (no_source != no_target).any() and (no_source | no_target).all():
+        if (no_source != no_target).any() and (no_source | no_target).all() and self.table.is_first:
             advice = "and no row has both ends: check --source and --target"
             source.refuse(no_source, advice)
             self.target.refuse(no_target, advice)

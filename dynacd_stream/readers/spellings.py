@@ -101,6 +101,7 @@ def read_spelled(column: Column, date_order: str | None) -> Spelled:
     )
     parts = parts.with_columns(order=evident)
     if parts["order"].has_nulls():
+        date_order = date_order or column.report.settled.get("date order")
         date_order = date_order or _infer_order(column, parts, pl.Series(codes))
         parts = parts.with_columns(pl.col("order").fill_null(date_order))
     moments = parts.select(wall=_wall_clock(), offset=_offset())[codes]
@@ -162,7 +163,7 @@ def _infer_order(column: Column, parts: pl.DataFrame, codes: pl.Series) -> str:
         f"dates in {column.title} were read with the {'day' if order == 'dmy' else 'month'} "
         f"first; --date-order {order} makes sure that every file is"
     )
-    return order
+    return column.report.decide("date order", order)
 
 
 def _wall_clock() -> pl.Expr:

@@ -1,25 +1,41 @@
 """Parquet and data frames to a table."""
 
 import io
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import polars as pl
 
-from dynacd_stream.readers import limits
+from dynacd_stream.readers import blocks, limits
 from dynacd_stream.readers.reading import Report
 from dynacd_stream.readers.table import PLACE, SAMPLE_ROWS, Table
+from dynacd_stream.readers.unpack import Content
+from dynacd_stream.settings import ReadOptions
 
 NESTING = 3
+_PARQUET = b"PAR1"
 
 
-def parquet_table(data: bytes, report: Report) -> Table:
+def parquet_tables(content: Content, options: ReadOptions, report: Report) -> Iterator[Table]:
+    """A table for each block of rows."""
     report.unit = "row"
-    if not data.endswith(b"PAR1"):
-        raise report.error("the Parquet file is cut short")
-    rows = pl.scan_parquet(io.BytesIO(data))
-    if rows.select(pl.len()).collect().item() > limits.ROWS:
-        raise limits.too_many_rows(report)
-    return lazy_table("Parquet", rows)
+    with content.seekable() as file:
+        file.seek(-len(_PARQUET), io.SEEK_END)
+        if file.read() != _PARQUET:
+            raise report.error("the Parquet file is cut short")
+        file.seek(0)
+        rows, above = pl.scan_parquet(file), 0
+        limits.check_rows(total := rows.select(pl.len()).collect().item(), options, report)
+        while total - above > 1.5 * (size := int(blocks.LINES * report.block_scale)):
+            table = lazy_table("Parquet", rows.slice(above, size), above=above)
+            yield replace(table, is_first=not above, is_last=False)
+            above += size
+        yield replace(lazy_table("Parquet", rows.slice(above), above=above), is_first=not above)
+
+
+def is_parquet(head: bytes) -> bool:
+    return head.startswith(_PARQUET) and (b"\0" in head or head[4:5] == b"\x15")
 
 
 def frame_table(frame: Any, report: Report) -> Table:
@@ -62,13 +78,15 @@ def flattened(rows: pl.LazyFrame) -> pl.LazyFrame:
     return rows
 
 
-def lazy_table(format_name: str, rows: pl.LazyFrame, sample_rows: int = SAMPLE_ROWS) -> Table:
+def lazy_table(
+    format_name: str, rows: pl.LazyFrame, sample_rows: int = SAMPLE_ROWS, above: int = 0
+) -> Table:
     rows = flattened(rows)
     names = rows.collect_schema().names()
 
     def load(positions: list[int]) -> pl.DataFrame:
         frame = rows.select(pl.nth(p).alias(str(p)) for p in positions).collect()
-        return frame.with_row_index(PLACE, 1)
+        return frame.with_row_index(PLACE, above + 1)
 
     head = rows.head(sample_rows).collect().iter_rows()
     sample = [["" if value is None else str(value) for value in row] for row in head]

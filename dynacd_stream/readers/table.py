@@ -35,6 +35,7 @@ class Table:
             line or row that each row came from.
         directed: What the format's own marker says.
         bipartite: Sources and targets are numbered separately.
+        is_first, is_last: A long input comes as several tables, one for each block of its rows.
     """
 
     format: str
@@ -46,6 +47,8 @@ class Table:
     bipartite: bool = False
     # The number of the last line, if no line break ends it.
     unended_line: int | None = None
+    is_first: bool = True
+    is_last: bool = True
 
     def title(self, position: int) -> str:
         """What messages call a column."""
@@ -62,30 +65,35 @@ class Table:
         return [row[position] for row in self.sample if position < len(row) and row[position]]
 
 
+def aligned(table: Table, header: list[str]) -> Table:
+    """The table under a header that has all of its columns' names, and maybe more."""
+    own = {header.index(name): position for position, name in enumerate(table.header or ())}
+
+    def load(positions: list[int]) -> pl.DataFrame:
+        frame = table.load(sorted({own[p] for p in positions if p in own} or {0}))
+        columns = {
+            str(p): pl.col(str(own[p])) if p in own else pl.lit(None, pl.String) for p in positions
+        }
+        return frame.select(PLACE, **columns)
+
+    sample = [
+        [row[own[p]] if own.get(p, len(row)) < len(row) else "" for p in range(len(header))]
+        for row in table.sample
+    ]
+    return replace(table, header=header, width=len(header), sample=sample, load=load)
+
+
 def stacked(tables: list[Table]) -> Table | None:
     """Tables with headers, one below another. Columns are matched by name."""
     if len(tables) < 2:
         return tables[0] if tables else None
     header = list(dict.fromkeys(name for table in tables for name in table.header or ()))
-    places = [{header.index(n): p for p, n in enumerate(table.header or ())} for table in tables]
-
-    def load(positions: list[int]) -> pl.DataFrame:
-        frames = []
-        for table, own in zip(tables, places, strict=True):
-            frame = table.load(sorted({0, *(own[p] for p in positions if p in own)}))
-            columns = {
-                str(p): pl.col(str(own[p])) if p in own else pl.lit(None, pl.String)
-                for p in positions
-            }
-            frames.append(frame.select(PLACE, **columns))
-        return pl.concat(frames)
-
-    sample = [
-        [row[own[p]] if own.get(p, len(row)) < len(row) else "" for p in range(len(header))]
-        for table, own in zip(tables[:SAMPLE_ROWS], places, strict=False)
-        for row in table.sample
-    ]
-    return replace(tables[0], header=header, width=len(header), sample=sample, load=load)
+    tables = [aligned(table, header) for table in tables]
+    return replace(
+        tables[0],
+        sample=[row for table in tables[:SAMPLE_ROWS] for row in table.sample],
+        load=lambda positions: pl.concat(table.load(positions) for table in tables),
+    )
 
 
 @dataclass(frozen=True)

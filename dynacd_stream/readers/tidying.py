@@ -1,6 +1,7 @@
 """Makes irregular text regular, in bulk, so that rows keep their line numbers and none is lost."""
 
 import csv
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -16,11 +17,27 @@ from dynacd_stream.readers.table import PLACE
 
 _LINE = pl.col("line")
 _LINES_IN_A_FIELD = 100
+_CLOSES = re.compile(rb'(?:[^"]|"")*+"[\s,;|]')
+_OPENS = re.compile(rb'(^|[\s,;|])"(?:[^"]|"")*+$')
 
 
 def plainly_text(data: bytes) -> tuple[bytes, int]:
     """Polars takes text that starts like "x^2" for zlib data: give it a blank line to skip."""
     return (b"\n" + data, 1) if data.startswith(b"x") else (data, 0)
+
+
+def end_of_records(data: bytes) -> int:
+    """Where to cut text that ends with a whole line, so that no quoted field is left open."""
+    end = len(data)
+    for _ in range(_LINES_IN_A_FIELD):
+        start = data.rfind(b"\n", 0, max(end - 1, 0)) + 1
+        if data.count(b'"', start, end) % 2:
+            line = data[start:end]
+            # A line such as `a,"` may do either, and then all the quotes before it have to tell.
+            may_open = not _CLOSES.match(line) or (_OPENS.search(line) and data.count(b'"') % 2)
+            return start if may_open and start else len(data)
+        end = start
+    return len(data)
 
 
 def row_pattern(delimiter: str, further_fields: str) -> str:
@@ -112,12 +129,12 @@ class Tidier:
             record = delimiter.join(f'"{field}"' if field else "" for field in escaped)
             texts[index : index + used] = [record] + [None] * (used - 1)
         if long_rows:
-            swallowed = counted(sum(last - first for first, last in long_rows), "more line")
+            first, last = long_rows[0]
             self.report.note_rows(
                 len(long_rows),
-                f"with a quoted field that takes in {swallowed}; if those are rows, "
-                "remove the stray quotes",
-                long_rows[0][0],
+                f"with a quoted field over several lines, such as one that takes in "
+                f"{counted(last - first, 'more line')}; if those are rows, remove the stray quotes",
+                first,
             )
         return lines.with_columns(line=pl.Series(texts, dtype=pl.String)).drop_nulls("line")
 

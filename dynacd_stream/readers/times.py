@@ -48,7 +48,8 @@ def read_times(column: Column, options: ReadOptions) -> Times:
     elif values.dtype in (pl.Date, pl.Datetime):
         times = Times(_from_wall_clock(column, values.dt.epoch("s"), zone))
     elif not options.time_format and (numbers := _numbers(column)) is not None:
-        times = _from_years(column, numbers, options, zone) or _from_numbers(column, numbers, zone)
+        kind = column.report.decide("numbers", _kind(numbers, options))
+        times = _READERS[kind](column, numbers, zone)
     else:
         wall, offset, grain = (
             read_formatted(column, options.time_format)
@@ -87,27 +88,35 @@ def _numbers(column: Column) -> pl.Series | None:
     return numbers
 
 
-def _from_years(
-    column: Column, numbers: pl.Series, options: ReadOptions, zone: tzinfo
-) -> Times | None:
+def _kind(numbers: pl.Series, options: ReadOptions) -> str:
     """As seconds, 1901 and 1902 would all fall into one period of a day or more."""
-    if not options.period or Period.parse(options.period).unit not in ("d", "w", "mo", "y"):
-        return None
-    are_years = numbers.is_between(*_BARE_YEARS)
-    if not are_years.any() or not ((are_years & (numbers % 1 == 0)) | (numbers == 0)).all():
-        return None
-    column.reject(numbers == 0, "where other rows have a year")
+    if options.period and Period.parse(options.period).unit in ("d", "w", "mo", "y"):
+        are_years = numbers.is_between(*_BARE_YEARS)
+        if are_years.any() and ((are_years & (numbers % 1 == 0)) | (numbers == 0)).all():
+            return "years"
+    return "days" if numbers.is_between(*_SPREADSHEET_DAYS, closed="left").all() else "unix"
+
+
+def _from_years(column: Column, numbers: pl.Series, zone: tzinfo) -> Times:
+    column.reject(~numbers.is_between(*_BARE_YEARS), "where other rows have a year")
     wall = pl.select(pl.date(pl.lit(numbers).cast(pl.Int32), 1, 1)).to_series().dt.epoch("s")
     return Times(_from_wall_clock(column, wall, zone), grain="y")
 
 
-def _from_numbers(column: Column, values: pl.Series, zone: tzinfo) -> Times:
+def _from_days(column: Column, numbers: pl.Series, zone: tzinfo) -> Times:
+    column.refuse(
+        ~numbers.is_between(*_SPREADSHEET_DAYS),
+        "but earlier rows were taken for a spreadsheet's day numbers: write Unix times or dates",
+    )
+    column.report.notes.append(f"{column.title} was read as a spreadsheet's day numbers")
+    wall = ((numbers - _SPREADSHEET_1970) * 86_400).round().cast(pl.Int64)
+    return Times(_from_wall_clock(column, wall, zone))
+
+
+def _from_unix(column: Column, values: pl.Series, zone: tzinfo) -> Times:
     numbers = values.to_numpy()
-    if _SPREADSHEET_DAYS[0] <= numbers.min() and numbers.max() < _SPREADSHEET_DAYS[1]:
-        column.report.notes.append(f"{column.title} was read as a spreadsheet's day numbers")
-        wall = ((values - _SPREADSHEET_1970) * 86_400).round().cast(pl.Int64)
-        return Times(_from_wall_clock(column, wall, zone))
-    typical = float(np.median(numbers[:: len(numbers) // 1000 + 1]))
+    median = float(np.median(numbers[:: len(numbers) // 1000 + 1]))
+    typical = column.report.decide("typical time", median)
     # Seconds, milliseconds, microseconds or nanoseconds: whichever gives a year before 5000.
     unit = next((10**power for power in (0, 3, 6) if typical < 1e11 * 10**power), 10**9)
     if typical >= _YEAR_1985:
@@ -117,6 +126,9 @@ def _from_numbers(column: Column, values: pl.Series, zone: tzinfo) -> Times:
         return Times((whole // unit).to_numpy())  # A float cannot hold nanoseconds exactly.
     seconds = np.clip(np.floor(numbers / unit), _YEAR_1000 - 1, _YEAR_9000 + 1).astype(np.int64)
     return Times(seconds, counted=typical < _YEAR_1973)
+
+
+_READERS = {"years": _from_years, "days": _from_days, "unix": _from_unix}
 
 
 def _from_wall_clock(column: Column, wall: pl.Series, zone: tzinfo) -> Seconds:

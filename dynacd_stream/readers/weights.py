@@ -60,15 +60,20 @@ def read_weights(
     """
     if column.values.dtype.is_numeric() or column.values.dtype == pl.Boolean:
         return column.values.cast(pl.Float64).to_numpy()
-    text = column.text()
+    text, question = column.text(), f"decimal mark of {column.title}"
     numbers = text.cast(pl.Float64, strict=False)
-    if numbers.null_count() == text.null_count() and options.decimal != "comma":
+    mark = options.decimal or column.report.settled.get(question)
+    if numbers.null_count() == text.null_count() and mark != "comma":
+        if mark is None and text.str.contains(".", literal=True).any():
+            column.report.decide(question, "point")
         return numbers.to_numpy()
 
     text = text.str.normalize("NFKC").str.to_lowercase().str.replace_all(r"[\s'’]", "")
     text = text.str.replace("−", "-", literal=True).replace(_TRUTH)
     text = text.set(text.is_in(_MISSING).fill_null(False), None)
-    mark = options.decimal or _decimal_mark(column, text, options)
+    mark = mark or _decimal_mark(column, text, options)
+    if text.str.contains("[.,]").any():
+        column.report.decide(question, mark)
     plain = text.str.replace_all("." if mark == "comma" else ",", "", literal=True)
     numbers = plain.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
     well_formed = text.str.contains(_NUMBER[mark]) | text.str.contains(r"^[-+]?inf(inity)?$")

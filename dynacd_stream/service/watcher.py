@@ -20,7 +20,7 @@ from dynacd_stream.service.logs import Log
 from dynacd_stream.service.metrics import Metrics
 
 _MOST_UNEXPECTED_ERRORS = 3
-_NOT_THE_FILE = (errno.EMFILE, errno.ENFILE, errno.ESTALE)
+_NOT_THE_FILE = (errno.EMFILE, errno.ENFILE, errno.ESTALE, errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 class StoppingError(StoreError):

@@ -10,6 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator
 from dynacd_stream.core.periods import Period, time_zone
 
 DELIMITERS = {"comma": ",", "tab": "\t", "semicolon": ";", "pipe": "|", "space": " "}
+MAX_ROWS, MAX_UNPACKED_MB = 50_000_000, 2048
 
 
 class ReadOptions(BaseModel):
@@ -83,6 +84,14 @@ class ReadOptions(BaseModel):
     )
     merge: bool | None = Field(
         default=None, description="Files that share a label are parts of one snapshot."
+    )
+    max_rows: int | None = Field(
+        default=None, ge=1, lt=2**32, description=f"Most rows in one file (default: {MAX_ROWS:,})."
+    )
+    max_unpacked_mb: int | None = Field(
+        default=None,
+        ge=1,
+        description=f"Largest input, in MiB once unpacked (default: {MAX_UNPACKED_MB:,}).",
     )
 
     @field_validator("time_format")

@@ -1,11 +1,12 @@
 import io
 import re
 import shlex
+from contextlib import contextmanager
 
 import pytest
 
 from dynacd_stream.core.errors import InputError
-from dynacd_stream.readers import read
+from dynacd_stream.readers import blocks, read
 from dynacd_stream.settings import ReadOptions
 
 
@@ -53,3 +54,12 @@ def advised(message):
 def followed(content, **options):
     """The edges that come of doing what the refusal says."""
     return by_label(reading(content, **options | advised(refusal(content, **options))))
+
+
+@contextmanager
+def short_blocks(lines=300):
+    """A file of some hundred lines is then read as one of many millions is."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(blocks, "LINES", lines)
+        patch.setattr(blocks, "CHUNK_BYTES", 256)
+        yield

@@ -14,7 +14,7 @@ import polars as pl
 import pytest
 
 from dynacd_stream.core.errors import InputError
-from dynacd_stream.readers import limits, read, read_table
+from dynacd_stream.readers import read, read_table
 from dynacd_stream.readers.distinct import factorize
 from dynacd_stream.settings import ReadOptions
 from tests.readers.helpers import by_label, edges, labels, pairs, reading, refusal
@@ -106,16 +106,15 @@ def test_logs_in_a_zip_share_their_periods():
     assert by_label(reading(content, period="1d")) == {"2024-03-01": [("a", "b"), ("c", "a")]}
 
 
-def test_limits(monkeypatch):
+def test_limits():
     assert "line 4: over the limit of 1 MiB" in refusal(CSV + b"a," + b"b" * 2**20 + b"\n")
     assert "1 MiB" in refusal(gzip.compress(bytes(2**22)) * 10_000)
     assert "packed more than" in refusal(gzip.compress(gzip.compress(PACKED["gzip in zip"])))
-    monkeypatch.setattr(limits, "UNPACKED_BYTES", 10_000)
-    assert "unpacked" in refusal(gzip.compress(CSV * 1000))
-    assert "unpacked" in refusal(zipped({f"{n}.gz": gzip.compress(CSV * 300) for n in range(2)}))
-    monkeypatch.setattr(limits, "ROWS", 1)
-    assert "1 rows" in refusal(CSV)
-    assert "1 rows" in refusal(PACKED["parquet"])
+    assert "--max-unpacked-mb" in refusal(gzip.compress(CSV * 50_000), max_unpacked_mb=1)
+    halves = zipped({f"{n}.gz": gzip.compress(CSV * 25_000) for n in range(2)})
+    assert "1 MiB unpacked" in refusal(halves, max_unpacked_mb=1)
+    assert "1 rows: split it, or raise --max-rows" in refusal(CSV, max_rows=1)
+    assert "1 rows" in refusal(PACKED["parquet"], max_rows=1)
 
 
 def test_paths(tmp_path):

@@ -4,7 +4,7 @@ import pandas as pd
 import polars as pl
 import pytest
 
-from dynacd_stream.readers import limits, read_table
+from dynacd_stream.readers import read_table
 from tests.readers.helpers import advised, edges, pairs, reading, refusal
 
 MAILS = [("a@x.org", "b@x.org"), ("a@x.org", "c@x.org"), ("b@x.org", "a@x.org")]
@@ -37,11 +37,10 @@ def test_a_comma_in_a_display_name_separates_nothing():
     assert [to for _, to in edges(content)] == [lee, kim, lee]
 
 
-def test_the_limit_on_names_applies_to_each_recipient(monkeypatch):
+def test_the_limit_on_names_applies_to_each_recipient():
     content = "from,to\na," + ";".join(f"user{n}@example.org" for n in range(100))
     assert len(edges(content)) == 100
-    monkeypatch.setattr(limits, "ROWS", 99)
-    assert "99 rows" in refusal(content)
+    assert "99 rows" in refusal(content, max_rows=99)
 
 
 @pytest.mark.parametrize("mark", ";|,")

@@ -1,0 +1,143 @@
+"""A table that comes in blocks. Its rows wait on disk, so memory follows its distinct edges."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from dynacd_stream.core import reduced
+from dynacd_stream.core.arrays import Indices, Ints
+from dynacd_stream.core.errors import InputError
+from dynacd_stream.readers import reducing, suspects
+from dynacd_stream.readers.columns import Roles, find_roles
+from dynacd_stream.readers.cutting import Slot
+from dynacd_stream.readers.distinct import Codes, factorize
+from dynacd_stream.readers.long_cutting import ByPeriod, ByValue, Cutter
+from dynacd_stream.readers.nodes import Ends
+from dynacd_stream.readers.pieces import Piece, wide_pieces
+from dynacd_stream.readers.reading import Report, merged
+from dynacd_stream.readers.reducing import Spilled
+from dynacd_stream.readers.rows import Rows, bad_times_allowed
+from dynacd_stream.readers.scratch import Extent, Scratch
+from dynacd_stream.readers.table import PLACE, Column, Table, aligned
+from dynacd_stream.settings import ReadOptions
+
+# Each block's names are worked through again, so blocks grow with a network beyond this size.
+_NAMES_TO_A_BLOCK, _LARGEST_SCALE = 100_000, 8
+_HEAVIEST = 1e200
+
+
+class LongTable:
+    """`add` each block, the first included, and then ask for the `pieces`."""
+
+    def __init__(self, first: Table, roles: Roles, options: ReadOptions, report: Report) -> None:
+        self.outline = replace(first, load=lambda positions: pl.DataFrame())
+        self.roles, self._options, self._report = roles, options, report
+        self.directed: bool | None = None
+        self.names, self._first_places = pl.Series(dtype=pl.String), np.empty(0, np.int64)
+        self._cutter: Cutter = (ByPeriod if options.period and roles.time else ByValue)(options)
+        self._scratch, self._blocks, self._marks = Scratch(), list[Spilled](), list[Extent]()
+        self._n_read = self._n_timed = self._n_rejected = 0
+        self._rejection: InputError | None = None
+
+    def add(self, table: Table) -> None:
+        report, table = self._report, self._aligned(table)
+        rows = Rows(table, self.roles, self._options, report)
+        self._n_read += rows.n_read
+        self._n_timed += rows.frame.height
+        self.directed = rows.direction()
+        if not rows.frame.is_empty():
+            self._add_wide(rows) if self.roles.wide else self._add_long(rows)
+        self._n_rejected += rows.n_rejected
+        self._rejection = self._rejection or rows.rejection
+        report.settled |= report.decided
+        report.block_scale = min(max(len(self.names) / _NAMES_TO_A_BLOCK, 1), _LARGEST_SCALE)
+
+    def pieces(self) -> Iterator[Piece]:
+        """None at all if no row had both ends."""
+        report, scratch = self._report, self._scratch
+        if self._rejection and self._n_rejected > bad_times_allowed(self._n_timed):
+            raise self._rejection
+        report.facts["rows"] = f"{self._n_read:,}"
+        self._note_lookalikes()
+        slots = self._slots(report) if self._blocks else []
+        report.notes[:] = merged(report.notes)
+
+        def positions(block: int) -> Indices:
+            marks = scratch.read(self._marks[block])
+            return marks if self.roles.wide else self._cutter.positions(marks)
+
+        parts = reducing.grouped(self._blocks, len(slots), positions)
+        for slot, part in zip(slots, parts, strict=True):
+            edges = reducing.reduced(part)
+            yield Piece(slot, edges, part) if edges else Piece(slot, reducing.loaded(part))
+
+    def _slots(self, report: Report) -> list[Slot]:
+        return list(map(Slot, self.roles.wide)) or self._cutter.slots(report)
+
+    def _add_wide(self, rows: Rows) -> None:
+        numbers = self._numbers(rows)
+        for position, piece in enumerate(wide_pieces(rows)):
+            self._set_aside(piece.rows, numbers, np.full(len(piece.rows.source), position))
+
+    def _add_long(self, rows: Rows) -> None:
+        marks, is_growing = self._cutter.marks(rows), False
+        if rows.table.unended_line:
+            is_growing = self._slots(self._report.aside())[-1].partial
+        weights, kept = rows.weighed(is_growing=is_growing)
+        seconds = marks if isinstance(self._cutter, ByPeriod) else None
+        own = reduced.Rows(rows.ends.source, rows.ends.target, weights, seconds)
+        if not kept.all():
+            own, marks = own.at(kept), marks[kept]
+        self._set_aside(own, self._numbers(rows), marks)
+
+    def _set_aside(self, rows: reduced.Rows, numbers: Codes, marks: Ints) -> None:
+        rows = rows._replace(source=numbers[rows.source], target=numbers[rows.target])
+        if rows.weight is not None:
+            rows = rows._replace(weight=np.nan_to_num(rows.weight).clip(-_HEAVIEST, _HEAVIEST))
+        self._blocks.append(block := Spilled.of(rows, self._scratch))
+        *_, seconds = block.columns
+        narrowest = np.min_scalar_type(marks.max(initial=0))
+        self._marks.append(seconds or self._scratch.append(marks.astype(narrowest)))
+
+    def _numbers(self, rows: Rows) -> Codes:
+        """The number, in the whole table, of each of the block's names."""
+        known, ends = len(self.names), rows.ends
+        self.names, codes = factorize(pl.concat([self.names, ends.series]))
+        numbers, places = codes[known:], np.zeros(len(self.names), np.int64)
+        places[:known] = self._first_places
+        if not places[numbers].all():
+            own, backward = np.zeros(len(numbers), np.int64), rows.frame[PLACE].to_numpy()[::-1]
+            own[np.column_stack([ends.source, ends.target])[::-1].ravel()] = backward.repeat(2)
+            places[numbers] = np.where(places[numbers], places[numbers], own)
+        self._first_places = places
+        return numbers
+
+    def _note_lookalikes(self) -> None:
+        """As if each name had one row, at the place where it first stood."""
+        present = np.flatnonzero(self._first_places).astype(np.int32)
+        places = pl.Series(self._first_places[present])
+        ends = Ends(self.names.to_list(), present, present)
+        suspects.note_lookalikes(ends, Column("", places, places, self._report))
+
+    def _aligned(self, table: Table) -> Table:
+        """JSON and Zeek logs may gain columns on the way, but none that changes their meaning."""
+        outline = self.outline
+        if table.header == outline.header:
+            return table
+        header = list(dict.fromkeys([*(outline.header or ()), *(table.header or ())]))
+        table = aligned(table, header)
+        if header != outline.header:
+            self.outline = replace(outline, header=header, width=len(header))
+            roles = find_roles(self.outline, self._options, self._report.aside())
+            sizes = roles.weight if roles.counts_bytes else self.roles.weight
+            if roles != replace(self.roles, weight=sizes):
+                late = max({*roles.used()} ^ {*self.roles.used()}, default=outline.width)
+                raise self._report.error(
+                    f"{table.title(late)} first appears far down, after many rows were read "
+                    "without it: put it in the first row too, or name the columns to use with "
+                    "flags such as --weight none"
+                )
+            self.roles = roles
+        return table

@@ -1,0 +1,50 @@
+"""A table's rows, divided among its snapshots."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from dynacd_stream.core import reduced
+from dynacd_stream.readers.cutting import Slot
+from dynacd_stream.readers.rows import Rows
+from dynacd_stream.readers.weights import is_edge, read_weights
+
+
+class Piece(NamedTuple):
+    """One snapshot's rows. With `on_disk`, they are there, and `rows` has each edge once."""
+
+    slot: Slot
+    rows: reduced.Rows
+    on_disk: reduced.Part | None = None
+
+
+def wide_pieces(rows: Rows) -> Iterator[Piece]:
+    distinct = rows.without_loops(np.ones(rows.frame.height, dtype=bool))
+    used, missing = np.zeros_like(distinct), np.zeros_like(distinct)
+    for label, position in rows.roles.wide.items():
+        weights = read_weights(rows.column(position), rows.options)
+        edges = is_edge(weights, rows.options) & distinct
+        used |= edges
+        missing |= np.isnan(weights)
+        yield Piece(
+            Slot(label), reduced.Rows(rows.ends.source, rows.ends.target, weights).at(edges)
+        )
+    rows.source.note(missing, "with an empty weight, taken as no edge in that snapshot")
+    rows.source.note(distinct & ~used, "left out: weight 0, or too light, in every snapshot")
+
+
+def long_pieces(rows: Rows) -> Iterator[Piece]:
+    cut = rows.cut()
+    weights, kept = rows.weighed(is_growing=cut.slots[-1].partial)
+    whole = reduced.Rows(rows.ends.source, rows.ends.target, weights, cut.seconds)
+    if cut.rows is None or len(cut.slots) == 1:
+        yield Piece(cut.slots[0], whole.at(kept))
+        return
+    numbers = np.flatnonzero(kept)
+    # NumPy sorts 16-bit keys by radix, in linear time.
+    groups = cut.rows[numbers].astype(np.min_scalar_type(len(cut.slots)))
+    stops = np.cumsum(np.bincount(groups, minlength=len(cut.slots)))
+    ordered = numbers[np.argsort(groups, kind="stable")]
+    for slot, own in zip(cut.slots, np.split(ordered, stops[:-1]), strict=True):
+        yield Piece(slot, whole.at(own))
