@@ -46,7 +46,7 @@ def snapshots_of(tables: Iterator[Table], options: ReadOptions, report: Report) 
             del table
             table = next(tables, None)
         _describe(long.outline, long.roles, report)
-        names, directed, pieces = long.names.to_list(), long.directed, long.pieces()
+        names, directed, pieces = long.all_names, long.directed, long.pieces()
 
     pieces, is_log = list(pieces), bool(options.period and (roles.time or roles.flow_log))
     if not pieces:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 import polars as pl
@@ -26,6 +27,7 @@ from dynacd_stream.settings import ReadOptions
 # Each block's names are worked through again, so blocks grow with a network beyond this size.
 _NAMES_TO_A_BLOCK, _LARGEST_SCALE = 100_000, 8
 _HEAVIEST = 1e200
+_NOWHERE = np.uint32(2**32 - 1)
 
 
 class LongTable:
@@ -35,7 +37,7 @@ class LongTable:
         self.outline = replace(first, load=lambda positions: pl.DataFrame())
         self.roles, self._options, self._report = roles, options, report
         self.directed: bool | None = None
-        self.names, self._first_places = pl.Series(dtype=pl.String), np.empty(0, np.int64)
+        self._names, self._first_places = pl.Series(dtype=pl.String), np.empty(0, np.uint32)
         self._cutter: Cutter = (ByPeriod if options.period and roles.time else ByValue)(options)
         self._scratch, self._blocks, self._marks = Scratch(), list[Spilled](), list[Extent]()
         self._n_read = self._n_timed = self._n_rejected = 0
@@ -52,7 +54,12 @@ class LongTable:
         self._n_rejected += rows.n_rejected
         self._rejection = self._rejection or rows.rejection
         report.settled |= report.decided
-        report.block_scale = min(max(len(self.names) / _NAMES_TO_A_BLOCK, 1), _LARGEST_SCALE)
+        report.block_scale = min(max(len(self._names) / _NAMES_TO_A_BLOCK, 1), _LARGEST_SCALE)
+
+    @cached_property
+    def all_names(self) -> list[str]:
+        """Only for when the last block is in."""
+        return self._names.to_list()
 
     def pieces(self) -> Iterator[Piece]:
         """None at all if no row had both ends."""
@@ -103,22 +110,23 @@ class LongTable:
 
     def _numbers(self, rows: Rows) -> Codes:
         """The number, in the whole table, of each of the block's names."""
-        known, ends = len(self.names), rows.ends
-        self.names, codes = factorize(pl.concat([self.names, ends.series]))
-        numbers, places = codes[known:], np.zeros(len(self.names), np.int64)
-        places[:known] = self._first_places
-        if not places[numbers].all():
-            own, backward = np.zeros(len(numbers), np.int64), rows.frame[PLACE].to_numpy()[::-1]
-            own[np.column_stack([ends.source, ends.target])[::-1].ravel()] = backward.repeat(2)
-            places[numbers] = np.where(places[numbers], places[numbers], own)
-        self._first_places = places
+        known, ends = len(self._names), rows.ends
+        self._names, codes = factorize(pl.concat([self._names, ends.series]))
+        numbers, places = codes[known:], rows.frame[PLACE].to_numpy()
+        first = np.append(self._first_places, np.full(len(self._names) - known, _NOWHERE))
+        if (first[numbers] == _NOWHERE).any():
+            own = np.full(len(numbers), _NOWHERE)
+            np.minimum.at(own, ends.source, places)
+            np.minimum.at(own, ends.target, places)
+            first[numbers] = np.minimum(first[numbers], own)
+        self._first_places = first
         return numbers
 
     def _note_lookalikes(self) -> None:
         """As if each name had one row, at the place where it first stood."""
-        present = np.flatnonzero(self._first_places).astype(np.int32)
+        present = np.flatnonzero(self._first_places != _NOWHERE).astype(np.int32)
         places = pl.Series(self._first_places[present])
-        ends = Ends(self.names.to_list(), present, present)
+        ends = Ends(self.all_names, present, present)
         suspects.note_lookalikes(ends, Column("", places, places, self._report))
 
     def _aligned(self, table: Table) -> Table:
