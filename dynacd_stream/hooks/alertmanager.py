@@ -5,11 +5,11 @@ import re
 from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
 from typing import Any
-from urllib.parse import urlencode, urlsplit
+from urllib.parse import urlsplit
 
-from dynacd_stream.hooks.destination import Deadline, DeliveryError, Destination, Message
+from dynacd_stream.hooks.destination import Deadline, Destination, Message
 from dynacd_stream.hooks.messages import headline, pairs_inside
-from dynacd_stream.hooks.posting import get_json, post
+from dynacd_stream.hooks.posting import post
 
 _API = "/api/v2/alerts"
 _NAMES = {
@@ -19,7 +19,6 @@ _NAMES = {
     "summary": "DynacdSummary",
     "test": "DynacdTest",
 }
-_OF_NODES = ("source_", "target_")
 _RESENDS_TO_EXPIRY = 4
 # Alertmanager tells nobody of an alert that ends within its group_wait or group_interval.
 _LONG_ENOUGH_TO_NOTIFY = timedelta(minutes=10)
@@ -27,14 +26,14 @@ _LONG_ENOUGH_TO_NOTIFY = timedelta(minutes=10)
 
 class AlertmanagerHook(Destination):
     def send(self, message: Message, deadline: Deadline) -> None:
-        message = message | {"first_sent_at": datetime.now(UTC)}
-        self._post([self._entry(message, _node_labels(message))], deadline)
+        self.resend([message | {"first_sent_at": datetime.now(UTC)}], deadline)
 
     def resend(self, messages: Sequence[Message], deadline: Deadline) -> None:
         """Prolong those that fire, and end the others."""
-        held = self._node_labels_held(messages, deadline)
-        entries = [self._entry(each, held.get(each["id"], _node_labels(each))) for each in messages]
-        self._post(entries, deadline)
+        parts = urlsplit(self.settings.url.get_secret_value())
+        url = parts._replace(path=parts.path.rstrip("/").removesuffix(_API) + _API).geturl()
+        body = json.dumps([self._entry(message) for message in messages]).encode()
+        post(url, body, {}, self.settings, deadline)
 
     def _end(self, message: Message, now: datetime) -> datetime:
         """What an operator has ended needs to reach nobody, so it ends at once."""
@@ -46,26 +45,12 @@ class AlertmanagerHook(Destination):
         soonest: datetime = message["first_sent_at"] + _LONG_ENOUGH_TO_NOTIFY
         return max(end, soonest)
 
-    def _node_labels_held(
-        self, messages: Sequence[Message], deadline: Deadline
-    ) -> dict[str, dict[str, str]]:
-        """By id. Under other labels it would be another alert, and this one would not end."""
-        ids = "|".join(each["id"] for each in messages)
-        url = self._url(filter=f'alert_id=~"{ids}"')
-        try:
-            held = [each["labels"] for each in get_json(url, self.settings, deadline)]
-            return {
-                labels["alert_id"]: {k: v for k, v in labels.items() if k.startswith(_OF_NODES)}
-                for labels in held
-            }
-        except (DeliveryError, LookupError, TypeError, AttributeError):
-            # A gateway in front of it may allow only posts.
-            return {}
-
-    def _entry(self, message: Message, node_labels: dict[str, str]) -> dict[str, Any]:
+    def _entry(self, message: Message) -> dict[str, Any]:
         now = datetime.now(UTC)
         name = _NAMES.get(message["kind"], "DynacdAnomalousPair")
-        labels = _texts(message, "priority", "signal") | self.settings.labels | node_labels
+        labels = (
+            _texts(message, "priority", "signal") | self.settings.labels | _node_labels(message)
+        )
         labels |= {"alertname": name, "alert_id": message["id"]}
         notes = {"summary": headline(message), "description": message["reason"]}
         if inside := pairs_inside(message):
@@ -79,24 +64,14 @@ class AlertmanagerHook(Destination):
         }
         return entry | ({"generatorURL": message["url"]} if message["url"] else {})
 
-    def _post(self, entries: list[dict[str, Any]], deadline: Deadline) -> None:
-        post(self._url(), json.dumps(entries).encode(), {}, self.settings, deadline)
-
-    def _url(self, **query: str) -> str:
-        parts = urlsplit(self.settings.url.get_secret_value())
-        return parts._replace(
-            path=parts.path.rstrip("/").removesuffix(_API) + _API,
-            query="&".join(filter(None, [parts.query, urlencode(query)])),
-        ).geturl()
-
 
 def _node_labels(message: Message) -> dict[str, str]:
-    """Such as source_owner. Columns whose names become alike are told apart by a further _."""
+    """Such as source_owner. They are stored with the alert, so it keeps its identity to its end."""
     labels: dict[str, str] = {}
-    for prefix in _OF_NODES:
+    for prefix in ("source_", "target_"):
         for column, text in (message.get(f"{prefix}labels") or {}).items():
             name = prefix + re.sub(r"\W", "_", column, flags=re.ASCII)
-            while name in labels:
+            while name in labels:  # Two columns' names have become alike.
                 name += "_"
             labels[name] = text
     return {name: text for name, text in labels.items() if text}

@@ -1,7 +1,6 @@
-"""One HTTP request, within a total time limit, that keeps its URL to itself."""
+"""One HTTP POST, within a total time limit, that keeps its URL to itself."""
 
 import asyncio
-import json
 import logging
 import os
 import socket
@@ -11,7 +10,6 @@ from contextvars import ContextVar
 from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
 from functools import cache
-from typing import Any
 
 import httpx
 
@@ -26,7 +24,6 @@ _FINAL = {400, 410, 413, 415, 422}
 # OpenSSL's codes for a certificate that is self-signed, or whose chain leads to no known root.
 _UNKNOWN_ISSUER = range(18, 22)
 _LONGEST_PAUSE_SECONDS = 86_400
-_LONGEST_ANSWER_BYTES = 2**24
 
 # httpx logs every URL, and httpcore every host. The rest of the program keeps those logs.
 _posting = ContextVar("posting", default=False)
@@ -43,32 +40,14 @@ for _name in (
 def post(
     url: str, body: bytes, headers: Mapping[str, str], settings: HookSettings, deadline: Deadline
 ) -> None:
-    """The answer's body is never read: it could be endless, or echo a secret."""
-    _request(url, body, {"content-type": "application/json", **headers}, settings, deadline)
-
-
-def get_json(url: str, settings: HookSettings, deadline: Deadline) -> Any:
-    try:
-        return json.loads(_request(url, None, {}, settings, deadline))
-    except ValueError:
-        raise DeliveryError("the answer is not JSON") from None
-
-
-def _request(
-    url: str,
-    body: bytes | None,
-    headers: Mapping[str, str],
-    settings: HookSettings,
-    deadline: Deadline,
-) -> bytes:
     sent = httpx.Headers({"user-agent": f"dynacd-stream/{__version__}"})
     sent.update({name: value.get_secret_value() for name, value in settings.headers.items()})
-    sent.update(headers)
+    sent.update({"content-type": "application/json", **headers})
     # Not asyncio.run, which would wait for a name lookup that hangs.
     loop, proxy = asyncio.new_event_loop(), None
     try:
         proxy = proxy_for(httpx.URL(url))
-        return loop.run_until_complete(_by(deadline, _exchange(url, body, sent, proxy)))
+        loop.run_until_complete(_by(deadline, _exchange(url, body, sent, proxy)))
     except (httpx.HTTPError, httpx.InvalidURL, OSError) as error:
         way = ", by way of the proxy; NO_PROXY exempts a host" if proxy else ""
         raise DeliveryError(_cause(error) + way) from None
@@ -77,7 +56,7 @@ def _request(
         loop.close()
 
 
-async def _by(deadline: Deadline, work: Coroutine[None, None, bytes]) -> bytes:
+async def _by(deadline: Deadline, work: Coroutine[None, None, None]) -> None:
     """httpx's own limits start anew with each byte, so a slow drip would never meet them."""
     _posting.set(True)
     exchange = asyncio.create_task(work)
@@ -87,27 +66,20 @@ async def _by(deadline: Deadline, work: Coroutine[None, None, bytes]) -> bytes:
         await asyncio.wait([exchange], timeout=GLANCE_SECONDS)
     if exchange.cancelled():
         deadline.check()
-    return exchange.result()
+    exchange.result()
 
 
 async def _exchange(
-    url: str, body: bytes | None, headers: httpx.Headers, proxy: httpx.Proxy | None
-) -> bytes:
-    """Without a body it is a GET, and returns the answer."""
+    url: str, body: bytes, headers: httpx.Headers, proxy: httpx.Proxy | None
+) -> None:
+    """The answer's body is never read: it could be endless, or echo a secret."""
     trust = private_authorities() or _public_authorities()
-    method, answer = "GET" if body is None else "POST", bytearray()
     async with (
         httpx.AsyncClient(verify=trust, proxy=proxy, trust_env=False, timeout=None) as client,
-        client.stream(method, url, content=body, headers=headers) as response,
+        client.stream("POST", url, content=body, headers=headers) as response,
     ):
         if not response.is_success:
             raise _refusal(response)
-        if body is None:
-            async for piece in response.aiter_bytes():
-                answer += piece
-                if len(answer) > _LONGEST_ANSWER_BYTES:
-                    raise DeliveryError("the answer is too long")
-    return bytes(answer)
 
 
 @cache

@@ -130,11 +130,12 @@ def test_what_resolves_within_group_wait_fires_for_ten_minutes(store, server, re
     eventually(lambda: set(notified(receiver)) == {(id, "firing") for id in alert_and_summary})
 
 
-def test_nodes_labels_can_route_and_an_alert_ends_though_they_have_changed(server):
+def test_nodes_labels_become_labels_that_can_route(server):
     hook = destination_for(HookSettings(kind="alertmanager", url=server))
     message = messages.linked(pair_alert("a", "b").to_dict(), None)
     labels = {"owner": "Zoë", "cost centre": "7", "cost-centre": "8", "note": ""}
-    hook.send(message | {"source_labels": labels, "target_labels": {"owner": "ops"}}, Deadline())
+    labelled = message | {"source_labels": labels, "target_labels": {"owner": "ops"}}
+    hook.send(labelled, Deadline())
     held = active(server)[message["id"]]["labels"]
     assert {
         name: text for name, text in held.items() if name.count("_") > (name == "alert_id")
@@ -144,16 +145,5 @@ def test_nodes_labels_can_route_and_an_alert_ends_though_they_have_changed(serve
         "source_cost_centre_": "8",
         "target_owner": "ops",
     }
-    relabelled = message | {"source_labels": {"owner": "Yan"}, "first_sent_at": now()}
-    hook.resend([relabelled], Deadline())
-    assert [each["labels"] for each in httpx.get(f"{server}/api/v2/alerts").json()] == [held]
-    hook.resend([relabelled | {"state": "acknowledged"}], Deadline())
+    hook.resend([labelled | {"state": "acknowledged"}], Deadline())
     assert not active(server)
-
-
-def test_alerts_are_resent_through_a_gateway_that_allows_only_posts(receiver):
-    receiver.answer = lambda body: 200 if body else 403
-    hook = destination_for(HookSettings(kind="alertmanager", url=receiver.url))
-    message = messages.linked(pair_alert("a", "b").to_dict(), None)
-    hook.resend([message | {"source_labels": {"owner": "ops"}}], Deadline())
-    assert receiver.requests[-1].json[0]["labels"]["source_owner"] == "ops"
