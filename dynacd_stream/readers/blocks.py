@@ -15,6 +15,7 @@ from dynacd_stream.settings import ReadOptions
 # The last block is between a half and one and a half times this.
 BYTES, LINES = 64 * 2**20, 2**20
 CHUNK_BYTES = 2**20
+_CELLS = 2**25
 
 
 class Block(NamedTuple):
@@ -40,6 +41,16 @@ def text_blocks(content: Content, options: ReadOptions, report: Report) -> Itera
         del raw
         yield Block(data, above, is_last)
         above += 0 if is_last else limits.count_byte(data, "\n")
+
+
+def row_blocks(n_rows: int, report: Report, width: int = 1) -> Iterator[tuple[int, int]]:
+    """Where each block starts and ends, in a format whose rows can be had by their numbers."""
+    first = 0
+    while first < n_rows:
+        size = max(int(min(LINES, _CELLS / width) * report.block_scale), 1)
+        end = first + size if n_rows - first > 1.5 * size else n_rows
+        yield first, end
+        first = end
 
 
 def _raw_blocks(

@@ -11,7 +11,7 @@ from typing import Any
 import polars as pl
 
 from dynacd_stream.readers import limits
-from dynacd_stream.readers.blocks import Block
+from dynacd_stream.readers.blocks import Block, row_blocks
 from dynacd_stream.readers.last_row import CUT
 from dynacd_stream.readers.reading import Report, quoted
 from dynacd_stream.readers.structured import NESTING, flattened, lazy_table
@@ -38,7 +38,7 @@ def json_tables(first: Block, later: Iterator[Block], report: Report) -> Iterato
     blocks = chain(iter([first]), later)
     del first
     if is_document or (is_alone and re.search(rb'"(edges|links)"\s*:\s*\[', line)):
-        yield from filter(None, [_document(blocks, report)])
+        yield from _document(blocks, report)
         return
     for data, above, is_last in blocks:
         own = replace(report, above=above)
@@ -51,7 +51,7 @@ def json_tables(first: Block, later: Iterator[Block], report: Report) -> Iterato
             yield replace(_records("JSON Lines", data, own), is_first=not above, is_last=is_last)
 
 
-def _document(blocks: Iterable[Block], report: Report) -> Table | None:
+def _document(blocks: Iterable[Block], report: Report) -> Iterator[Table]:
     data = b""
     for block in blocks:
         if len(data := data + block.data) > limits.JSON_DOCUMENT_BYTES:
@@ -59,6 +59,11 @@ def _document(blocks: Iterable[Block], report: Report) -> Table | None:
                 f"over the limit of {limits.JSON_DOCUMENT_BYTES // 2**20} MiB for one JSON "
                 "document: write JSON Lines"
             )
+    if limits.count_byte(data, ",") > limits.JSON_DOCUMENT_VALUES:
+        raise report.error(
+            f"over the limit of {limits.JSON_DOCUMENT_VALUES:,} values for one JSON document: "
+            "write JSON Lines"
+        )
     try:
         document = json.loads(data, parse_float=str, parse_int=str, parse_constant=lambda _: None)
     except json.JSONDecodeError as error:
@@ -69,15 +74,17 @@ def _document(blocks: Iterable[Block], report: Report) -> Table | None:
         nodes = document.get("nodes")
     if not isinstance(records, list):
         raise report.error('expected a list of edges, alone or under "edges" or "links"')
-    if not records:
-        return None
     report.unit = "record"
     if all(isinstance(record, list) for record in records):
-        records = [{f"column_{p}": value for p, value in enumerate(row)} for row in records]
-    if isinstance(nodes, list) and nodes and all(isinstance(record, dict) for record in records):
+        keys = [f"column_{position}" for position in range(max(map(len, records), default=0))]
+        for number, row in enumerate(records):  # In place, so that they are not held twice.
+            records[number] = dict(zip(keys, row, strict=False))
+    if records and isinstance(nodes, list) and nodes and all(isinstance(r, dict) for r in records):
         _name_positions(records, nodes, report)
-    table = _records("JSON", _as_lines(records), report)
-    return replace(table, directed=directed) if isinstance(directed, bool) else table
+    for first, end in row_blocks(len(records), report):
+        table = _records("JSON", _as_lines(records[first:end]), replace(report, above=first))
+        table = replace(table, is_first=not first, is_last=end == len(records))
+        yield replace(table, directed=directed) if isinstance(directed, bool) else table
 
 
 def _name_positions(links: list[Record], nodes: list[Any], report: Report) -> None:

@@ -7,6 +7,7 @@ from dynacd_stream.readers.reading import Report
 from dynacd_stream.settings.reading import MAX_ROWS, MAX_UNPACKED_MB, ReadOptions
 
 JSON_DOCUMENT_BYTES = 128 * 2**20
+JSON_DOCUMENT_VALUES = 10_000_000
 LINE_BYTES = 2**20
 LEADING_LINES = 20_000
 COLUMNS = 10_000

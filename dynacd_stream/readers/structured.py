@@ -7,7 +7,8 @@ from typing import Any
 
 import polars as pl
 
-from dynacd_stream.readers import blocks, limits
+from dynacd_stream.readers import limits
+from dynacd_stream.readers.blocks import row_blocks
 from dynacd_stream.readers.reading import Report
 from dynacd_stream.readers.table import PLACE, SAMPLE_ROWS, Table
 from dynacd_stream.readers.unpack import Content
@@ -25,13 +26,13 @@ def parquet_tables(content: Content, options: ReadOptions, report: Report) -> It
         if file.read() != _PARQUET:
             raise report.error("the Parquet file is cut short")
         file.seek(0)
-        rows, above = pl.scan_parquet(file), 0
+        rows = pl.scan_parquet(file)
         limits.check_rows(total := rows.select(pl.len()).collect().item(), options, report)
-        while total - above > 1.5 * (size := int(blocks.LINES * report.block_scale)):
-            table = lazy_table("Parquet", rows.slice(above, size), above=above)
-            yield replace(table, is_first=not above, is_last=False)
-            above += size
-        yield replace(lazy_table("Parquet", rows.slice(above), above=above), is_first=not above)
+        if not total:
+            yield lazy_table("Parquet", rows)
+        for first, end in row_blocks(total, report, len(rows.collect_schema())):
+            table = lazy_table("Parquet", rows.slice(first, end - first), above=first)
+            yield replace(table, is_first=not first, is_last=end == total)
 
 
 def is_parquet(head: bytes) -> bool:

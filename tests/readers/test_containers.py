@@ -115,6 +115,7 @@ def test_limits():
     assert "1 MiB unpacked" in refusal(halves, max_unpacked_mb=1)
     assert "1 rows: split it, or raise --max-rows" in refusal(CSV, max_rows=1)
     assert "1 rows" in refusal(PACKED["parquet"], max_rows=1)
+    assert "values for one JSON document" in refusal("[" + "[1,2]," * 5_000_001 + "[1,2]]")
 
 
 def test_paths(tmp_path):
