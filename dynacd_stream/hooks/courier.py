@@ -23,6 +23,8 @@ _TIDY_EVERY = 3600.0
 _STOP_GRACE, _WIND_DOWN = 0.5, 0.5
 _DRAIN_RETRIES_WITHIN = 2.0
 
+_POLLED_AT_ONCE = 10
+
 
 class Courier:
     """A daemon calls `start` and `stop`; a command that is about to exit calls `drain`."""
@@ -40,11 +42,14 @@ class Courier:
         self._threads: list[threading.Thread] = []
         self._stopping, self._end = threading.Event(), Deadline()
         self._gathering_since: float | None = None
+        self._poll = POLL
         self._found: Network | None = None
 
-    def start(self) -> None:
+    def start(self, among: int = 1) -> None:
+        """`among` many networks, each looks less often for what other processes have queued."""
         if self._threads:
             return
+        self._poll = POLL * max(among / _POLLED_AT_ONCE, 1)
         stopping, end = self._stopping, self._end = threading.Event(), Deadline()
         jobs = [partial(self._serve, route, stopping, end) for route in self._routes]
         self._threads = _started([partial(self._keep_house, stopping), *jobs])
@@ -107,7 +112,7 @@ class Courier:
                 continue
             if result == "done":
                 failures, released = 0, released if gathering else now
-            bell.wait(POLL)
+            bell.wait(self._poll)
 
     def _empty(self, route: Route, network: Network, end: Deadline) -> None:
         """A hiccup is worth another try, but a dead hook must not keep a command waiting."""
@@ -141,7 +146,7 @@ class Courier:
             except Exception as error:
                 self._complain(error)
                 failures += 1
-            stopping.wait(backoff(failures) if failures else POLL)
+            stopping.wait(backoff(failures) if failures else self._poll)
 
     def _tidy_once(self, network: Network) -> None:
         try:

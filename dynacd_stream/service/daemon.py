@@ -57,7 +57,9 @@ class Daemon:
         _check_store(self._database)
         self._metrics = Metrics(networks)
         self._workers = {
-            monitor.network: Worker(monitor, self._metrics, self._base_url(), once=once)
+            monitor.network: Worker(
+                monitor, self._metrics, self._base_url(), once=once, among=len(monitors)
+            )
             for monitor in monitors
         }
 

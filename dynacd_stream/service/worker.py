@@ -27,7 +27,7 @@ _OF_THE_INBOX = ("inbox", "settle", *ReadOptions.model_fields)
 
 
 class Worker:
-    """With `once`, it ends when the inbox is empty or the store fails.
+    """With `once`, it ends when the inbox is empty or the store fails. It is one `among` so many.
 
     Attributes:
         wanted: Whether it should serve the network, or leave it to another daemon.
@@ -35,7 +35,13 @@ class Worker:
     """
 
     def __init__(
-        self, monitor: Monitor, metrics: Metrics, base_url: str | None, *, once: bool
+        self,
+        monitor: Monitor,
+        metrics: Metrics,
+        base_url: str | None,
+        *,
+        once: bool,
+        among: int = 1,
     ) -> None:
         self.monitor, self.wanted, self.owns = monitor, True, False
         self.state: State = "starting"
@@ -44,6 +50,7 @@ class Worker:
         self._metrics, self._base_url, self._once = metrics, base_url, once
         self._log, self._stopping = Log(network=monitor.network), threading.Event()
         self._courier: Courier | None = None
+        self._among = among
         self._in_force, self._watcher = monitor.settings, self._new_watcher(monitor.settings)
         self._loaded = self._changed = self._awaits_parts = False
         self._survey_at, self._last_beat = 0.0, time.monotonic()
@@ -149,7 +156,7 @@ class Worker:
             hooks = monitor.settings.hooks
             courier = Courier(monitor.database, monitor.network, hooks, self._base_url)
             if not self._once:
-                courier.start()
+                courier.start(self._among)
             self._courier = courier
         monitor.prepare()
         self._loaded, self._awaits_parts, self._survey_at = True, True, 0.0
