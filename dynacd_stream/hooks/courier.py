@@ -61,10 +61,12 @@ class Courier:
 
     def catching_up(self, active: bool) -> None:
         """While active, pair alerts gather, and go as the top ones and a summary."""
+        if active == (self._gathering_since is not None):
+            return
         if not active:
             self._gathering_since = None
             self.wake()
-        elif self._gathering_since is None:
+        else:
             self._gathering_since = time.monotonic()
 
     def stop(self) -> None:
