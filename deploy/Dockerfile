@@ -14,6 +14,7 @@ RUN groupadd --gid 10001 dynacd \
 COPY --from=build /opt/dynacd /opt/dynacd
 ENV PATH=/opt/dynacd/bin:$PATH \
     NUMBA_CACHE_DIR=/var/cache/dynacd \
+    TMPDIR=/var/cache/dynacd \
     DYNACD_LISTEN=8464
 USER 10001:10001
 WORKDIR /var/lib/dynacd
