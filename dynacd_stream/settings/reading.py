@@ -13,7 +13,7 @@ DELIMITERS = {"comma": ",", "tab": "\t", "semicolon": ";", "pipe": "|", "space":
 MAX_ROWS, MAX_UNPACKED_MB = 50_000_000, 2048
 
 
-class ReadOptions(BaseModel):
+class FormatOptions(BaseModel):
     """How to read a dump. What is left as None is worked out from the file."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True)
@@ -85,14 +85,6 @@ class ReadOptions(BaseModel):
     merge: bool | None = Field(
         default=None, description="Files that share a label are parts of one snapshot."
     )
-    max_rows: int | None = Field(
-        default=None, ge=1, lt=2**32, description=f"Most rows in one file (default: {MAX_ROWS:,})."
-    )
-    max_unpacked_mb: int | None = Field(
-        default=None,
-        ge=1,
-        description=f"Largest input, in MiB once unpacked (default: {MAX_UNPACKED_MB:,}).",
-    )
 
     @field_validator("time_format")
     @classmethod
@@ -149,3 +141,16 @@ class ReadOptions(BaseModel):
                 f"unknown delimiter {text!r}: use {', '.join(DELIMITERS)} or one ASCII character"
             )
         return delimiter
+
+
+class ReadOptions(FormatOptions):
+    """With the limits, which are not for a dump's sender to set."""
+
+    max_rows: int | None = Field(
+        default=None, ge=1, lt=2**32, description=f"Most rows in one file (default: {MAX_ROWS:,})."
+    )
+    max_unpacked_mb: int | None = Field(
+        default=None,
+        ge=1,
+        description=f"Largest input, in MiB once unpacked (default: {MAX_UNPACKED_MB:,}).",
+    )
