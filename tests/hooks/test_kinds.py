@@ -135,7 +135,7 @@ def test_names_stay_text_in_chat(receiver, monkeypatch, service):
     hook.send(message | {"target_labels": {"owner": "**@here**"}}, Deadline())
     [sent] = [request.json.get("content") or request.json["text"] for request in receiver.requests]
     assert sent.replace("\u200b", "·").splitlines() == [
-        r"dynacd default: @·everyone → \[x\](url), q 0.90",
+        r"dynacd default: @·everyone → \[x\](url) (\*\*@·here\*\*), q 0.90",
         r"\- \<@·&1\> and a\_b@example.org",
         r"\[x\](url): owner \*\*@·here\*\*",
         f"Id {alert.id}, snapshot s1",
