@@ -11,6 +11,7 @@ from dynacd_stream.arrivals.order import Start, in_batches, note_on_parts, start
 from dynacd_stream.core.errors import InputError
 from dynacd_stream.core.keys import edge_keys
 from dynacd_stream.core.labels import order_key
+from dynacd_stream.core.reduced import count_rows
 from dynacd_stream.core.snapshot import Snapshot
 from dynacd_stream.readers import Reading, read
 from dynacd_stream.readers.joining import joined
@@ -54,7 +55,7 @@ def batches_of(files: Sequence[File], options: ReadOptions) -> Iterator[Batch]:
         except InputError as error:
             kept[file] = error
             return None
-        room -= sum(len(snapshot.source) for snapshot in reading.snapshots)
+        room -= sum(map(count_rows, reading.snapshots))
         # A pipe can be read only once.
         if room >= 0 or not file.path.is_file():
             kept[file] = reading

@@ -1,7 +1,7 @@
 """A snapshot whose rows are too many to keep in memory, and a way to walk any snapshot's rows."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import partial
 from itertools import accumulate, pairwise
 from typing import NamedTuple, Self
@@ -9,8 +9,8 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from dynacd_stream.core.arrays import Floats, Indices, Ints
-from dynacd_stream.core.snapshot import Snapshot
+from dynacd_stream.core.arrays import Floats, Indices, Ints, Mask
+from dynacd_stream.core.snapshot import Snapshot, as_loops
 
 _ROWS_AT_ONCE = 2**23
 
@@ -37,6 +37,19 @@ class Part:
     def changed(self, change: Callable[[Rows], Rows]) -> "Part":
         return Part(self.size, lambda: map(change, self.blocks()))
 
+    def within(self, spans: Sequence[range]) -> "Part":
+        """Only these rows. The spans are in order, and apart."""
+
+        def blocks() -> Iterator[Rows]:
+            above = 0
+            for rows in self.blocks():
+                end = above + len(rows.source)
+                for span in (span for span in spans if span.start < end and span.stop > above):
+                    yield rows.at(slice(max(span.start - above, 0), span.stop - above))
+                above = end
+
+        return Part(sum(map(len, spans)), blocks)
+
     def renumbered(self, old: Indices, new: Indices) -> "Part":
         def blocks() -> Iterator[Rows]:
             numbers = np.empty(old.max(initial=-1) + 1, np.int32)
@@ -60,6 +73,13 @@ class ReducedSnapshot(Snapshot):
     def of(cls, edges: Snapshot, *rows: Part) -> Self:
         given = {field.name: getattr(edges, field.name) for field in fields(Snapshot)}
         return cls(**given, rows=rows)
+
+    def _with_loops_at(self, nodes: Mask) -> Self:
+        def change(rows: Rows) -> Rows:
+            return Rows(*as_loops(rows.source, rows.target, nodes), rows.weight, rows.seconds)
+
+        changed = tuple(part.changed(change) for part in self.rows)
+        return replace(super()._with_loops_at(nodes), rows=changed)
 
 
 def parts_of(snapshot: Snapshot) -> Sequence[Part]:

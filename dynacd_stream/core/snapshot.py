@@ -63,9 +63,12 @@ class Snapshot:
         if not patterns:
             return self, np.zeros(len(self.source), bool)
         matches = np.fromiter(map(Patterns(patterns).__contains__, self.names), bool)
-        source = np.where(matches[self.target], self.target, self.source)
-        target = np.where(rows := matches[source], source, self.target)
-        return replace(self, source=source, target=target), rows & (self.source != self.target)
+        rows = (matches[self.source] | matches[self.target]) & (self.source != self.target)
+        return self._with_loops_at(matches), rows
+
+    def _with_loops_at(self, nodes: NDArray[np.bool_]) -> Self:
+        source, target = as_loops(self.source, self.target, nodes)
+        return replace(self, source=source, target=target)
 
     def row_weights(self) -> NDArray[np.float64] | None:
         """`weight` as numbers whose sums stay finite."""
@@ -88,6 +91,14 @@ class Snapshot:
         ]
         source, target = np.array(ends, dtype=np.int32).reshape(-1, 2).T
         return cls(label, list(positions), source, target, directed=directed)
+
+
+def as_loops(
+    source: NDArray[np.int32], target: NDArray[np.int32], nodes: NDArray[np.bool_]
+) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
+    """Each edge of one of these nodes becomes a self-loop at it."""
+    source = np.where(nodes[target], target, source)
+    return source, np.where(nodes[source], source, target)
 
 
 def leading_strays(snapshots: Sequence[Snapshot]) -> int:

@@ -69,7 +69,7 @@ class Draft:
                 f"snapshot {label!r} has --period {known.period}, not {snapshot.period}"
             )
         earlier = self._content(known) if known and continues else None
-        edges, weights, runs, fresh = rows = gathered(snapshot, ids, bool(directed), earlier)
+        edges, weights, runs, loops = rows = gathered(snapshot, ids, bool(directed), earlier)
         if known and known.pruned:
             if known.period or known.n_parts or known.n_edges == len(edges):
                 return "unchanged", known
@@ -88,7 +88,8 @@ class Draft:
         self.directed = directed
         self.naming.new_nodes |= newcomers
         entry = self._enter(snapshot, rows, known, patient=patient)
-        entry = entry._replace(ignoring=ignoring, n_ignored=int((ignored & fresh).sum()))
+        own_loops = int(((snapshot.source == snapshot.target) & ~ignored).sum())
+        entry = entry._replace(ignoring=ignoring, n_ignored=max(loops - own_loops, 0))
         entry = self._put(_with_origins(entry, snapshot, known if continues else None))
         is_applied = known is not None and known.state == "applied"
         if is_misdated := not is_applied and holding.is_misdated(self.catalogue, entry):

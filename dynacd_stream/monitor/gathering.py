@@ -1,54 +1,85 @@
 """A snapshot's rows as edges and weights, added to what its label holds already."""
 
+from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from dynacd_stream.core.arrays import Ints, Mask, distinct
+from dynacd_stream.core.arrays import Ints, distinct
 from dynacd_stream.core.keys import each_edge_key
+from dynacd_stream.core.reduced import Part, Rows, parts_of
 from dynacd_stream.core.snapshot import Snapshot
-from dynacd_stream.core.weights import Weights, compact, volumes, weigh_rows
+from dynacd_stream.core.weights import Volumes, Weights, compact, volumes, weigh_rows
 from dynacd_stream.monitor import repeats
 from dynacd_stream.store import codec
 from dynacd_stream.store.snapshots import Content
 
 
 class Gathered(NamedTuple):
-    """`fresh` marks the rows that were not counted before."""
+    """`loops` counts the self-loops among the rows that were not counted before."""
 
     edges: Ints
     weights: Weights
     runs: list[repeats.Run] | None
-    fresh: Mask
+    loops: int
 
 
 def gathered(snapshot: Snapshot, ids: Ints, directed: bool, earlier: Content | None) -> Gathered:
     """`ids` has one entry for each of its names."""
-    source, target = ids[snapshot.source], ids[snapshot.target]
-    weight, runs, stored = snapshot.row_weights(), None, None
-    fresh = np.ones(len(source), bool)
+    own = weigh_rows(ids[snapshot.source], ids[snapshot.target], snapshot.row_weights(), directed)
+    fresh, runs, stored = parts_of(snapshot), None, None
     if earlier is not None:
         edges, weights = codec.decode_edges(earlier.edges), codec.decode_weights(earlier)
         if weights is None:
-            own = weigh_rows(source, target, None, directed)
-            return Gathered(distinct(np.concatenate([edges, own.edges])), None, None, fresh)
+            both = distinct(np.concatenate([edges, own.edges]))
+            return Gathered(both, None, None, _count_loops(snapshot, fresh))
         stored = volumes(edges, weights)
         runs = [repeats.whole(stored)] if earlier.runs is None else earlier.runs
     if snapshot.adds_up:
-        seconds = None if snapshot.seconds is None else np.asarray(snapshot.seconds, np.int64)
-        hashes = repeats.row_hashes(each_edge_key(source, target, directed), weight, seconds)
-        fresh, runs = np.zeros(len(source), bool), runs or []
-        for first, end in pairwise([0, *accumulate(snapshot.parts or [len(source)])]):
-            rows = slice(first, end)
-            if runs and repeats.is_whole(runs[0]):
-                own_weight = None if weight is None else weight[rows]
-                part = weigh_rows(source[rows], target[rows], own_weight, directed)
-                if repeats.whole(part) == runs[0]:
-                    continue
-            fresh[rows], runs = repeats.unseen(hashes[rows], runs)
-        if not fresh.all():
-            weight = np.where(fresh, 1.0 if weight is None else weight, 0.0)
-    own = weigh_rows(source, target, weight, directed)
-    both = own if stored is None else stored.plus(own)
-    return Gathered(both.edges, compact(both), runs, fresh)
+        n_rows = sum(part.size for part in fresh)
+        fresh, runs = _unseen(snapshot, ids, directed, runs or [])
+        if sum(part.size for part in fresh) < n_rows:
+            own = _weighed(own.edges, fresh, ids, directed)
+    total = own if stored is None else stored.plus(own)
+    return Gathered(total.edges, compact(total), runs, _count_loops(snapshot, fresh))
+
+
+def _unseen(
+    snapshot: Snapshot, ids: Ints, directed: bool, runs: list[repeats.Run]
+) -> tuple[list[Part], list[repeats.Run]]:
+    """The rows that are in none of these runs, and the runs with those rows among them."""
+
+    def hashes(part: Part) -> Iterator[repeats.Hashes]:
+        for source, target, weight, seconds in part.blocks():
+            keys = each_edge_key(ids[source], ids[target], directed)
+            yield repeats.row_hashes(keys, weight, seconds)
+
+    held, fresh = Rows(snapshot.source, snapshot.target, snapshot.row_weights()), []
+    bounds = pairwise([0, *accumulate(snapshot.parts or [len(snapshot.source)])])
+    for part, (first, end) in zip(parts_of(snapshot), bounds, strict=True):
+        if runs and repeats.is_whole(runs[0]):
+            source, target, weight, _ = held.at(slice(first, end))
+            if repeats.whole(weigh_rows(ids[source], ids[target], weight, directed)) == runs[0]:
+                continue
+        new = part.within(repeats.unseen(partial(hashes, part), part.size, runs))
+        if new.size:
+            fresh.append(new)
+            runs = [*runs, repeats.run_of(hashes(new), new.size)]
+    return fresh, runs
+
+
+def _weighed(edges: Ints, parts: Sequence[Part], ids: Ints, directed: bool) -> Volumes:
+    """What these rows add to each of the edges, which include all of theirs."""
+    sums = np.zeros(len(edges))
+    for source, target, weight, _ in (rows for part in parts for rows in part.blocks()):
+        own = weigh_rows(ids[source], ids[target], weight, directed)
+        sums[np.searchsorted(edges, own.edges)] += own.weights
+    return Volumes(edges, sums)
+
+
+def _count_loops(snapshot: Snapshot, parts: Sequence[Part]) -> int:
+    if not (snapshot.source == snapshot.target).any():
+        return 0
+    return sum(int((rows.source == rows.target).sum()) for p in parts for rows in p.blocks())

@@ -7,8 +7,8 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from dynacd_stream.core.alert import AlertState, AlertVerdict, Kind, Priority, Signal
 from dynacd_stream.monitor.outcome import Verdict
-from dynacd_stream.settings import ReadOptions
 from dynacd_stream.settings.durations import Duration
+from dynacd_stream.settings.reading import FormatOptions
 from dynacd_stream.store.alert_search import Order
 from dynacd_stream.store.alerts import Progress
 from dynacd_stream.store.reviews import Action
@@ -84,7 +84,7 @@ class ExplainQuery(Choice):
     other: Text | None = Field(default=None, description="With this, the pair is explained.")
 
 
-class Upload(ReadOptions, Choice):
+class Upload(FormatOptions, Choice):
     name: Text | None = Field(default=None, description="The file's name or path, for its label.")
     replace: bool = Field(default=False, description="Overwrite a snapshot with the same label.")
 

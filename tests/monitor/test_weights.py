@@ -1,4 +1,5 @@
 import io
+from functools import partial
 
 import numpy as np
 import pytest
@@ -84,6 +85,8 @@ def test_a_growing_log_read_at_any_moments_counts_each_row_once(lengths):
     hashes = repeats.row_hashes(np.arange(200) % 3, None, np.arange(200) // 7)
     counted, runs = np.zeros(200, int), []
     for length in lengths:
-        fresh, runs = repeats.unseen(hashes[:length], runs)
-        counted[:length] += fresh
+        spans = repeats.unseen(partial(np.array_split, hashes[:length], 3), length, runs)
+        if fresh := [row for span in spans for row in span]:
+            runs.append(repeats.run_of([hashes[fresh]], len(fresh)))
+        counted[fresh] += 1
     assert counted.tolist() == [1] * max(lengths) + [0] * (200 - max(lengths))

@@ -239,3 +239,8 @@ def test_alerts_are_reviewed_and_silenced_with_the_token(serve, db_url):
         (client.post(ack, content="author=me", headers=BEARER), 422, "application/json"),
     ]:
         assert (answer.status_code, cause in answer.json()["detail"]) == (status, True), answer.text
+
+
+def test_a_sender_cannot_raise_the_limits(serve):
+    answer = serve().post(f"{SNAPSHOTS}?max_rows=99", content=DUMP, headers=BEARER)
+    assert (answer.status_code, answer.json()) == (422, {"detail": "max_rows: unknown parameter"})
