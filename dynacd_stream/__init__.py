@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from dynacd_stream.monitor import Monitor
     from dynacd_stream.river_adapter import DynACDDetector
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = ["DynACD", "DynACDDetector", "DynacdError", "InputError", "Monitor", "Snapshot"]
 
 # Imported on first use, so that the command line starts quickly.

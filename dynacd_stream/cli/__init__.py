@@ -11,6 +11,7 @@ import click
 
 from dynacd_stream import __version__
 from dynacd_stream.core.errors import DynacdError
+from dynacd_stream.core.memory import keep_freed_memory
 from dynacd_stream.core.text import printable
 
 # Each command lives in the module of its name.
@@ -54,6 +55,7 @@ class _Dynacd(click.Group):
             return None
         # Imports make many objects and no garbage; collecting as often as usual slows each start.
         gc.set_threshold(50_000)
+        keep_freed_memory()
         name = cmd_name.replace("-", "_")
         command: click.Command = getattr(import_module(f"{__name__}.{name}"), name)
         return command

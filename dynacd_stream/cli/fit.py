@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any, Literal
 import click
 
 from dynacd_stream.cli import options
-from dynacd_stream.cli.output import format_flag, limit_flag, print_rows, progress, say
+from dynacd_stream.cli.output import format_flag, limit_flag, print_rows, progress, row_limit, say
 from dynacd_stream.core.errors import InputError
 from dynacd_stream.core.labels import order_key
 from dynacd_stream.core.text import counted
-from dynacd_stream.settings import ReadOptions
+from dynacd_stream.settings import NetworkSettings, ReadOptions
 
 if TYPE_CHECKING:
     from dynacd_stream.core.snapshot import Snapshot
@@ -24,7 +24,7 @@ _FITTING = ("mu", "pi", "phi", "ell", "paper", "n_init", "max_iter", "tolerance"
 
 @click.command(context_settings={"show_default": True})
 @options.files_argument
-@options.setting_flags("n_communities", "affinity", "seed")
+@options.setting_flags("n_communities", "affinity", "seed", "scheduler")
 @click.option("--restarts", "n_init", type=click.IntRange(1), default=1, help="Starts to try.")
 @click.option("--max-iter", type=click.IntRange(1), default=500, help="Iterations for each start.")
 @click.option(
@@ -62,6 +62,7 @@ def fit(
     \b
     dynacd fit transfers.dat -k 8 --save fit.npz
     dynacd fit dumps/*.csv --by misfit --format csv
+    dynacd fit /data/calls/ --scheduler tcp://scheduler:8786
     """
     from dynacd_stream.estimator import DynACD
 
@@ -74,16 +75,30 @@ def fit(
         affinity=settings.affinity,
         directed=settings.directed,
         random_state=settings.seed,
+        client=settings.scheduler,
         **fitting,
     )
-    series = series_of(options.read_snapshots(files, settings.reading), settings.reading)
+    series = _input(files, settings)
     with progress("Fitting") as tick:
         model.fit(series, on_iteration=tick)
     _summarise(model)
     if save:
         model.save(save)
-    rows = model.pairs(by)
-    print_rows(rows, _COLUMNS, output_format, total=len(rows), limit=limit)
+    rows, total = (
+        model.pairs(by, row_limit(output_format, limit)),
+        model.network_.scorer.history.n_pairs,
+    )
+    print_rows(rows, _COLUMNS, output_format, total=total, limit=limit)
+
+
+def _input(paths: tuple[Path, ...], settings: NetworkSettings) -> object:
+    if settings.scheduler:
+        from dynacd_stream.arrivals.files import files_in
+        from dynacd_stream.estimator.partitions import Partitions, are_partitions
+
+        if are_partitions(files := files_in(paths)):
+            return Partitions(files, settings.reading, say, settings.ignore)
+    return series_of(options.read_snapshots(paths, settings.reading), settings.reading)
 
 
 def series_of(snapshots: Iterable["Snapshot"], reading: ReadOptions) -> "Series":

@@ -35,6 +35,7 @@ _ALERTS_SHOWN = 5
 @options.reading_flags
 @options.tuning_flags
 @options.node_flags
+@options.setting_flags("scheduler")
 def ingest(
     files: tuple[Path, ...], dry_run: bool, replace: bool, backfill: bool, **flags: Any
 ) -> None:

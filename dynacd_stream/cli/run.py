@@ -17,6 +17,7 @@ from dynacd_stream.settings import NetworkSettings, ReadOptions, ServiceSettings
 @options.setting_flags(*(name for name in ReadOptions.model_fields if name != "label"))
 @options.tuning_flags
 @options.node_flags
+@options.setting_flags("scheduler")
 def run(once: bool, **flags: Any) -> None:
     """Take dumps in order as they arrive, and write alerts to stdout as JSON lines.
 

@@ -9,6 +9,7 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Shorts = NDArray[np.uint16]
 Mask = NDArray[np.bool_]
+Columns = NDArray[np.floating[Any]]
 Indices = NDArray[np.integer[Any]]
 
 NO_KEYS: Ints = np.empty(0, np.int64)
@@ -48,6 +49,15 @@ def locate(ordered: Ints, wanted: Ints) -> Ints:
 
 def among(wanted: Ints, ordered: Ints) -> Mask:
     return locate(ordered, wanted) >= 0
+
+
+def scrambled(values: Ints) -> Floats:
+    """A hash of each value, spread evenly over [0, 1)."""
+    bits = values.astype(np.uint64)
+    for odd in (0x9E3779B97F4A7C15, 0xD6E8FEB86659FD93):
+        bits *= np.uint64(odd)
+        bits ^= bits >> np.uint64(32)
+    return (bits >> np.uint64(11)) / 2.0**53
 
 
 def aligned_zeros(*shape: int) -> Floats:

@@ -21,6 +21,24 @@ class BusyError(StoreError):
     """Another writer holds the network."""
 
 
+class ClusterError(StoreError):
+    """The Dask cluster cannot be used. Nothing was stored, so the dump can be tried again.
+
+    `summary` names no address, so anyone may be shown it.
+    """
+
+    def __init__(self, summary: str, detail: str) -> None:
+        super().__init__(summary, detail)
+        self.summary = f"the Dask cluster {summary}"
+
+    def __str__(self) -> str:
+        return f"{self.summary}: {self.args[1]}"
+
+
+class ShardsLostError(ClusterError):
+    """A worker has gone, and its shard with it. The shards can be counted again."""
+
+
 class MissingExtraError(DynacdError):
     """An optional dependency is needed."""
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +14,7 @@ from dynacd_stream.model.history import History
 from dynacd_stream.model.native import keys
 from dynacd_stream.model.native.compiler import kernel
 from dynacd_stream.model.native.simd import prefetch
+from dynacd_stream.model.shards import Shards
 
 # A node's usual behaviour is that of this many snapshots before the newest.
 RECENT = 12
@@ -46,6 +48,16 @@ class FirstLinks:
         return np.bincount(self.node, values, len(self.offsets) - 1).astype(np.float64)
 
 
+class _Counted(NamedTuple):
+    """`pairs` are those of the two newest snapshots."""
+
+    partners: Counts
+    first_time: Counts
+    joined: Ints
+    pairs: Ints
+    marks: NDArray[np.uint8]
+
+
 class Activity:
     """Counted from the history alone, so that a restart changes nothing.
 
@@ -55,14 +67,10 @@ class Activity:
         joined: The snapshot of each node's first link.
     """
 
-    def __init__(self, history: History) -> None:
+    def __init__(self, history: Shards) -> None:
         self.history, self.now = history, history.n_snapshots - 1
-        shape = history.n_nodes, min(history.n_snapshots, RECENT + 1)
-        self.partners, self.first_time = np.zeros(shape, np.int32), np.zeros(shape, np.int32)
-        self.joined = np.full(history.n_nodes, history.n_snapshots)
-        marks = np.zeros(len(history.pairs), np.uint8)
-        _count(history, self.partners, self.first_time, self.joined, marks)
-        self._pairs, self._marks = history.pairs[marks > 0], marks[marks > 0]
+        counted = history.reduce(_counted, _combined)
+        self.partners, self.first_time, self.joined, self._pairs, self._marks = counted
 
     @cached_property
     def active(self) -> Mask:
@@ -121,6 +129,22 @@ class Activity:
         counted = (self.partners[node, :-1] > 0) & (columns > self.joined[node])
         counted &= columns <= self.now - leaving_out
         return float(self.first_time[node, :-1][counted].mean()) if counted.any() else None
+
+
+def _counted(history: History) -> _Counted:
+    shape = history.n_nodes, min(history.n_snapshots, RECENT + 1)
+    partners, first_time = np.zeros(shape, np.int32), np.zeros(shape, np.int32)
+    joined = np.full(history.n_nodes, history.n_snapshots)
+    marks = np.zeros(history.n_pairs, np.uint8)
+    _count(history, partners, first_time, joined, marks)
+    return _Counted(partners, first_time, joined, history.pairs[marks > 0], marks[marks > 0])
+
+
+def _combined(a: _Counted, b: _Counted) -> _Counted:
+    pairs, marks = np.concatenate([a.pairs, b.pairs]), np.concatenate([a.marks, b.marks])
+    order, joined = np.argsort(pairs, kind="stable"), np.minimum(a.joined, b.joined)
+    sums = a.partners + b.partners, a.first_time + b.first_time
+    return _Counted(*sums, joined, pairs[order], marks[order])
 
 
 @kernel

@@ -4,24 +4,26 @@ Where most new links last, a one-off stands out. Where most vanish or get a repl
 link does. The network's own pairs say which is which.
 """
 
+from operator import add
+
 import numpy as np
 
 from dynacd_stream.core.arrays import Floats, Ints
 from dynacd_stream.model.history import History
 from dynacd_stream.model.native.compiler import kernel
+from dynacd_stream.model.shards import Shards
 
 # A stray link is a one-off half of the time; otherwise it stays with the paper's 1 - φ.
 _ONE_OFF_SHARE = 0.5
 _STAY = 0.8
 
 
-def course_odds(history: History) -> Floats:
+def course_odds(history: Shards) -> Floats:
     """The likelihood ratio, stray against usual, of a pair whose whole history is one spell.
 
     Row 0 is for spells still running and row 1 for ended ones; the column is the spell's length.
     """
-    ages, unbroken, ended = tallies = np.zeros((3, history.n_snapshots + 3), np.int64)
-    _tally(history, *tallies)
+    ages, unbroken, ended = history.reduce(_tallies, add)
     old_enough, lasted = (np.cumsum(each[::-1])[::-1] for each in (ages, unbroken))
     lengths = np.arange(history.n_snapshots + 2)
     lasting = (1 - _ONE_OFF_SHARE) * _STAY ** (lengths - 1.0)
@@ -32,6 +34,12 @@ def course_odds(history: History) -> Floats:
         np.stack([old_enough[:-1], old_enough[1:]]) + 1
     )
     return np.asarray(stray / usual)
+
+
+def _tallies(history: History) -> Ints:
+    tallies = np.zeros((3, history.n_snapshots + 3), np.int64)
+    _tally(history, *tallies)
+    return tallies
 
 
 @kernel

@@ -1,12 +1,15 @@
 """The figures behind a node's incident, taken while its snapshot is the newest."""
 
+from functools import partial
+
 import numpy as np
 
-from dynacd_stream.core.arrays import Ints, among
+from dynacd_stream.core.arrays import Ints, among, union
 from dynacd_stream.core.keys import pair_ends
 from dynacd_stream.detection.activity import Activity
 from dynacd_stream.detection.incidents import Finding, Incident
 from dynacd_stream.detection.signals import Signals
+from dynacd_stream.model.history import History
 
 _NOTABLY_UNANSWERED = 0.2
 
@@ -61,8 +64,11 @@ def node_finding(signals: Signals, incident: Incident, score: float) -> Finding:
 
 def _gained(activity: Activity, node: int, snapshots: int) -> Ints:
     """The partners whose first link with it lies in the newest snapshots."""
-    history = activity.history
+    found = activity.history.reduce(partial(_new_pairs, node, activity.now - snapshots), union)
+    return np.add(*pair_ends(found)) - node
+
+
+def _new_pairs(node: int, after: int, history: History) -> Ints:
     low, high = pair_ends(history.pairs)
     own = np.flatnonzero((low == node) | (high == node))
-    own = own[history.start[history.offsets[own]] > activity.now - snapshots]
-    return np.asarray(low[own] + high[own] - node)
+    return history.pairs[own[history.start[history.offsets[own]] > after]]

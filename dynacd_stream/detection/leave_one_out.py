@@ -11,12 +11,13 @@ import numpy as np
 
 from dynacd_stream.core.arrays import Floats, Ints, rows_at
 from dynacd_stream.model.em import Method, maximise
-from dynacd_stream.model.history import History
 from dynacd_stream.model.native.compiler import inlined, kernel
-from dynacd_stream.model.native.layout import Layout, laid_out
+from dynacd_stream.model.native.layout import is_large
 from dynacd_stream.model.native.simd import sum_product
 from dynacd_stream.model.parameters import TINY, Parameters
+from dynacd_stream.model.passes import Passes, passes_over
 from dynacd_stream.model.rates import rate, summed
+from dynacd_stream.model.shards import Shards
 from dynacd_stream.model.sweeps import Sweeps
 
 # Every node is credited with this many appearances in each community, so nothing is impossible.
@@ -70,26 +71,25 @@ class LeaveOneOut(NamedTuple):
 
 
 def fit_leave_one_out(
-    history: History, parameters: Parameters, layout: Layout | None = None
+    history: Shards, parameters: Parameters, passes: Passes | None = None
 ) -> LeaveOneOut:
-    layout = layout or laid_out(history, parameters)
-    timeless = layout.history._replace(start=np.zeros_like(history.start))
-    sweeps = Sweeps(layout._replace(history=timeless), parameters.n_communities)
+    passes = passes or passes_over(history, parameters.u)
+    sweeps, numbering = Sweeps(passes, parameters.n_communities), passes.numbering
     plain = parameters._replace(b=summed(parameters.b) + 1e-30, mu=0.0)
-    if layout.order is not None and _covers_nearly_all_pairs(history, parameters):
+    if is_large(parameters.u) and _covers_nearly_all_pairs(history, parameters):
         # Further steps would change next to nothing, and on a big network they cost seconds.
         u, v, b = plain[:3]
-        sweeps.expect(layout.inward(plain))
+        sweeps.expect(numbering.inward(plain))
     else:
         # A fit without priors may hold zeros, which would leave some links with no community.
         u = plain.u + 1e-9
-        plain = layout.inward(plain._replace(u=u, v=plain.v + 1e-9 if history.directed else u))
+        plain = numbering.inward(plain._replace(u=u, v=plain.v + 1e-9 if history.directed else u))
         for _ in range(_STEPS):
             plain = maximise(sweeps, sweeps.expect(plain), plain, Method())
         sweeps.expect(plain)
-        u, v, b = layout.outward(plain)[:3]
-    sent = layout.rows_outward(reduce(np.add, sweeps.u_shares))
-    received = layout.rows_outward(reduce(np.add, sweeps.v_shares)) if history.directed else sent
+        u, v, b = numbering.outward(plain)[:3]
+    sent = numbering.rows_outward(reduce(np.add, sweeps.u_shares))
+    received = numbering.rows_outward(reduce(np.add, sweeps.v_shares)) if history.directed else sent
 
     table = b[0] if b.ndim == 3 else np.diag(b[0])
     table = table / np.outer(table @ v.sum(axis=0) + _CREDIT, u.sum(axis=0) @ table + _CREDIT)
@@ -99,12 +99,10 @@ def fit_leave_one_out(
     return LeaveOneOut(u, v, b, sent, received, affinity, history.n_snapshots)
 
 
-def _covers_nearly_all_pairs(history: History, fitted: Parameters) -> bool:
+def _covers_nearly_all_pairs(history: Shards, fitted: Parameters) -> bool:
     each = history.directions * (fitted.pi + (history.n_snapshots - 1) * fitted.g)
     anomalous = fitted.mu * history.possible_pairs * each
-    return (
-        anomalous < _FEW_ANOMALOUS * len(history.start) and min(fitted.u.min(), fitted.v.min()) > 0
-    )
+    return anomalous < _FEW_ANOMALOUS * history.n_spells and min(fitted.u.min(), fitted.v.min()) > 0
 
 
 @kernel

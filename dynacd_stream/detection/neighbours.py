@@ -1,13 +1,14 @@
 """Who has been linked with whom, and how strongly two nodes' circles overlap."""
 
-from typing import NamedTuple
+from functools import partial
+from operator import add
+from typing import NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
-from dynacd_stream.core.arrays import Floats, Ints, Mask
-from dynacd_stream.core.keys import pair_ends
-from dynacd_stream.model.history import History
+from dynacd_stream.core.arrays import Floats, Ints, Mask, union
+from dynacd_stream.model.history import History, count_ends
 from dynacd_stream.model.native import keys
 from dynacd_stream.model.native.compiler import (
     even_bounds,
@@ -17,43 +18,89 @@ from dynacd_stream.model.native.compiler import (
     shard_count,
 )
 from dynacd_stream.model.native.simd import prefetch
+from dynacd_stream.model.parts import OnePart
+from dynacd_stream.model.shards import Shards
 
 _HUB_FACTOR = 4
 
 
 class Neighbours(NamedTuple):
-    """The undirected graph of all pairs in a history.
+    """An undirected graph, as lists.
 
     Attributes:
         offsets, nodes: Node i's sorted neighbours are `nodes[offsets[i] : offsets[i + 1]]`.
-        weights: What each node counts for as a shared neighbour: less, the more it has. They are
-            scaled so that the overlap of two nodes picked at random is about 1 on average.
-        joined: The snapshot of each node's first link.
+        weights: What each node counts for as a shared neighbour.
     """
 
     offsets: Ints
     nodes: NDArray[np.int32]
     weights: Floats
-    joined: Ints
 
     def of(self, node: int) -> NDArray[np.int32]:
         return self.nodes[self.offsets[node] : self.offsets[node + 1]]
 
 
-def find_neighbours(history: History) -> Neighbours:
-    """One spare node follows the real ones, to stand for any stranger."""
+class Graph:
+    """All the pairs of a history. Shared neighbours add up over shards of the middle node.
+
+    One spare node follows the real ones, to stand for any stranger.
+
+    Attributes:
+        joined: The snapshot of each node's first link.
+    """
+
+    def __init__(self, history: Shards) -> None:
+        self.degrees, self.joined = history.reduce(_degrees_and_joined, _combined)
+        scale = history.n_nodes**2 / max(2 * history.n_pairs, 1)
+        self._lists = history.by_middle_node(partial(_lists_through, self.degrees, scale))
+
+    @property
+    def lists(self) -> Neighbours:
+        """For a history that is whole and here."""
+        assert isinstance(self._lists, OnePart)
+        return cast(Neighbours, self._lists.part)
+
+    def of(self, node: int) -> Ints:
+        return self._lists.reduce(partial(_of, node), union)
+
+    def overlaps(self, first: Ints, second: Ints) -> Floats:
+        """A neighbour counts for less, the more it has. Two random nodes get about 1 on average."""
+        return self._lists.reduce(partial(overlaps, first=first, second=second), add)
+
+    def shared(self, first: Ints, second: Ints) -> Ints:
+        """How many neighbours each pair has in common."""
+        return self._lists.reduce(partial(_shared, first, second), add)
+
+
+def _degrees_and_joined(history: History) -> tuple[Ints, Ints]:
     size = history.n_nodes + 1
     degrees, joined = np.zeros(size, np.int64), np.full(size, history.n_snapshots)
     _count(history, degrees, joined)
-    offsets, nodes = _lists(history.pairs, degrees)
-    weights = history.n_nodes**2 / max(len(nodes), 1) / np.maximum(degrees, 1)
-    return Neighbours(offsets, nodes, weights, joined)
+    return degrees, joined
+
+
+def _combined(first: tuple[Ints, Ints], second: tuple[Ints, Ints]) -> tuple[Ints, Ints]:
+    return first[0] + second[0], np.minimum(first[1], second[1])
+
+
+def _lists_through(degrees: Ints, scale: float, pairs: Ints, middles: Mask | None) -> Neighbours:
+    weights = scale / np.maximum(degrees, 1)
+    if middles is None:
+        return Neighbours(*_lists(pairs, degrees), weights)
+    return neighbours_in(pairs, len(degrees))._replace(weights=weights * np.append(middles, False))
+
+
+def _of(node: int, lists: Neighbours) -> Ints:
+    return lists.of(node).astype(np.int64)
+
+
+def _shared(first: Ints, second: Ints, lists: Neighbours) -> Ints:
+    return overlaps(lists._replace(weights=np.sign(lists.weights)), first, second).astype(np.int64)
 
 
 def neighbours_in(pairs: Ints, n_nodes: int) -> Neighbours:
     """The graph of some sorted pairs, in which an overlap is a count of shared neighbours."""
-    low, high = (np.bincount(ends, minlength=n_nodes) for ends in pair_ends(pairs))
-    return Neighbours(*_lists(pairs, low + high), np.ones(n_nodes), np.zeros(n_nodes, np.int64))
+    return Neighbours(*_lists(pairs, count_ends(pairs, n_nodes)), np.ones(n_nodes))
 
 
 def _lists(pairs: Ints, degrees: Ints) -> tuple[Ints, NDArray[np.int32]]:

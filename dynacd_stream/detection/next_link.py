@@ -5,17 +5,18 @@ import threading
 import numba
 import numpy as np
 
-from dynacd_stream.core.arrays import NO_KEYS, Floats, Ints, Mask, locate
+from dynacd_stream.core.arrays import NO_KEYS, Floats, Ints, Mask
 from dynacd_stream.core.keys import (
     pair_of,
 )
-from dynacd_stream.detection.neighbours import overlap_of_one
+from dynacd_stream.detection.neighbours import Neighbours, overlap_of_one
 from dynacd_stream.detection.scores import Evidence, Row, Scorer, score_pair
 from dynacd_stream.model.history import History
 from dynacd_stream.model.native import keys
 from dynacd_stream.model.native.compiler import kernel
 from dynacd_stream.model.parameters import TINY, Parameters, log_terms
 from dynacd_stream.model.rates import summed, total_rate
+from dynacd_stream.model.shards import gathered
 from dynacd_stream.model.sliding import allocate, append_snapshot, merge_snapshot
 
 
@@ -23,7 +24,7 @@ class NextLink:
     """Looks one snapshot past a fit. `answered` says that the reverse edge is there too."""
 
     def __init__(self, fit: Scorer) -> None:
-        history, length = fit.history, fit.history.n_snapshots + 1
+        history, length = gathered(fit.history), fit.history.n_snapshots + 1
         b = np.concatenate([fit.parameters.b, _next_affinity(history, fit.parameters)])
         self._history, self._parameters = history, fit.parameters._replace(b=b)
         courses = fit.evidence.course_odds.copy()
@@ -37,7 +38,8 @@ class NextLink:
         )
         # A pair has at most one spell for each snapshot, and one more.
         scratch = allocate(history.take(NO_KEYS), length + 1, length)
-        self._arrays = (self._evidence, history, scratch, np.empty(2, np.int64), np.empty(1, bool))
+        self._graph, room = fit.graph, (np.empty(2, np.int64), np.empty(1, bool))
+        self._arrays = (self._evidence, fit.graph.lists, history, scratch, *room)
         self._scratch_lock = threading.Lock()
         # Numba would work out the types of all these arrays at each call, at thrice the cost.
         types = tuple(map(numba.typeof, (*self._arrays, 0, 0, False)))
@@ -53,10 +55,9 @@ class NextLink:
         """The slow way to the same row, for explanations. It is right for this one pair only."""
         history, edges = self._history, np.empty(2, np.int64)
         edges = edges[: _list_edges(source, target, answered, history.directed, edges)]
-        position = locate(history.pairs, pair_of(edges[:1]))
-        longer, _ = append_snapshot(history.take(position[position >= 0]), edges)
+        longer, _ = append_snapshot(history.lookup(pair_of(edges[:1])), edges)
         scorer = Scorer(longer, self._parameters, self._evidence.leave_one_out)
-        scorer.evidence = self._evidence
+        scorer.evidence, scorer.graph = self._evidence, self._graph
         return scorer
 
 
@@ -80,6 +81,7 @@ def _list_edges(source: int, target: int, answered: bool, directed: bool, out: I
 @kernel
 def _score_if_linked(
     evidence: Evidence,
+    neighbours: Neighbours,
     history: History,
     scratch: History,
     edges: Ints,
@@ -99,5 +101,5 @@ def _score_if_linked(
         scratch.counts[0, column] = 0
     merge_snapshot(past, edges[:n_edges], scratch, touched)
     low, high = min(source, target), max(source, target)
-    shared = overlap_of_one(evidence.neighbours, low, high)
+    shared = overlap_of_one(neighbours, low, high)
     return score_pair(evidence, scratch, 0, low, high, shared)

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dynacd_stream.core.arrays import Floats, Ints, Mask, locate
+from dynacd_stream.core.arrays import Floats, Ints, Mask, distinct, locate
 from dynacd_stream.core.keys import pair_ends
 from dynacd_stream.detection.course_odds import course_odds
 from dynacd_stream.detection.leave_one_out import LeaveOneOut, relative_rate
 from dynacd_stream.detection.misfit import misfit_of, neighbour_surprise
-from dynacd_stream.detection.neighbours import Neighbours, find_neighbours, overlaps
-from dynacd_stream.model.history import N11, History
+from dynacd_stream.detection.neighbours import Graph
+from dynacd_stream.model.history import N11, History, concatenated
 from dynacd_stream.model.native import keys
 from dynacd_stream.model.native.compiler import (
     even_bounds,
@@ -25,6 +25,7 @@ from dynacd_stream.model.native.simd import prefetch
 from dynacd_stream.model.parameters import LogTerms, Parameters, log_terms
 from dynacd_stream.model.posterior import q_of_linked, q_of_silent
 from dynacd_stream.model.rates import exposure, summed
+from dynacd_stream.model.shards import Shards
 
 _LOOK_AHEAD = 6
 
@@ -66,30 +67,51 @@ class Evidence(NamedTuple):
     summed_b: Floats
     terms: LogTerms
     leave_one_out: LeaveOneOut
-    neighbours: Neighbours
+    joined: Ints
     course_odds: Floats
 
 
 class Scorer:
     """Scores any pair, linked or silent, under one fit."""
 
-    def __init__(
-        self, history: History, parameters: Parameters, leave_one_out: LeaveOneOut
-    ) -> None:
+    def __init__(self, history: Shards, parameters: Parameters, leave_one_out: LeaveOneOut) -> None:
         self.history, self.parameters, self.leave_one_out = history, parameters, leave_one_out
+
+    @cached_property
+    def graph(self) -> Graph:
+        return Graph(self.history)
 
     @cached_property
     def evidence(self) -> Evidence:
         history, (u, v, b) = self.history, self.parameters[:3]
         terms = log_terms(self.parameters, history.n_snapshots, history.directions)
-        neighbours, courses = find_neighbours(history), course_odds(history)
-        return Evidence(u, v, b, summed(b), terms, self.leave_one_out, neighbours, courses)
+        joined, courses = self.graph.joined, course_odds(history)
+        return Evidence(u, v, b, summed(b), terms, self.leave_one_out, joined, courses)
 
-    def score(self, pairs: Ints, positions: Ints | None = None) -> Scores:
+    def score(self, pairs: Ints) -> Scores:
         """A silent pair gets its own exact Q, and no misfit, since it has no link to explain."""
-        evidence, history = self.evidence, self.history
-        found = locate(history.pairs, pairs) if positions is None else positions
-        shared = overlaps(evidence.neighbours, *pair_ends(pairs))
+        history = self.history.lookup(distinct(pairs))
+        return self._score(history, pairs, locate(history.pairs, pairs))
+
+    def score_all(self, piece: History) -> Scores:
+        """Every pair of a piece of the history."""
+        return self._score(piece, piece.pairs, np.arange(piece.n_pairs))
+
+    def highest(self, by: str, limit: int | None = None) -> tuple[History, Scores]:
+        """The pairs that were ever linked, in order of "q" or "misfit", and their scores."""
+
+        def ranked(history: History, scores: Scores) -> tuple[History, Scores]:
+            order = np.lexsort((history.pairs, -scores.q, -scores.misfit, -getattr(scores, by)))
+            return history.take(order[:limit]), scores.take(order[:limit])
+
+        best = [ranked(piece, self.score_all(piece)) for piece in self.history.pieces()]
+        if len(best) == 1:
+            return best[0]
+        histories, scores = zip(*best, strict=True)
+        return ranked(concatenated(*histories), Scores(*np.concatenate(scores, axis=1)))
+
+    def _score(self, history: History, pairs: Ints, found: Ints) -> Scores:
+        evidence, shared = self.evidence, self.graph.overlaps(*pair_ends(pairs))
         out = np.empty((len(Scores._fields), len(pairs)))
         run_shards(
             lambda _, first, end: _score_pairs(
@@ -127,7 +149,7 @@ def score_pair(
     evidence: Evidence, history: History, p: int, low: int, high: int, shared: float
 ) -> Row:
     """One row of `Scores`, for the pair at position p of the history, or -1 if it is silent."""
-    u, v, b, summed_b, terms, leave_one_out, neighbours, courses = evidence
+    u, v, b, summed_b, terms, leave_one_out, joined_at, courses = evidence
     expected = exposure(u, v, summed_b, low, high, history.directed)
     neighbour = neighbour_surprise(shared)
     if p < 0:
@@ -145,7 +167,7 @@ def score_pair(
     community /= end - first
 
     course = courses[int(covered_until < history.n_snapshots), linked] if end - first == 1 else 0.0
-    joined = max(neighbours.joined[low], neighbours.joined[high])
+    joined = max(joined_at[low], joined_at[high])
     seniority = 1.0 if joined < history.start[first] else -1.0 if joined else 0.0
     q = q_of_linked(history, p, (low, high), u, v, b, terms, expected)
     misfit = misfit_of(community + neighbour, course, linked)

@@ -11,7 +11,6 @@ import numpy as np
 
 from dynacd_stream.core.arrays import Floats, Ints, Mask
 from dynacd_stream.detection.activity import Activity, Counts, FirstLinks
-from dynacd_stream.detection.neighbours import overlaps
 from dynacd_stream.detection.scores import Scorer
 
 _DECAY = 0.8
@@ -134,22 +133,18 @@ def _excess(new: Counts, habit: Floats, active: Mask, known: Mask) -> Floats:
 
 def _closeness(links: FirstLinks, chosen: Mask, before: Before, pool: Ints) -> list[Floats]:
     """A partner against the average one in the pool: by communities, and by shared neighbours."""
-    tally, graph, pool = (
-        before.fit.leave_one_out,
-        before.fit.evidence.neighbours,
-        before.origins[pool],
-    )
+    tally, graph, pool = before.fit.leave_one_out, before.fit.graph, before.origins[pool]
     node, partner = before.origins[links.node], before.origins[links.partner]
     rates, shared = np.zeros((2, len(node)))
     sent, once = chosen & links.sent, chosen & (links.node < links.partner)
     rates[sent] = tally.rates(node[sent], partner[sent])
-    shared[once] = shared[links.twin[once]] = overlaps(graph, node[once], partner[once])
+    shared[once] = shared[links.twin[once]] = graph.overlaps(node[once], partner[once])
 
-    (sends, receives), degrees = tally.busyness(pool), np.diff(graph.offsets)
+    (sends, receives), degrees = tally.busyness(pool), graph.degrees
     by_rates = rates / sends[node] + rates[links.twin] / receives[node]
     by_rates /= links.sent.astype(int) + links.received
     # Overlaps grow with both degrees, and are about 1 for two average nodes.
-    average_degree = len(graph.nodes) / before.fit.history.n_nodes
+    average_degree = 2 * before.fit.history.n_pairs / before.fit.history.n_nodes
     by_neighbours = shared * average_degree**2 / degrees[pool].mean() / degrees[node].clip(1)
     return [by_rates[chosen], by_neighbours[chosen]]
 

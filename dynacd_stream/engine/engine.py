@@ -3,6 +3,7 @@
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
+from operator import add
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,7 @@ from dynacd_stream.engine.fitting import Fitter
 from dynacd_stream.engine.state import KEPT_WEIGHTS, State, Window
 from dynacd_stream.model.history import History
 from dynacd_stream.model.native.compiler import meanwhile
+from dynacd_stream.model.shards import Shards, edges_at
 from dynacd_stream.model.sliding import append_snapshot, drop_oldest
 from dynacd_stream.settings import Tuning
 
@@ -38,6 +40,7 @@ class Step:
         baseline: Which are over the threshold for a reason that is no news: warm-up, or a new fit.
         rearmed: Pairs that may alert again.
         expired: Pairs whose last link has left the window.
+        is_excerpt: Every pair has new scores, but only those that the rule needs are here.
         findings: New incidents of nodes and of volumes, with nodes as the model numbers them.
         high, parents: The rows of the raised pairs on the short list, and of those in an incident.
     """
@@ -51,6 +54,7 @@ class Step:
     baseline: Mask
     rearmed: Ints
     expired: Ints
+    is_excerpt: bool = False
     findings: Sequence[Finding] = ()
     high: Collection[int] = ()
     parents: Mapping[int, Incident] = field(default_factory=dict)
@@ -128,8 +132,7 @@ class Engine:
         if self._starts_over(moved):
             return self._start_over(moved, linked, touched, news)
         if progress.applied - progress.fitted_at < self.tuning.refit_every:
-            positions = locate(window.history.pairs, window.from_ids(linked))
-            frozen = self._fitter.frozen(moved, state.window, origins, positions)
+            frozen = self._fitter.frozen(moved, state.window, origins, window.from_ids(linked))
             return self._judge(frozen, linked, touched, news)
         return self._judge(self._fitter.warm(moved, state.window, origins), linked, touched, news)
 
@@ -140,7 +143,7 @@ class Engine:
         """
         self._on_stage("check")
         checked = self._fitter.checked(state)
-        linked = _linked_and_all(state.window)[0] if checked.model is not state.model else NO_KEYS
+        linked = _linked(state.window) if checked.model is not state.model else NO_KEYS
         step = self._judge(checked, linked, linked, NO_KEYS, settle=True)
         return step if len(linked) else replace(step, state=checked)
 
@@ -154,12 +157,12 @@ class Engine:
         window, weights, origins, applied, unchanged, news = revision
         progress = replace(state.progress, applied=applied)
         moved = replace(state, window=window, progress=progress, weights=weights)
-        linked, everything = _linked_and_all(window)
+        linked = _linked(window)
         if cold or self._starts_over(moved):
-            step = self._start_over(moved, linked, everything, NO_KEYS)
+            step = self._start_over(moved, linked, linked, NO_KEYS)
         else:
             refitted = self._fitter.warm(moved, state.window, origins)
-            step = self._judge(refitted, linked, everything, news, rearm=False)
+            step = self._judge(refitted, linked, linked, news, rearm=False, everything=True)
         if cold or state.watch is None:
             watch, findings = watching.judge_as_baseline(step.state, self.tuning)
         else:
@@ -174,21 +177,21 @@ class Engine:
     def refit(self, state: State, *, cold: bool, rescore: bool) -> Step:
         """Fit the same window again. Nothing has happened in the network, so nothing alerts."""
         self._on_stage("fit")
-        linked, everything = _linked_and_all(state.window)
+        linked = _linked(state.window)
         if cold or self._fitter.needs_cold_start(state):
             state = self._fitter.cold(state, choose_k=True)
         else:
             origins = np.arange(state.window.history.n_snapshots)
             state = self._fitter.warm(state, state.window, origins)
-        return self._judge(state, linked, everything if rescore else linked, NO_KEYS, settle=True)
+        return self._judge(state, linked, linked, NO_KEYS, settle=True, everything=rescore)
 
     def _slide(self, window: Window, edges: Ints) -> tuple[Window, Ints, Ints]:
         """The next window, the pairs linked now or just before, and those at its trailing edge."""
         window = window.including(linked_nodes(edges))
-        history, news = append_snapshot(window.history, window.edges_from_ids(edges))
+        history, news = window.history.slide(append_snapshot, window.edges_from_ids(edges))
         at_edge = NO_KEYS
         while history.n_snapshots > self.tuning.window:
-            history, more = drop_oldest(history)
+            history, more = history.slide(drop_oldest, NO_KEYS)
             at_edge = union(at_edge, more)
         slid = Window(window.nodes, history)
         return (
@@ -207,12 +210,11 @@ class Engine:
         watching = was_watching or state.progress.applied >= self.tuning.warmup
         state = self._fitter.cold(state, choose_k=watching)
         state = replace(state, progress=replace(state.progress, warmed_up=watching))
-        history = state.window.history
-        everything = state.window.to_ids(history.pairs)
-        newest = everything[history.first_and_last()[0] == history.n_snapshots - 1]
-        news = newest[among(newest, news)] if was_watching else NO_KEYS
-        touched = union(everything, touched)
-        return self._judge(state, linked, touched, news, settle=True)
+        if was_watching:
+            own = state.window.history.lookup(state.window.from_ids(news))
+            news = state.window.to_ids(own.pairs[own.first_and_last()[0] == own.n_snapshots - 1])
+        news = news if was_watching else NO_KEYS
+        return self._judge(state, linked, touched, news, settle=True, everything=True)
 
     def _judge(
         self,
@@ -223,16 +225,21 @@ class Engine:
         *,
         settle: bool = False,
         rearm: bool = True,
+        everything: bool = False,
     ) -> Step:
         """Score the touched pairs and apply the rule. `settle` makes the rest baseline."""
         self._on_stage("score")
-        window = state.window
-        positions = locate(window.history.pairs, window.from_ids(touched))
-        pairs, expired = touched, touched[positions < 0]
-        if len(expired):
-            pairs, positions = touched[positions >= 0], positions[positions >= 0]
-        history = window.history.take(positions)
-        scores, seen = state.scorer.score(history.pairs, positions), history.first_and_last()
+        window, is_excerpt = state.window, False
+        if everything and isinstance(window.history, History):
+            touched = union(touched, window.to_ids(window.history.pairs))
+        elif is_excerpt := everything:
+            touched = union(union(touched, news), self._notable(state, settle))
+        history = window.history.lookup(window.from_ids(touched))
+        pairs, expired = touched, NO_KEYS
+        if history.n_pairs < len(touched):
+            pairs = window.to_ids(history.pairs)
+            expired = touched[~among(touched, pairs)]
+        scores, seen = state.scorer.score_all(history), history.first_and_last()
         q_share, routine = rule.routine(scores.q[seen[1] == history.n_snapshots - 1], self.tuning)
 
         # A weekend has too few pairs to show that the routine is over.
@@ -247,7 +254,7 @@ class Engine:
         if rearm and raised.any() and not self.tuning.is_plain:
             raised[raised] = ~rule.has_lost_a_node(pairs[raised], linked)
         baseline = crossed & ~raised & settle
-        gone = state.latched[~among(window.from_ids(state.latched), window.history.pairs)]
+        gone = state.latched[~among(state.latched, _still_in(window, state.latched))]
         calmed = pairs[latched][rule.calmed(scores.take(latched), self.tuning) & rearm]
         rearmed = np.sort(np.concatenate([gone, calmed]))
         still_latched = state.latched[~among(state.latched, rearmed)]
@@ -255,16 +262,32 @@ class Engine:
             progress=replace(state.progress, q_share=q_share, routine=routine),
             latched=np.sort(np.concatenate([still_latched, pairs[raised | baseline]])),
         )
-        return Step(judged, pairs, history, scores, seen, raised, baseline, rearmed, expired)
+        return Step(
+            judged, pairs, history, scores, seen, raised, baseline, rearmed, expired, is_excerpt
+        )
+
+    def _notable(self, state: State, settle: bool) -> Ints:
+        """Of a history too large for this process, the untouched pairs that the rule may act on."""
+        found, window = _still_in(state.window, state.latched), state.window
+        for piece in window.history.pieces() if settle else ():
+            over = rule.is_over(state.scorer.score_all(piece), False, self.tuning)
+            found = union(found, window.to_ids(piece.pairs[over]))
+        return found
 
 
-def _is_lull(history: History) -> bool:
+def _is_lull(history: Shards) -> bool:
+    newest, all_told = history.reduce(_edges_now_and_ever, add)
+    return bool(2 * newest * history.n_snapshots < all_told)
+
+
+def _edges_now_and_ever(history: History) -> Ints:
     newest = np.count_nonzero(history.stop == history.n_snapshots)
-    return bool(
-        2 * newest * history.n_snapshots < (history.stop - history.start).sum(dtype=np.int64)
-    )
+    return np.array([newest, (history.stop - history.start).sum(dtype=np.int64)])
 
 
-def _linked_and_all(window: Window) -> tuple[Ints, Ints]:
-    newest = window.history.edges_at(window.history.n_snapshots - 1)
-    return window.to_ids(linked_pairs(newest)), window.to_ids(window.history.pairs)
+def _linked(window: Window) -> Ints:
+    return window.to_ids(linked_pairs(edges_at(window.history, window.history.n_snapshots - 1)))
+
+
+def _still_in(window: Window, pairs: Ints) -> Ints:
+    return window.to_ids(window.history.lookup(window.from_ids(pairs)).pairs)

@@ -11,10 +11,10 @@ from dynacd_stream.detection.leave_one_out import fit_leave_one_out
 from dynacd_stream.engine.state import Model, State, Window
 from dynacd_stream.model import selection
 from dynacd_stream.model.em import Fit, Method, fit_newest_affinity, run_em
-from dynacd_stream.model.history import History
-from dynacd_stream.model.native.layout import Layout, laid_out
 from dynacd_stream.model.parameters import Parameters
+from dynacd_stream.model.passes import Passes, passes_over
 from dynacd_stream.model.selection import Choice
+from dynacd_stream.model.shards import Shards
 from dynacd_stream.model.starts import carry_over, fit_cold
 from dynacd_stream.settings import Tuning
 
@@ -46,7 +46,7 @@ class Fitter:
         k, history = self.tuning.n_communities, state.window.history
         choice = Choice(_COMMUNITIES_DURING_WARMUP if k == "auto" else k)
         if k == "auto" and choose_k:
-            choice = selection.choose(
+            choice = selection.choose_k(
                 history, full=self._full, seed=self.tuning.seed, on_fit=self.on_work
             )
         iterations = _COLD_ITERATIONS if choose_k else _ITERATIONS_DURING_WARMUP
@@ -61,17 +61,17 @@ class Fitter:
             iterations = min(iterations, _ITERATIONS_DURING_WARMUP // 2)
         method = Method(iterations, _TOLERANCE, on_iteration=self.on_work)
         history, start = state.window.history, _carried(state, before, snapshot_origins)
-        layout = laid_out(history, start)
-        return _adopt(state, run_em(history, start, method, layout), "warm", layout)
+        passes = passes_over(history, start.u)
+        return _adopt(state, run_em(history, start, method, passes), "warm", passes)
 
     def frozen(self, state: State, before: Window, snapshot_origins: Ints, linked: Ints) -> State:
-        """Fit the newest snapshot's affinity only, from the positions of the pairs linked in it."""
+        """Fit the newest snapshot's affinity only, from the pairs linked in it."""
         assert state.model is not None
         history = state.window.history
         start = _carried(state, before, snapshot_origins)
         dropped = before.history.n_snapshots + 1 - history.n_snapshots
         model = Model(
-            fit_newest_affinity(history.take(linked), start),
+            fit_newest_affinity(history.lookup(linked), start),
             state.model.leave_one_out.carry_over(locate(before.nodes, state.window.nodes), dropped),
         )
         return replace(state, model=model, progress=replace(state.progress, start="frozen"))
@@ -102,10 +102,10 @@ class Fitter:
     def _full(self) -> bool:
         return self.tuning.affinity == "full"
 
-    def _at_least(self, history: History, k: int) -> Choice:
+    def _at_least(self, history: Shards, k: int) -> Choice:
         return selection.k_by_spectrum(history, k, seed=self.tuning.seed, on_fit=self.on_work)
 
-    def _fit_cold(self, history: History, choice: Choice, iterations: int) -> Fit:
+    def _fit_cold(self, history: Shards, choice: Choice, iterations: int) -> Fit:
         method = Method(iterations, _TOLERANCE, on_iteration=self.on_work, momentum=True)
         k, spectrum = choice
         return fit_cold(
@@ -128,7 +128,7 @@ def _adopt(
     state: State,
     fit: Fit,
     start: Literal["cold", "warm", "recovered"],
-    layout: Layout | None = None,
+    passes: Passes | None = None,
 ) -> State:
     progress = replace(
         state.progress,
@@ -138,7 +138,7 @@ def _adopt(
         log_likelihood=fit.log_likelihood,
         objective=fit.trace[-1],
     )
-    tally = fit_leave_one_out(state.window.history, fit.parameters, layout)
+    tally = fit_leave_one_out(state.window.history, fit.parameters, passes)
     # Rows by node are most of a store. In single precision they take half, and lose nothing real.
     tables = *fit.parameters[:2], tally.u, tally.v, tally.sent, tally.received
     for rows in {id(each): each for each in tables}.values():

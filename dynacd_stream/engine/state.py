@@ -1,13 +1,14 @@
 """Everything the engine knows after a snapshot. States never change, so undoing a step is free."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from operator import add
 from typing import Any, Literal
 
 import numpy as np
 
-from dynacd_stream.core.arrays import NO_KEYS, Ints, locate
+from dynacd_stream.core.arrays import NO_KEYS, Ints, distinct, locate, union
 from dynacd_stream.core.keys import (
     backward_bit,
     pack_edge,
@@ -20,13 +21,23 @@ from dynacd_stream.detection.incidents import Watch
 from dynacd_stream.detection.leave_one_out import LeaveOneOut
 from dynacd_stream.detection.scores import Scorer
 from dynacd_stream.detection.volume import WEIGHED_SNAPSHOTS
-from dynacd_stream.model.history import History, count_history
+from dynacd_stream.model.history import count_history, degrees
 from dynacd_stream.model.parameters import Parameters
+from dynacd_stream.model.shards import Shards, edges_at
 
 # Those of the newest snapshot, and of its past.
 KEPT_WEIGHTS = WEIGHED_SNAPSHOTS + 1
 # A cold fit is tried each time the history has doubled, and at least this often.
 _LONGEST_UNCHECKED = 32
+
+
+# Counts a history from its snapshots and its direction, and keeps it.
+Home = Callable[[Iterable[Ints], bool], Shards]
+
+
+def count_here(snapshots: Iterable[Ints], directed: bool) -> Shards:
+    history = count_history(snapshots, 0, directed)
+    return history.renumber(None, int(pair_ends(history.pairs)[1].max(initial=-1)) + 1)
 
 
 @dataclass(frozen=True)
@@ -38,28 +49,24 @@ class Window:
     """
 
     nodes: Ints
-    history: History
+    history: Shards
 
     @classmethod
-    def count(cls, snapshots: Iterable[Ints], directed: bool) -> "Window":
+    def count(cls, snapshots: Iterable[Ints], directed: bool, home: Home | None = None) -> "Window":
         """Count a window afresh from each snapshot's edge keys, in ids."""
-        history = count_history(snapshots, 0, directed)
-        highest = int(pair_ends(history.pairs)[1].max(initial=-1))
-        return cls(np.arange(highest + 1), history._replace(n_nodes=highest + 1)).compacted()
+        history = (home or count_here)(snapshots, directed)
+        return cls(np.arange(history.n_nodes), history).compacted()
 
     def including(self, ids: Ints) -> "Window":
         """The same window with room for these nodes too."""
-        missing = ids[locate(self.nodes, ids) < 0]
-        nodes = np.sort(np.concatenate([self.nodes, missing]))
-        if np.array_equal(nodes[: len(self.nodes)], self.nodes):
-            return Window(nodes, self.history._replace(n_nodes=len(nodes)))
-        return Window(nodes, self.history.renumber(np.searchsorted(nodes, self.nodes), len(nodes)))
+        nodes = union(self.nodes, ids[locate(self.nodes, ids) < 0])
+        stay = np.array_equal(nodes[: len(self.nodes)], self.nodes)
+        numbers = None if stay else np.searchsorted(nodes, self.nodes)
+        return Window(nodes, self.history.renumber(numbers, len(nodes)))
 
     def compacted(self) -> "Window":
         """The same window without the nodes that have no link in it."""
-        linked = np.zeros(len(self.nodes), bool)
-        for ends in pair_ends(self.history.pairs):
-            linked[ends] = True
+        linked = self.history.reduce(degrees, add) > 0
         if linked.all():
             return self
         history = self.history.renumber(np.cumsum(linked) - 1, int(linked.sum()))
@@ -145,8 +152,8 @@ class State:
     weights: tuple[Weights, ...] = ()
 
     @classmethod
-    def empty(cls, directed: bool) -> "State":
-        return cls(Window.count([], directed))
+    def empty(cls, directed: bool, home: Home | None = None) -> "State":
+        return cls(Window.count([], directed, home))
 
     @classmethod
     def of_fit(cls, fit: Scorer) -> "State":
@@ -174,15 +181,14 @@ class State:
         weights = self.weights[-back] if back <= len(self.weights) else None
         if isinstance(weights, Volumes):
             return weights._replace(edges=self.window.edges_from_ids(weights.edges))
-        return None if weights is None else volumes(history.edges_at(position), weights)
+        return None if weights is None else volumes(edges_at(history, position), weights)
 
     def weights_of(self, pairs: Ints, most: int | None = None) -> list[Volumes | None]:
         """The same for some pairs, in each of the newest snapshots. Empty without volumes."""
         if not any(isinstance(each, Volumes) for each in self.weights):
             return []
         history, recent = self.window.history, self.weights[-most:] if most else self.weights
-        positions = locate(history.pairs, pairs)
-        own = history.take(positions[positions >= 0])
+        own = history.lookup(distinct(pairs))
         found: list[Volumes | None] = []
         for position, weights in enumerate(recent, history.n_snapshots - len(recent)):
             edges = own.edges_at(position)

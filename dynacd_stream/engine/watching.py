@@ -18,6 +18,7 @@ from dynacd_stream.detection.structure import structure
 from dynacd_stream.detection.triage import Judgement, PairAlerts, Triage
 from dynacd_stream.detection.volume import NO_BURSTS, WEIGHED_SNAPSHOTS, find_bursts
 from dynacd_stream.engine.state import State, Window
+from dynacd_stream.model.shards import until
 from dynacd_stream.settings import Tuning
 
 
@@ -70,10 +71,10 @@ def judge_again(
     findings: list[Finding] = []
     # The snapshots just before are read too, for the trail that they leave.
     for position in range(max(first - (0 if baseline else CREEP_SNAPSHOTS - 1), 1), len(fitted.b)):
-        past, parameters = history.until(position), fitted._replace(b=fitted.b[:position])
+        past, parameters = until(history, position), fitted._replace(b=fitted.b[:position])
         fit = Scorer(past, parameters, fit_leave_one_out(past, parameters))
         before = Before(fit, np.arange(history.n_nodes))
-        signals = read_signals(Activity(history.until(position + 1)), before, trail)
+        signals = read_signals(Activity(until(history, position + 1)), before, trail)
         trail = signals.trail
         if position >= first:
             watch, found, _, _ = _judge(state, watch, signals, PairAlerts(), tuning, baseline)

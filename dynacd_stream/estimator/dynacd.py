@@ -3,6 +3,8 @@
 import inspect
 import os
 from collections.abc import Callable, Hashable, Iterable
+from copy import deepcopy
+from functools import partial
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, Literal, Self, overload
 
@@ -12,23 +14,17 @@ from dynacd_stream.core.arrays import Floats, Ints
 from dynacd_stream.core.errors import DynacdError, InputError
 from dynacd_stream.core.keys import pair_ends, pair_keys
 from dynacd_stream.detection.incidents import Finding, Watch
-from dynacd_stream.detection.leave_one_out import fit_leave_one_out
-from dynacd_stream.detection.scores import Scorer
 from dynacd_stream.engine.state import State
 from dynacd_stream.engine.watching import judge_again
 from dynacd_stream.estimator import archive
-from dynacd_stream.estimator.inputs import ends_of, graphs_of
+from dynacd_stream.estimator.fitting import Fitted, fit_here, fit_on_cluster
+from dynacd_stream.estimator.inputs import ends_of
 from dynacd_stream.estimator.series import Series
 from dynacd_stream.explanation.fitted import FittedNetwork
 from dynacd_stream.explanation.incidents import Notice, notice
 from dynacd_stream.explanation.node import NodeExplanation, explain_node, node_rows
 from dynacd_stream.explanation.pair import Explanation, explain
-from dynacd_stream.model.em import Fit, Method
-from dynacd_stream.model.history import History
-from dynacd_stream.model.parameters import NO_PRIORS, Fixed, Priors
 from dynacd_stream.model.prediction import forecast
-from dynacd_stream.model.selection import choose_k
-from dynacd_stream.model.starts import fit_cold
 from dynacd_stream.settings import ReadOptions, Tuning
 from dynacd_stream.settings.estimator import EstimatorSettings, Seed, checked, seed_from
 
@@ -45,7 +41,7 @@ class DynACD:
     """Communities and anomalous pairs in a series of snapshots (Safdari and De Bacco, 2024).
 
     Args:
-        n_communities: K, or "auto" to choose among 2, 4, 8 and 16 by cross-validation.
+        n_communities: K, or "auto" to choose it by cross-validation.
         affinity: "full" lets one community link to another, as buyers do to sellers.
         directed: None takes it from the first snapshot that has edges.
         mu, pi, phi, ell: Hold that anomaly parameter fixed. `mu=0` is the paper's DynCD.
@@ -54,6 +50,8 @@ class DynACD:
         max_iter, tolerance: A start ends after so many iterations, or once one of them improves
             the objective by less than this share of it.
         random_state: The seed. None, a RandomState or a Generator draws a new one for each fit.
+        client: A `distributed.Client`, or a scheduler's address, whose workers hold the pairs.
+            It is no part of the model, so a saved or pickled fit loads without it.
 
     Attributes:
         nodes_, snapshots_: The names of the rows of `u_` and `v_`, and the labels of those of `w_`.
@@ -82,6 +80,7 @@ class DynACD:
         max_iter: int = 500,
         tolerance: float = 1e-6,
         random_state: Seed = 0,
+        client: object = None,
     ) -> None:
         self.n_communities = n_communities
         self.affinity = affinity
@@ -95,6 +94,7 @@ class DynACD:
         self.max_iter = max_iter
         self.tolerance = tolerance
         self.random_state = random_state
+        self.client = client
 
     def fit(
         self,
@@ -112,11 +112,9 @@ class DynACD:
         """
         seed = None if self.random_state is None else seed_from(self.random_state)
         settings = checked(EstimatorSettings, self.get_params() | {"random_state": seed})
-        if not isinstance(snapshots, Series):
-            options = checked(ReadOptions, {"directed": settings.directed} | read_options)
-            snapshots = Series.of(graphs_of(snapshots, options), options.directed)
-        history = snapshots.history()
-        self._adopt(settings, snapshots, history, _fit(history, settings, on_iteration))
+        options = checked(ReadOptions, {"directed": settings.directed} | read_options)
+        fit = fit_here if self.client is None else partial(fit_on_cluster, self.client)
+        self._adopt(settings, fit(snapshots, options, settings, on_iteration))
         return self
 
     def q(self, pairs: Pairs) -> Floats:
@@ -133,15 +131,16 @@ class DynACD:
         q = scorer.score(pair_keys(source, target)).q
         return forecast(scorer.history, scorer.parameters, q, source, target)
 
-    def pairs(self, by: Literal["q", "misfit"] = "q") -> list[dict[str, Any]]:
+    def pairs(
+        self, by: Literal["q", "misfit"] = "q", limit: int | None = None
+    ) -> list[dict[str, Any]]:
         """A row for each pair ever linked, highest score first. `source` linked first."""
         if by not in ("misfit", "q"):
             raise InputError(f"pairs are ordered by 'misfit' or 'q', not {by!r}")
-        names, labels, scorer = self.nodes_, self.snapshots_, self.network_.scorer
-        history = scorer.history
-        scores, ends = scorer.score(history.pairs), pair_ends(history.pairs)
+        names, labels = self.nodes_, self.snapshots_
+        history, scores = self.network_.scorer.highest(by, limit)
+        ends = pair_ends(history.pairs)
         ends_in_order = np.where(history.backward[history.offsets[:-1]], ends[::-1], ends)
-        order = np.lexsort((-scores.q, -scores.misfit, -getattr(scores, by)))
         columns = (*ends_in_order, scores.q, scores.misfit, *history.first_and_last())
         return [
             {
@@ -153,7 +152,7 @@ class DynACD:
                 "last_seen": labels[last],
             }
             for source, target, q, misfit, first, last in zip(
-                *(column[order].tolist() for column in columns), strict=True
+                *(column.tolist() for column in columns), strict=True
             )
         ]
 
@@ -196,14 +195,14 @@ class DynACD:
     def load(cls, path: str | os.PathLike[str]) -> Self:
         settings, series, fit = archive.read(path)
         model = cls(**settings.model_dump())
-        model._adopt(settings, series, series.history(), fit)
+        model._adopt(settings, Fitted.of_series(series, fit))
         return model
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         return {name: getattr(self, name) for name in EstimatorSettings.model_fields}
 
     def set_params(self, **params: Any) -> Self:
-        if unknown := sorted(params.keys() - EstimatorSettings.model_fields.keys()):
+        if unknown := sorted(params.keys() - {*EstimatorSettings.model_fields, "client"}):
             raise InputError(f"DynACD has no parameter {unknown[0]!r}")
         vars(self).update(params)
         return self
@@ -213,22 +212,27 @@ class DynACD:
         changed = (f"{k}={v!r}" for k, v in self.get_params().items() if v != defaults[k].default)
         return f"{type(self).__name__}({', '.join(changed)})"
 
+    def __sklearn_clone__(self) -> Self:
+        """A client cannot be copied, so the clone shares it."""
+        return type(self)(**deepcopy(self.get_params()), client=self.client)
+
     def __getstate__(self) -> dict[str, Any]:
         """The fit is pickled as it is saved, so that it names none of our classes."""
-        state = {n: v for n, v in vars(self).items() if n not in _FROM_THE_FIT}
+        state = {n: v for n, v in vars(self).items() if n not in (*_FROM_THE_FIT, "client")}
         return state | ({"_saved": archive.pack(self._saved())} if "_fit" in vars(self) else {})
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        self.client = None
         vars(self).update({n: v for n, v in state.items() if n not in (*_FROM_THE_FIT, "_saved")})
         if "_saved" in state:
             settings, series, fit = archive.unpack(*state["_saved"])
-            self._adopt(settings, series, series.history(), fit)
+            self._adopt(settings, Fitted.of_series(series, fit))
         elif "_fit" in state:
             # The first release pickled its objects, which come back as `old_names.Relic`.
             history, old = state["network_"].scorer.history, state["_settings"]
             given = {name: getattr(old, name) for name in EstimatorSettings.model_fields}
-            series = Series.from_history(state["nodes_"], state["snapshots_"], history)
-            self._adopt(EstimatorSettings(**given), series, history, state["_fit"])
+            fitted = Fitted.of(state["nodes_"], state["snapshots_"], history, state["_fit"])
+            self._adopt(EstimatorSettings(**given), fitted)
 
     def __sklearn_tags__(self) -> Any:
         """Only scikit-learn calls this, so it is installed whenever this runs."""
@@ -242,15 +246,13 @@ class DynACD:
                 raise NotFittedError("this DynACD is not fitted yet: call fit or load first")
             return object.__getattribute__(self, name)
 
-    def _adopt(
-        self, settings: EstimatorSettings, series: Series, history: History, fit: Fit
-    ) -> None:
-        fitted = fit.parameters
-        scorer = Scorer(history, fitted, fit_leave_one_out(history, fitted))
+    def _adopt(self, settings: EstimatorSettings, result: Fitted) -> None:
+        names, labels, fit, scorer = result
+        fitted, history = fit.parameters, scorer.history
         self._settings, self._fit = settings, fit
         self._judgements: dict[float, tuple[Watch, list[Finding]]] = {}
-        self.nodes_, self.snapshots_ = list(series.names), list(series.labels)
-        self.network_ = FittedNetwork(scorer, series.names, series.labels)
+        self.nodes_, self.snapshots_ = list(names), list(labels)
+        self.network_ = FittedNetwork(scorer, names, labels)
         self.n_communities_, self.directed_ = fitted.n_communities, history.directed
         self.u_, self.v_, self.w_ = fitted.u.copy(), fitted.v.copy(), fitted.w
         self.beta_, self.mu_, self.pi_ = fitted.beta, fitted.mu, fitted.pi
@@ -276,18 +278,3 @@ class DynACD:
         if (source == target).any():
             raise InputError("a pair needs two different nodes")
         return source, target
-
-
-def _fit(
-    history: History, settings: EstimatorSettings, on_iteration: Callable[[], None] | None
-) -> Fit:
-    k, full = settings.n_communities, settings.affinity == "full"
-    seed = seed_from(settings.random_state)
-    if k == "auto":
-        k = choose_k(history, full=full, seed=seed, on_fit=on_iteration)
-    priors = NO_PRIORS if settings.paper else Priors()
-    fixed = Fixed(settings.mu, settings.pi, settings.phi, settings.ell)
-    method = Method(
-        settings.max_iter, settings.tolerance, priors, fixed, on_iteration, not settings.paper
-    )
-    return fit_cold(history, k, method, full=full, seed=seed, restarts=settings.n_init)

@@ -13,6 +13,7 @@ from dynacd_stream.core.weights import Volumes, compact, weigh_rows
 from dynacd_stream.engine.direction import settle_direction
 from dynacd_stream.estimator.inputs import Graph
 from dynacd_stream.model.history import History, count_history
+from dynacd_stream.model.shards import Shards, edges_at
 
 
 @dataclass(frozen=True)
@@ -52,9 +53,9 @@ class Series:
 
     @classmethod
     def from_history(
-        cls, names: Sequence[Hashable], labels: Sequence[str], history: History
+        cls, names: Sequence[Hashable], labels: Sequence[str], history: Shards
     ) -> Self:
-        edges = [history.edges_at(t) for t in range(history.n_snapshots)]
+        edges = [edges_at(history, t) for t in range(history.n_snapshots)]
         return cls(names, labels, edges, history.directed)
 
     def history(self) -> History:

@@ -55,7 +55,7 @@ def explain_node(
     gained: dict[int, list[Hashable]] = {}
     for partner in links.partner[links.of(node)].tolist():
         gained.setdefault(int(network.communities.home[partner]), []).append(network.names[partner])
-    others = network.scorer.evidence.neighbours.of(node)
+    others = network.scorer.graph.of(node)
     volumes = network.weights_of(pair_keys(np.full(len(others), node), others))[-shown:]
     return NodeExplanation(
         node=name,

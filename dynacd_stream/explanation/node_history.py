@@ -5,7 +5,7 @@ from statistics import median
 
 import numpy as np
 
-from dynacd_stream.core.arrays import Floats, Ints, Mask, locate
+from dynacd_stream.core.arrays import Floats, Ints, Mask
 from dynacd_stream.core.keys import pair_keys
 from dynacd_stream.detection.activity import RECENT
 from dynacd_stream.explanation.fitted import FittedNetwork
@@ -20,10 +20,9 @@ class NodeHistory:
 
     def __init__(self, network: FittedNetwork, node: int) -> None:
         self.network, self.node = network, node
-        history = network.scorer.history
-        self.partners: Ints = network.scorer.evidence.neighbours.of(node).astype(np.int64)
+        self.partners: Ints = network.scorer.graph.of(node)
         self._pairs = pair_keys(np.full(len(self.partners), node), self.partners)
-        self._own = history.take(locate(history.pairs, self._pairs))
+        self._own = network.scorer.history.lookup(self._pairs)
         self.first: Ints = self._own.start[self._own.offsets[:-1]].astype(np.int64)
 
     def linked(self, snapshot: int) -> Mask:

@@ -70,7 +70,7 @@ def explain(
         raise InputError("a pair needs two different nodes")
     scorer = network.scorer
     pair = pair_keys(np.array([network.number(first)]), np.array([network.number(second)]))
-    facts = find(network, int(pair[0]), scorer.score(pair), 0)
+    [facts] = find(network, pair, scorer.score(pair))
     ends = (facts.source, facts.target)
     ways = [ends, ends[::-1]][: scorer.history.directions]
     present = facts.present[: len(ways)]

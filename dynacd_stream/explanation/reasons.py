@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from dynacd_stream.core.arrays import Mask, locate
+from dynacd_stream.core.arrays import Ints, Mask, locate
 from dynacd_stream.core.keys import (
     pair_ends,
 )
@@ -16,6 +16,7 @@ from dynacd_stream.core.text import counted
 from dynacd_stream.detection.scores import Scores
 from dynacd_stream.explanation.fitted import FittedNetwork
 from dynacd_stream.explanation.wording import Namer, rounded
+from dynacd_stream.model.history import History
 from dynacd_stream.model.prediction import edge_rates
 
 Case = Literal[
@@ -63,24 +64,35 @@ class PairFacts:
         return "too_often" if self.scores["linked"] > 1 else "quiet_nodes"
 
 
-def find(network: FittedNetwork, pair: int, scores: Scores, row: int) -> PairFacts:
-    """Gather the facts about a pair, whose scores are in the given row."""
+def find(network: FittedNetwork, pairs: Ints, scores: Scores) -> Iterator[PairFacts]:
+    """Gather the facts about some sorted pairs, which have these scores."""
+    scorer = network.scorer
+    own, shared = scorer.history.lookup(pairs), scorer.graph.shared(*pair_ends(pairs)).tolist()
+    for row, position in enumerate(locate(own.pairs, pairs).tolist()):
+        values = {name: float(column[row]) for name, column in scores._asdict().items()}
+        yield _facts(network, pairs.item(row), own, position, values, shared[row])
+
+
+def _facts(
+    network: FittedNetwork,
+    pair: int,
+    history: History,
+    position: int,
+    values: dict[str, float],
+    shared: int,
+) -> PairFacts:
     scorer, (source, target) = network.scorer, pair_ends(pair)
-    history, neighbours = scorer.history, scorer.evidence.neighbours
-    position = int(locate(history.pairs, np.array([pair]))[0])
     present = history.timeline(position)
     if position >= 0 and history.backward[history.offsets[position]]:
         source, target, present = target, source, present[::-1]
-    values = {name: float(column[row]) for name, column in scores._asdict().items()}
     (sends, receives), ways = network.busyness, [(source, target), (target, source)]
     used = [way for way, seen in zip(ways, present, strict=True) if seen.any()] or ways
     busy = math.exp(np.mean([math.log(sends[i] * receives[j]) for i, j in used]))
-    shared = np.intersect1d(neighbours.of(source), neighbours.of(target), assume_unique=True)
     lift = math.exp(-values["community_surprise"]) / busy
     expected = sum(edge_rates(scorer.parameters, *way).sum() for way in ways[: history.directions])
-    first, second = (len(neighbours.of(node)) - (position >= 0) for node in (source, target))
+    first, second = (scorer.graph.degrees.item(node) - (position >= 0) for node in (source, target))
     return PairFacts(
-        source, target, present, values, lift, len(shared), (first, second), float(expected)
+        source, target, present, values, lift, shared, (first, second), float(expected)
     )
 
 

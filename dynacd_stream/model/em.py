@@ -10,7 +10,7 @@ import numpy as np
 from dynacd_stream.core.arrays import Floats
 from dynacd_stream.core.errors import DynacdError
 from dynacd_stream.model.history import History
-from dynacd_stream.model.native.layout import Layout, as_it_is, laid_out
+from dynacd_stream.model.native.layout import as_it_is
 from dynacd_stream.model.parameters import (
     TINY,
     Fixed,
@@ -19,7 +19,9 @@ from dynacd_stream.model.parameters import (
     log_terms,
     safe_log,
 )
+from dynacd_stream.model.passes import Passes, ThreadPasses, passes_over
 from dynacd_stream.model.rates import overlap, summed
+from dynacd_stream.model.shards import Shards
 from dynacd_stream.model.sweeps import Statistics, Sweeps
 
 # What each of the prior's imagined anomalous pairs does.
@@ -53,12 +55,10 @@ class Fit(NamedTuple):
     converged: bool
 
 
-def run_em(
-    history: History, start: Parameters, method: Method, layout: Layout | None = None
-) -> Fit:
-    layout = layout or laid_out(history, start)
-    parameters = layout.inward(method.fixed.impose(start))
-    sweeps = Sweeps(layout, parameters.n_communities)
+def run_em(history: Shards, start: Parameters, method: Method, passes: Passes | None = None) -> Fit:
+    passes = passes or passes_over(history, start.u)
+    parameters = passes.numbering.inward(method.fixed.impose(start))
+    sweeps = Sweeps(passes, parameters.n_communities)
     trace: list[float] = []
     plain, streak, iterations = parameters, 0, 0
     while True:
@@ -73,7 +73,7 @@ def run_em(
         converged = bool(trace) and abs(objective - trace[-1]) < method.tolerance * abs(objective)
         trace.append(objective)
         if converged or iterations >= method.max_iter:
-            fitted = layout.outward(parameters)
+            fitted = passes.numbering.outward(parameters)
             return Fit(fitted, trace, statistics.log_likelihood, iterations, converged)
         previous, streak, iterations = plain, streak + 1, iterations + 1
         parameters = plain = maximise(sweeps, statistics, parameters, method)
@@ -93,7 +93,7 @@ def _onward(sweeps: Sweeps, new: Parameters, previous: Parameters, momentum: flo
 def fit_newest_affinity(linked_now: History, start: Parameters) -> Parameters:
     """Fit b(T) alone, from the pairs linked at T. Everything else stays frozen."""
     k = start.n_communities
-    sweeps, b = Sweeps(as_it_is(linked_now, k), k), start.b.copy()
+    sweeps, b = Sweeps(ThreadPasses(as_it_is(linked_now, k)), k), start.b.copy()
     chances = overlap(start.u, start.v, full=b.ndim == 3) * linked_now.directions / 2
     for _ in range(_FROZEN_ITERATIONS):
         b[-1] = _affinity(linked_now, sweeps.expect(start._replace(b=b)).b_shares, chances)[-1]
@@ -113,9 +113,9 @@ def _update_communities(
     sweeps: Sweeps, statistics: Statistics, old: Parameters, prior: float
 ) -> tuple[Floats, Floats, Floats]:
     history, summed_b, full = sweeps.history, summed(old.b), old.b.ndim == 3
-    receivers = sweeps.partners(old.v, statistics.silent_q)
+    receivers = sweeps.partners(old.v, statistics)
     u = v = sweeps.update_members(old.u, sweeps.u_shares, receivers, summed_b, prior)
-    senders = sweeps.partners(u, statistics.silent_q)
+    senders = sweeps.partners(u, statistics)
     if history.directed:
         reverse_b = summed_b.transpose(0, 2, 1).copy() if full else summed_b
         v = sweeps.update_members(old.v, sweeps.v_shares, senders, reverse_b, prior)
@@ -123,7 +123,7 @@ def _update_communities(
     return u, v, _affinity(history, statistics.b_shares, chances * history.directions / 2)
 
 
-def _affinity(history: History, shares: Floats, chances: Floats) -> Floats:
+def _affinity(history: Shards, shares: Floats, chances: Floats) -> Floats:
     if shares.ndim == 3 and not history.directed:
         shares = (shares + shares.transpose(0, 2, 1)) / 2
     b: Floats = np.divide(shares, chances, out=np.zeros_like(shares), where=chances > 1e-200)
@@ -133,7 +133,7 @@ def _affinity(history: History, shares: Floats, chances: Floats) -> Floats:
 
 
 def _update_anomaly_class(
-    history: History, statistics: Statistics, old: Parameters, method: Method
+    history: Shards, statistics: Statistics, old: Parameters, method: Method
 ) -> Parameters:
     imagined, fixed, steps = method.priors.anomaly_pairs, method.fixed, history.n_snapshots - 1
     counts = statistics.anomalous_counts + imagined * _imagined_counts(history)
@@ -170,7 +170,7 @@ def log_prior(sweeps: Sweeps, parameters: Parameters, method: Method) -> float:
     return float(total)
 
 
-def _imagined_counts(history: History) -> Floats:
+def _imagined_counts(history: Shards) -> Floats:
     appearances = _IMAGINED_N01 if history.n_snapshots > 1 else 0.0
     return np.array([history.directions * _IMAGINED_PI, appearances, _IMAGINED_N10, _IMAGINED_N11])
 

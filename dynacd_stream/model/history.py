@@ -1,11 +1,20 @@
 """What the model needs to know of a series of snapshots, pair by pair."""
 
-from collections.abc import Iterable
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from dynacd_stream.core.arrays import NO_KEYS, Ints, Mask, Shorts, among, first_of_each
+from dynacd_stream.core.arrays import (
+    NO_KEYS,
+    Columns,
+    Ints,
+    Mask,
+    Shorts,
+    among,
+    first_of_each,
+    locate,
+)
 from dynacd_stream.core.errors import InputError
 from dynacd_stream.core.keys import (
     backward_bit,
@@ -14,7 +23,11 @@ from dynacd_stream.core.keys import (
     pair_ends,
     pair_of,
 )
+from dynacd_stream.model.native import keys
 from dynacd_stream.model.native.compiler import inlined, kernel
+from dynacd_stream.model.parts import OnePart
+
+T = TypeVar("T")
 
 # Columns of History.counts: present at 0, appeared later, vanished, stayed.
 A0, N01, N10, N11 = range(4)
@@ -28,6 +41,8 @@ class History(NamedTuple):
     A spell is an unbroken stretch of snapshots, `start <= t < stop`, in which one edge is present;
     its start is what the model calls an appearance. The spells of pair `p` lie between
     `offsets[p]` and `offsets[p + 1]`, ordered by start and then by direction.
+
+    It is also the local back end of `Shards`, which describes the methods from `reduce` on.
     """
 
     n_nodes: int
@@ -39,6 +54,14 @@ class History(NamedTuple):
     start: Shorts
     stop: Shorts
     backward: Mask
+
+    @property
+    def n_pairs(self) -> int:
+        return len(self.pairs)
+
+    @property
+    def n_spells(self) -> int:
+        return len(self.start)
 
     @property
     def directions(self) -> int:
@@ -74,6 +97,9 @@ class History(NamedTuple):
         _take(self, positions, taken)
         return taken
 
+    def where(self, chosen: Mask) -> "History":
+        return self.take(np.flatnonzero(chosen))
+
     def with_room_for(self, n_pairs: int, n_spells: int) -> "History":
         """Of the same nodes and snapshots, for a kernel to fill."""
         return self._replace(
@@ -86,9 +112,7 @@ class History(NamedTuple):
         )
 
     def until(self, n_snapshots: int) -> "History":
-        """As it was after so many snapshots, but with all of today's nodes."""
-        if n_snapshots == self.n_snapshots:
-            return self
+        """As it was after so many snapshots."""
         kept = self.start < n_snapshots
         edges = pack_edge(self.pairs[self.owners()[kept]], self.backward[kept])
         stop = np.minimum(self.stop[kept], np.uint16(n_snapshots))
@@ -100,10 +124,73 @@ class History(NamedTuple):
         _first_and_last(self, first, last)
         return first, last
 
-    def renumber(self, new_numbers: Ints, n_nodes: int) -> "History":
-        """Move nodes to new numbers. The pairs stay sorted if the nodes keep their order."""
-        low, high = pair_ends(self.pairs)
-        return self._replace(n_nodes=n_nodes, pairs=pack_pair(new_numbers[low], new_numbers[high]))
+    def reduce(self, task: Callable[["History"], T], combine: Callable[[T, T], T]) -> T:
+        return task(self)
+
+    def lookup(self, pairs: Ints) -> "History":
+        positions = locate(self.pairs, pairs)
+        positions = positions if positions.min(initial=0) >= 0 else positions[positions >= 0]
+        return self if len(positions) == self.n_pairs else self.take(positions)
+
+    def pieces(self) -> Iterator["History"]:
+        yield self
+
+    def derive(self, task: Callable[["History"], "History"]) -> "History":
+        return task(self)
+
+    def slide(
+        self, task: Callable[["History", Ints], tuple["History", Ints]], edges: Ints
+    ) -> tuple["History", Ints]:
+        return task(self, edges)
+
+    def renumber(self, new_numbers: Ints | None, n_nodes: int) -> "History":
+        pairs = self.pairs if new_numbers is None else renumbered(self.pairs, new_numbers)
+        return self._replace(n_nodes=n_nodes, pairs=pairs)
+
+    def by_own_nodes(self, build: Callable[..., T], *tables: Columns) -> OnePart[T]:
+        return OnePart(build(self, *tables))
+
+    def by_middle_node(self, build: Callable[[Ints, Mask | None], T]) -> OnePart[T]:
+        return OnePart(build(self.pairs, None))
+
+
+def renumbered(pairs: Ints, new_numbers: Ints) -> Ints:
+    """The pairs stay sorted if the nodes keep their order."""
+    low, high = pair_ends(pairs)
+    return pack_pair(new_numbers[low], new_numbers[high])
+
+
+def joined(*shards: History) -> History:
+    """Shards of one history, as one."""
+    together = concatenated(*shards)
+    return together.take(np.argsort(together.pairs, kind="stable"))
+
+
+def concatenated(*shards: History) -> History:
+    sizes = np.concatenate([[0], *(np.diff(each.offsets) for each in shards)])
+    columns = {
+        name: np.concatenate([getattr(each, name) for each in shards])
+        for name in ("pairs", "counts", "start", "stop", "backward")
+    }
+    return shards[0]._replace(offsets=sizes.cumsum(), **columns)  # type: ignore[arg-type]
+
+
+def degrees(history: History) -> Ints:
+    return count_ends(history.pairs, history.n_nodes)
+
+
+def count_ends(pairs: Ints, n_nodes: int) -> Ints:
+    """The number of each node's pairs."""
+    found = np.zeros(n_nodes, np.int64)
+    _count_ends(pairs, found)
+    return found
+
+
+@kernel
+def _count_ends(pairs: Ints, out: Ints) -> None:
+    for pair in pairs:
+        for node in keys.pair_ends(pair):
+            out[node] += 1
 
 
 @inlined

@@ -5,9 +5,10 @@ import numpy as np
 from dynacd_stream.core.arrays import Floats, Ints, Mask, among
 from dynacd_stream.core.keys import (
     each_edge_key,
+    linked_pairs,
 )
-from dynacd_stream.model.history import History
 from dynacd_stream.model.parameters import Parameters
+from dynacd_stream.model.shards import Shards
 
 
 def edge_rates(parameters: Parameters, source: int, target: int) -> Floats:
@@ -22,14 +23,14 @@ def presence_chance(rate: Floats | float, vanishing: float, was_present: Mask) -
 
 
 def forecast(
-    history: History, parameters: Parameters, q: Floats, source: Ints, target: Ints
+    history: Shards, parameters: Parameters, q: Floats, source: Ints, target: Ints
 ) -> Floats:
     """Each edge's chance of being in the next snapshot, under the newest affinity.
 
     The two classes' expected values are weighed by `q`, the Q of each edge's pair.
     """
     keys = each_edge_key(source, target, history.directed)
-    was_present = among(keys, history.edges_at(history.n_snapshots - 1))
+    was_present = among(keys, history.lookup(linked_pairs(keys)).edges_at(history.n_snapshots - 1))
     b = parameters.b[-1] * (parameters.beta if history.n_snapshots == 1 else 1)
     sent = parameters.u @ b if b.ndim == 2 else parameters.u * b
     rates = np.einsum("ek,ek->e", sent[source], parameters.v[target])

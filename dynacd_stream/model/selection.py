@@ -1,15 +1,18 @@
 """Choose the number of communities by cross-validation."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
+from operator import add
 from typing import NamedTuple
 
 import numpy as np
 
-from dynacd_stream.core.arrays import Floats, Ints, among
+from dynacd_stream.core.arrays import Floats, Ints, Mask, among, distinct, scrambled
 from dynacd_stream.core.keys import pair_ends, pair_keys
 from dynacd_stream.model.em import Method
-from dynacd_stream.model.history import History
+from dynacd_stream.model.history import History, degrees
 from dynacd_stream.model.parameters import Parameters
+from dynacd_stream.model.shards import Shards, gathered
 from dynacd_stream.model.spectrum import Spectrum, SummedGraph
 from dynacd_stream.model.starts import fit_cold
 
@@ -42,13 +45,7 @@ class Choice(NamedTuple):
 
 
 def choose_k(
-    history: History, *, full: bool = False, seed: int = 0, on_fit: Callable[[], None] | None = None
-) -> int:
-    return choose(history, full=full, seed=seed, on_fit=on_fit).k
-
-
-def choose(
-    history: History, *, full: bool = False, seed: int = 0, on_fit: Callable[[], None] | None = None
+    history: Shards, *, full: bool = False, seed: int = 0, on_fit: Callable[[], None] | None = None
 ) -> Choice:
     """EM is tried on the busiest nodes, and the whole graph's spectrum may then ask for more.
 
@@ -56,24 +53,24 @@ def choose(
     """
     core = _core(history)
     k = best_trial(cross_validate(core, full=full, seed=seed, on_fit=on_fit)).n_communities
-    if core is history and k < CANDIDATES[-1]:
+    if core.n_pairs == history.n_pairs and k < CANDIDATES[-1]:
         return Choice(k)
     return k_by_spectrum(history, k, seed=seed, on_fit=on_fit)
 
 
 def k_by_spectrum(
-    history: History, k: int, *, seed: int = 0, on_fit: Callable[[], None] | None = None
+    history: Shards, k: int, *, seed: int = 0, on_fit: Callable[[], None] | None = None
 ) -> Choice:
     """k, or more if more singular vectors clearly rank hidden pairs better."""
     random = np.random.default_rng(seed)
     most = max(_MOST_MEMBERSHIPS // max(history.n_nodes, 1), CANDIDATES[-1])
     sizes = [each for each in _SPECTRAL_CANDIDATES if k < each <= min(most, history.n_nodes / 4)]
-    silent, shown = _silent_pairs(history, random), np.ones(len(history.pairs), bool)
-    count = min(len(shown) // FOLDS, _SILENT_SAMPLE)
+    silent, count = _silent_pairs(history, random), min(history.n_pairs // FOLDS, _SILENT_SAMPLE)
     if not (sizes and len(silent) and count >= _FEWEST_HIDDEN):
         return Choice(k)
-    shown[random.choice(len(shown), count, replace=False)] = False
-    graph, hidden = SummedGraph(history.take(np.flatnonzero(shown))), history.pairs[~shown]
+    is_hidden = partial(_is_drawn, count / history.n_pairs, int(random.integers(2**62)))
+    hidden = gathered(history, is_hidden).pairs
+    graph = SummedGraph(history.derive(partial(_without, hidden)))
     width = next((each for each in sizes if each > CANDIDATES[-1]), sizes[-1])
     while True:
         spectrum = graph.spectrum(width, random)
@@ -84,7 +81,7 @@ def k_by_spectrum(
             on_fit()
         best = k if aucs[best] < aucs[k] + _CLEAR_GAIN else best
         if best < width or width == sizes[-1]:
-            return Choice(best, spectrum if count < _FEW_HIDDEN * len(shown) else None)
+            return Choice(best, spectrum if count < _FEW_HIDDEN * history.n_pairs else None)
         width = next((each for each in sizes if each >= 2 * width), sizes[-1])
 
 
@@ -130,11 +127,20 @@ def auc(positives: Floats, negatives: Floats) -> float:
     return float(below.mean() / (2 * len(ordered)))
 
 
-def _silent_pairs(history: History, random: np.random.Generator) -> Ints:
-    size = min(_SILENT_SAMPLE, 2 * len(history.pairs) + 1000)
+def _silent_pairs(history: Shards, random: np.random.Generator) -> Ints:
+    size = min(_SILENT_SAMPLE, 2 * history.n_pairs + 1000)
     first, second = random.integers(max(history.n_nodes, 1), size=(2, size))
     pairs = pair_keys(first, second)[first != second]
-    return np.asarray(pairs[~among(pairs, history.pairs)])
+    return np.asarray(pairs[~among(pairs, history.lookup(distinct(pairs)).pairs)])
+
+
+def _is_drawn(share: float, salt: int, history: History) -> Mask:
+    """By a hash of each pair, so that the sample does not depend on the shards."""
+    return scrambled(history.pairs ^ salt) < share
+
+
+def _without(pairs: Ints, history: History) -> History:
+    return history.where(~among(history.pairs, pairs))
 
 
 def _rebuilt(spectrum: Spectrum, pairs: Ints) -> Floats:
@@ -152,14 +158,24 @@ def _exposures(parameters: Parameters, pairs: Ints) -> Floats:
     return np.asarray(there + back)
 
 
-def _core(history: History) -> History:
+def _core(history: Shards) -> History:
     """The pairs among the busiest nodes."""
-    if len(history.start) <= _MOST_APPEARANCES:
-        return history
-    low, high = pair_ends(history.pairs)
-    degrees = np.bincount(np.concatenate([low, high]), minlength=history.n_nodes)
-    rank = np.argsort(np.argsort(-degrees, kind="stable"))
-    needs = np.maximum(rank[low], rank[high])
-    appearances = np.cumsum(np.bincount(needs, np.diff(history.offsets)))
+    if history.n_spells <= _MOST_APPEARANCES:
+        return gathered(history)
+    rank = np.argsort(np.argsort(-history.reduce(degrees, add), kind="stable"))
+    appearances = np.cumsum(history.reduce(partial(_appearances_by_rank, rank), add))
     size = int(np.searchsorted(appearances, _MOST_APPEARANCES)) + 1
-    return history.take(np.flatnonzero(needs < size)).renumber(np.cumsum(rank < size) - 1, size)
+    core = gathered(history, partial(_is_among, rank < size))
+    return core.renumber(np.cumsum(rank < size) - 1, size)
+
+
+def _appearances_by_rank(rank: Ints, history: History) -> Floats:
+    """A pair counts at the rank of its quieter node."""
+    low, high = pair_ends(history.pairs)
+    needs = np.maximum(rank[low], rank[high])
+    return np.bincount(needs, np.diff(history.offsets), len(rank)).astype(float)
+
+
+def _is_among(nodes: Mask, history: History) -> Mask:
+    low, high = pair_ends(history.pairs)
+    return np.asarray(nodes[low] & nodes[high])

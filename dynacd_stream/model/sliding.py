@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dynacd_stream.core.arrays import Ints, Mask
+from dynacd_stream.core.arrays import NO_KEYS, Ints, Mask
 from dynacd_stream.model.history import A0, N01, N10, N11, History
 from dynacd_stream.model.native import keys
 from dynacd_stream.model.native.compiler import inlined, kernel
@@ -18,7 +18,7 @@ def append_snapshot(history: History, edges: Ints) -> tuple[History, Ints]:
     return _trim(longer, n_pairs), longer.pairs[touched]
 
 
-def drop_oldest(history: History) -> tuple[History, Ints]:
+def drop_oldest(history: History, _edges: Ints = NO_KEYS) -> tuple[History, Ints]:
     """The shorter history, and the keys of the pairs linked in its two oldest snapshots."""
     shorter = allocate(history, 0, history.n_snapshots - 1)
     touched = np.zeros(len(history.pairs), bool)

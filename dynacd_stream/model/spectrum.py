@@ -1,24 +1,28 @@
 """The leading singular vectors of the summed graph, which show its communities at any size."""
 
-from typing import Any, NamedTuple
+from functools import partial
+from operator import add
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from dynacd_stream.core.arrays import Floats, Ints, aligned_zeros
+from dynacd_stream.core.arrays import Columns, Floats, Ints, aligned_zeros
 from dynacd_stream.core.keys import pair_ends
 from dynacd_stream.model.history import History
+from dynacd_stream.model.native import keys
 from dynacd_stream.model.native.compiler import even_bounds, kernel, run_shards, shard_count
 from dynacd_stream.model.native.simd import add_product, prefetch
+from dynacd_stream.model.parts import Sums
+from dynacd_stream.model.shards import Shards
 
+_FORWARD, _BACKWARD = range(2)
 _POWER_ITERATIONS = 8
 _SPARE_VECTORS = 8
 _LOOK_AHEAD = 8
 # From here on the products wait for memory, and single precision halves the wait.
 _NODES_BEYOND_THE_CACHE = 100_000
-
-Columns = NDArray[np.floating[Any]]
 
 
 class Spectrum(NamedTuple):
@@ -46,27 +50,19 @@ class Spectrum(NamedTuple):
 class SummedGraph:
     """Each edge's appearances, with both ends' degrees evened out."""
 
-    def __init__(self, history: History) -> None:
-        low, high = (end.astype(np.int32) for end in pair_ends(history.pairs[history.owners()]))
-        ends = np.where(history.backward, high, low), np.where(history.backward, low, high)
-        graph = sparse.csr_array((np.ones(len(low)), ends), shape=(history.n_nodes,) * 2)
-        graph = graph if history.directed else sparse.csr_array(graph + graph.T)
-        sent: Floats = graph.sum(axis=1)
-        received: Floats = graph.sum(axis=0)
-        graph.data /= np.repeat(_scale(sent), np.diff(graph.indptr))
-        graph.data /= _scale(received)[graph.indices]
-        self._forward, self._degrees = graph, (sent, received)
-        self._backward = sparse.csr_array(graph.T) if history.directed else graph
+    def __init__(self, history: Shards) -> None:
+        self._degrees = sent, received = tuple(history.reduce(_appearances, add))
+        self._matrices = history.by_own_nodes(_matrices, _scale(sent), _scale(received))
 
     def spectrum(self, count: int, random: np.random.Generator) -> Spectrum:
         """By subspace iteration, which unlike ARPACK copes with any tiny graph."""
-        size = self._forward.shape[0]
+        size = len(self._degrees[0])
         kind = np.float64 if size < _NODES_BEYOND_THE_CACHE else np.float32
         basis: Columns = random.standard_normal((size, count + _SPARE_VECTORS), kind)
         for _ in range(_POWER_ITERATIONS):
-            basis = _product(self._forward, _product(self._backward, basis))
+            basis = self._times(_FORWARD, self._times(_BACKWARD, basis))
             basis = np.matmul(basis, _whitening(basis), out=_zeros_like(basis))
-        image = _product(self._backward, basis)
+        image = self._times(_BACKWARD, basis)
         whitening = _whitening(image)[:, :count]
         lengths = np.linalg.norm(whitening, axis=0)
         strengths = np.divide(1, lengths, out=np.zeros_like(lengths), where=lengths > 0)
@@ -74,6 +70,26 @@ class SummedGraph:
         return Spectrum(
             np.asarray(left, float), strengths, np.asarray(right, float), *self._degrees
         )
+
+    def _times(self, way: int, columns: Columns) -> Columns:
+        return self._matrices.add_up(partial(_product, way), columns)[0][0]
+
+
+def _appearances(history: History) -> Floats:
+    """Those that each node sent, and those that it received."""
+    found = np.zeros((2, history.n_nodes))
+    _count_appearances(history, found)
+    return found if history.directed else found + found[::-1]
+
+
+def _matrices(history: History, sending: Floats, receiving: Floats) -> list[sparse.csr_array]:
+    low, high = (end.astype(np.int32) for end in pair_ends(history.pairs[history.owners()]))
+    ends = np.where(history.backward, high, low), np.where(history.backward, low, high)
+    graph = sparse.csr_array((np.ones(len(low)), ends), shape=(history.n_nodes,) * 2)
+    graph = graph if history.directed else sparse.csr_array(graph + graph.T)
+    graph.data /= np.repeat(sending, np.diff(graph.indptr))
+    graph.data /= receiving[graph.indices]
+    return [graph, sparse.csr_array(graph.T) if history.directed else graph]
 
 
 def _scale(degrees: Floats) -> Floats:
@@ -95,15 +111,26 @@ def _whitening(columns: Columns) -> Columns:
     return np.asarray(directions * real / np.sqrt(np.where(real, strengths, 1.0)))[:, ::-1]
 
 
-def _product(matrix: sparse.csr_array, columns: Columns) -> Columns:
+def _product(way: int, matrices: list[sparse.csr_array], _kept: None, columns: Columns) -> Sums:
     """SciPy's own runs on one thread, and waits for each row of `columns` in turn."""
+    matrix = matrices[way]
     out, offsets = _zeros_like(columns), matrix.indptr.astype(np.int64)
     indices, shards = matrix.indices.astype(np.int32, copy=False), shard_count(matrix.nnz)
     run_shards(
         lambda _, first, end: _multiply(offsets, indices, matrix.data, columns, first, end, out),
         even_bounds(len(out), shards),
     )
-    return out
+    return Sums((out,))
+
+
+@kernel
+def _count_appearances(history: History, out: Floats) -> None:
+    for p in range(len(history.pairs)):
+        low, high = keys.pair_ends(history.pairs[p])
+        for spell in range(history.offsets[p], history.offsets[p + 1]):
+            backward = history.backward[spell] + 0
+            out[backward, low] += 1
+            out[1 - backward, high] += 1
 
 
 @kernel

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
+from operator import add
 
 import numpy as np
 
@@ -10,6 +12,7 @@ from dynacd_stream.model.em import Fit, Method, run_em
 from dynacd_stream.model.history import History
 from dynacd_stream.model.parameters import TINY, Fixed, Parameters
 from dynacd_stream.model.rates import total_rate
+from dynacd_stream.model.shards import Shards
 from dynacd_stream.model.spectrum import Spectrum, SummedGraph
 
 _COMMUNITY_ITERATIONS = 80
@@ -17,7 +20,7 @@ _NEWCOMER_SHARE = 0.3
 
 
 def fit_cold(
-    history: History,
+    history: Shards,
     n_communities: int,
     method: Method,
     *,
@@ -38,7 +41,7 @@ def fit_cold(
         communities = run_em(
             history, start, replace(method, max_iter=first_stage, fixed=Fixed(0.0))
         )
-        density = len(history.pairs) / max(history.possible_pairs, 1)
+        density = history.n_pairs / max(history.possible_pairs, 1)
         start = communities.parameters._replace(mu=max(0.01 * density, TINY))
         fit = run_em(history, start, replace(method, max_iter=method.max_iter - first_stage))
         if best is None or fit.trace[-1] > best.trace[-1]:
@@ -48,7 +51,7 @@ def fit_cold(
 
 
 def spectral_start(
-    history: History, spectrum: Spectrum, random: np.random.Generator, *, full: bool, shake: bool
+    history: Shards, spectrum: Spectrum, random: np.random.Generator, *, full: bool, shake: bool
 ) -> Parameters:
     """NNDSVD (Boutsidis and Gallopoulos, 2008) of the degree-normalised summed graph."""
     n_communities, sides = len(spectrum.strengths), (spectrum.left, spectrum.right)
@@ -68,12 +71,17 @@ def spectral_start(
 
 
 def _scaled_to_appearances(
-    history: History, snapshots: Iterable[int], u: Floats, v: Floats, shape: Floats
+    history: Shards, snapshots: Iterable[int], u: Floats, v: Floats, shape: Floats
 ) -> Floats:
     """An affinity of this shape for each of these snapshots, sized to its appearances."""
     expected = total_rate(u, v, shape) * history.directions / 2
-    appearances = np.array([np.count_nonzero(history.start == t) for t in snapshots])
-    return np.multiply.outer(appearances / (expected if expected > TINY else 1.0), shape)
+    appearances = history.reduce(partial(_appearances_in, list(snapshots)), add)
+    sizes: Floats = appearances / (expected if expected > TINY else 1.0)
+    return np.multiply.outer(sizes, shape)
+
+
+def _appearances_in(snapshots: list[int], history: History) -> Ints:
+    return np.array([np.count_nonzero(history.start == t) for t in snapshots])
 
 
 def _memberships(
@@ -91,7 +99,7 @@ def _memberships(
 
 
 def carry_over(
-    last: Parameters, history: History, node_origins: Ints, snapshot_origins: Ints
+    last: Parameters, history: Shards, node_origins: Ints, snapshot_origins: Ints
 ) -> Parameters:
     """A warm start. Origins are positions in `last`, or -1 for a node or snapshot that is new."""
     u = carry_members(last.u, node_origins)

@@ -1,11 +1,6 @@
-"""EM's passes over the data, as statistics summed over shards of pairs.
+"""The E-step's statistics and the updates of the memberships, from sums over the pairs."""
 
-A shard needs the parameters and its own pairs, and returns plain sums. Threads run the shards
-here; any map-reduce engine could run them instead.
-"""
-
-from collections.abc import Callable
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit
@@ -13,11 +8,10 @@ from scipy.special import expit
 from dynacd_stream.core.arrays import Floats, aligned_zeros
 from dynacd_stream.model import kernels
 from dynacd_stream.model.native.compiler import even_bounds, run_shards, shard_count
-from dynacd_stream.model.native.layout import Layout
 from dynacd_stream.model.parameters import TINY, Parameters, log_terms
+from dynacd_stream.model.passes import Passes
 from dynacd_stream.model.rates import summed, total_rate
 
-T = TypeVar("T")
 _ROWS_AT_ONCE = 2048
 
 # In a sum over N partners, a Q below N times this changes only the sixth digit or beyond.
@@ -37,14 +31,13 @@ class Statistics(NamedTuple):
 
 
 class Sweeps:
-    """The shards of one history, with the buffers that they fill. Not for sharing by threads."""
+    """The buffers that EM's passes fill. Not for sharing by threads."""
 
-    def __init__(self, layout: Layout, n_communities: int) -> None:
-        self.history = history = layout.history
-        self.q = np.zeros(len(history.pairs))
-        self._rounds, self._copies = layout.rounds, layout.copies
+    def __init__(self, passes: Passes, n_communities: int) -> None:
+        self.history = history = passes.history
+        self._passes = passes
         self._node_bounds = even_bounds(history.n_nodes, shard_count(history.n_nodes))
-        shape = (layout.copies, history.n_nodes, n_communities)
+        shape = (passes.copies, history.n_nodes, n_communities)
         self.u_shares = aligned_zeros(*shape)
         self.v_shares = aligned_zeros(*shape) if history.directed else self.u_shares
         self._corrections = aligned_zeros(*shape)
@@ -54,23 +47,11 @@ class Sweeps:
         """The E-step. It adds to `u_shares` and `v_shares`, which `update_members` empties."""
         history, (u, v, b) = self.history, parameters[:3]
         terms = log_terms(parameters, history.n_snapshots, history.directions)
-        summed_b = summed(b)
-
-        def sweep(shard: int, first: int, end: int) -> tuple[Floats, Floats]:
-            totals, b_shares = np.zeros(kernels.N_TOTALS), np.zeros_like(b)
-            shares = self.u_shares[shard], self.v_shares[shard], b_shares
-            rates = np.empty(kernels.BLOCK * (history.n_snapshots + 1))
-            kernels.expect_pairs(
-                history, first, end, u, v, b, summed_b, terms, self.q, *shares, totals, rates
-            )
-            return totals, b_shares
-
-        results = self._over_pairs(sweep)
-        totals, b_shares = (np.sum(part, axis=0) for part in zip(*results, strict=True))
+        totals, b_shares = self._passes.expect(u, v, b, terms, self.u_shares, self.v_shares)
 
         # The silent pairs share one Q, at their mean exposure: a lower bound with no N² term.
-        silent = history.possible_pairs - len(history.pairs)
-        all_exposure = total_rate(u, v, summed_b[0]) * history.directions / 2
+        silent = history.possible_pairs - history.n_pairs
+        all_exposure = total_rate(u, v, summed(b)[0]) * history.directions / 2
         mean_exposure = max(all_exposure - totals[kernels.EXPOSURE], 0) / max(silent, 1)
         regular = terms.regular - mean_exposure
         silent_q = float(expit(terms.anomalous - regular))
@@ -85,15 +66,12 @@ class Sweeps:
             b_shares=b_shares,
         )
 
-    def partners(self, members: Floats, silent_q: float) -> Floats:
+    def partners(self, members: Floats, statistics: Statistics) -> Floats:
         """Σ_j (1 - Q_ij)·members_j for each node i. The next call overwrites the result."""
-        pairs, sums = self.history.pairs, np.einsum("ik->k", members)
+        sums, silent_q = np.einsum("ik->k", members), statistics.silent_q
         least = _NEGLIGIBLE_Q * len(members) * (len(members) > _FEWEST_NODES_TO_NEGLECT)
-        self._over_pairs(
-            lambda shard, first, end: kernels.correct_partners(
-                pairs, first, end, self.q, silent_q, least, members, self._corrections[shard]
-            )
-        )
+        if statistics.anomalous_pairs:
+            self._passes.correct(members, silent_q, least, self._corrections)
         run_shards(
             lambda _, first, end: kernels.sum_partners(
                 first, end, silent_q, members, sums, self._corrections, self._partners
@@ -146,11 +124,3 @@ class Sweeps:
 
         with np.errstate(divide="ignore"):
             return sum(run_shards(stretch, self._node_bounds))
-
-    def _over_pairs(self, task: Callable[[int, int, int], T]) -> list[T]:
-        """Call `task(copy, first, end)` for every stretch of pairs, a round at a time."""
-
-        def on_its_copy(shard: int, first: int, end: int) -> T:
-            return task(shard % self._copies, first, end)
-
-        return [result for bounds in self._rounds for result in run_shards(on_its_copy, bounds)]

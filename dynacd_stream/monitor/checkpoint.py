@@ -12,7 +12,7 @@ from dynacd_stream.core.arrays import Floats
 from dynacd_stream.core.errors import StoreError
 from dynacd_stream.detection.incidents import Watch
 from dynacd_stream.engine import plain
-from dynacd_stream.engine.state import KEPT_WEIGHTS, State, Window
+from dynacd_stream.engine.state import KEPT_WEIGHTS, Home, State, Window
 from dynacd_stream.engine.watching import watch_of
 from dynacd_stream.explanation.fitted import FittedNetwork
 from dynacd_stream.monitor.catalogue import Catalogue
@@ -32,6 +32,7 @@ class Checkpoint:
     catalogue: Catalogue
     state: State
     names: Sequence[str]
+    home: Home | None = None
 
     @cached_property
     def ids(self) -> dict[str, int]:
@@ -40,7 +41,7 @@ class Checkpoint:
     def followed_by(
         self, network: networks.Network, catalogue: Catalogue, state: State, names: Sequence[str]
     ) -> "Checkpoint":
-        following = Checkpoint(network, catalogue, state, names)
+        following = Checkpoint(network, catalogue, state, names, self.home)
         if names is self.names and "ids" in vars(self):
             vars(following)["ids"] = self.ids
         return following
@@ -72,16 +73,16 @@ class Checkpoint:
         return watch_of(self.state, self.tuning)
 
 
-def load(connection: sa.Connection, name: str) -> Checkpoint:
-    """The history is recounted from the snapshots, which is faster than reading its rows."""
+def load(connection: sa.Connection, name: str, home: Home | None = None) -> Checkpoint:
+    """The history is recounted from the snapshots, into its home."""
     network = networks.get(connection, name)
     catalogue = Catalogue(snapshots.entries(connection, network.id))
     directed, stored = network.directed is not False, network.engine
     if "rates" not in stored:
-        return Checkpoint(network, catalogue, State.empty(directed), [])
+        return Checkpoint(network, catalogue, State.empty(directed), [], home)
     entries = catalogue.newest(stored["window"])
     content = partial(snapshots.content, connection, network.id)
-    window = Window.count((decode_edges(content(entry).edges) for entry in entries), directed)
+    window = Window.count((decode_edges(content(each).edges) for each in entries), directed, home)
     weights = tuple(decode_weights(content(entry)) for entry in entries[-KEPT_WEIGHTS:])
     arrays = parameters.load(connection, network.id)
     fitted_shape = len(arrays["u"]), len(arrays["b"])
@@ -93,7 +94,9 @@ def load(connection: sa.Connection, name: str) -> Checkpoint:
         raise StoreError(f"network {name!r} is damaged: its fit does not match its snapshots")
     latched = np.array(alerts.latched_pairs(connection, network), np.int64)
     state = plain.state_of(window, stored, arrays, latched, weights)
-    return Checkpoint(network, catalogue, state, [names[node] for node in window.nodes.tolist()])
+    return Checkpoint(
+        network, catalogue, state, [names[node] for node in window.nodes.tolist()], home
+    )
 
 
 def scalars(state: State, tuning: Tuning) -> dict[str, Any]:

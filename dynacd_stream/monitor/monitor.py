@@ -1,19 +1,22 @@
 """One network in one store. What needs NumPy is imported late, so that listings start quickly."""
 
+import logging
 import threading
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import UTC, datetime
 from itertools import chain
+from operator import methodcaller
 from os import PathLike
-from typing import TYPE_CHECKING, Any, Self, overload
+from typing import TYPE_CHECKING, Any, Self, TypeVar, overload
 
 import sqlalchemy as sa
 
 from dynacd_stream.core.alert import Alert
-from dynacd_stream.core.errors import InputError
+from dynacd_stream.core.errors import InputError, ShardsLostError
 from dynacd_stream.core.memory import release_freed_memory
 from dynacd_stream.monitor import alerting, health
+from dynacd_stream.monitor.housing import Housing
 from dynacd_stream.monitor.labelling import labels_in_force
 from dynacd_stream.monitor.outcome import Outcome, Refusal
 from dynacd_stream.settings import DEFAULT_DB, NetworkSettings, validated
@@ -32,6 +35,8 @@ if TYPE_CHECKING:
 
 # From here on, what each snapshot replaces in the store is worth reclaiming at once.
 _MANY_NODES = 10_000
+_log = logging.getLogger(__name__)
+T = TypeVar("T")
 
 
 class Monitor:
@@ -64,7 +69,7 @@ class Monitor:
         self._checkpoint: Checkpoint | None = None
         self._preview: tuple[int, FittedNetwork] | None = None
         self._locks: NetworkLocks | None = None
-        self._has_churned = False
+        self._has_churned, self._housing = False, Housing()
         self._writing, self._loading = threading.RLock(), threading.RLock()
 
     def __enter__(self) -> Self:
@@ -75,6 +80,7 @@ class Monitor:
 
     def close(self) -> None:
         self.disown()
+        self._housing.close()
         self.database.close()
 
     def ingest(
@@ -94,7 +100,7 @@ class Monitor:
 
         incoming = snapshots_in(source, self.settings.reading, label)
         if backfill:
-            with self._writer() as writer:
+            with self._locked(create=True) as locks, self._writer(locks) as writer:
                 return writer.backfill(chain.from_iterable(incoming), replace=replace)
         outcomes: list[Outcome] = []
         for batch in incoming:
@@ -113,15 +119,15 @@ class Monitor:
         With `patient`, the newest waits for more parts until `complete` is called.
         """
         while batch:
-            with self._writer() as writer:
-                results = writer.ingest(batch, replacing=replacing, patient=patient)
+            results: list[Outcome | Refusal] = self._change(
+                methodcaller("ingest", batch, replacing=replacing, patient=patient)
+            )
             batch = batch[len(results) :]
             yield from results
 
     def complete(self, label: str) -> Outcome:
         """Judge and apply a snapshot that is waiting for more parts."""
-        with self._writer() as writer:
-            return writer.complete(label)
+        return self._change(lambda writer: writer.complete(label))
 
     def report_refusal(self, label: str, cause: str) -> list[Alert]:
         """Raise a feed alert, once for each run of refused dumps."""
@@ -137,7 +143,7 @@ class Monitor:
         current = self._checkpoint
         if self._has_churned or (current and current.is_check_due):
             with self._locked(create=False) as locks:
-                self._tend(locks)
+                self._on_whole_shards(lambda: self._tend(locks))
 
     def deliver(self, timeout: float = 30) -> int:
         """Send the hooks what is queued for them. Returns how many messages are left for later."""
@@ -147,17 +153,14 @@ class Monitor:
 
     def accept(self, label: str) -> Outcome:
         """Apply a held or retracted snapshot, or close an open period."""
-        with self._writer(amending=True) as writer:
-            return writer.accept(label)
+        return self._change(lambda writer: writer.accept(label), amending=True)
 
     def retract(self, label: str) -> Outcome:
         """Take a snapshot out of the history. It stays stored, and `accept` brings it back."""
-        with self._writer(amending=True) as writer:
-            return writer.retract(label)
+        return self._change(lambda writer: writer.retract(label), amending=True)
 
     def refit(self, *, cold: bool = False, rescore: bool = False) -> None:
-        with self._writer(amending=True) as writer:
-            writer.refit(cold=cold, rescore=rescore)
+        self._change(lambda writer: writer.refit(cold=cold, rescore=rescore), amending=True)
 
     def prune(self, keep: int = 0) -> dict[str, int]:
         """Delete what is older than both the window and the newest `keep` snapshots."""
@@ -171,7 +174,7 @@ class Monitor:
         from dynacd_stream.monitor.upkeep import check
 
         with self.reading() as (connection, network):
-            return check(connection, network)
+            return check(connection, network, self._housing.home(self.settings.scheduler))
 
     def check_quiet(self) -> list[Alert]:
         """Raise a feed alert, once, if dumps have stopped coming."""
@@ -243,18 +246,23 @@ class Monitor:
 
     def prepare(self) -> None:
         """Load the state and the scoring kernels now, so that no page has to wait for them."""
+        import numpy as np
+
+        from dynacd_stream.core.keys import pack_pair
+
         current = self.checkpoint()
         if len(current.names) > 1:
-            current.state.scorer.score(current.state.window.history.pairs[:1])
+            current.state.scorer.score(np.array([pack_pair(0, 1)]))
 
     def checkpoint(self) -> "Checkpoint":
         """The stored state, loaded again only if another process has changed it."""
         from dynacd_stream.monitor.checkpoint import load
 
         with self._loading, self.reading() as (connection, network):
-            if self._checkpoint is None or self._checkpoint.network.revision != network.revision:
-                self._checkpoint = None
-                self._checkpoint = load(connection, self.network)
+            if self._checkpoint is None or self._is_stale(self._checkpoint, network):
+                self._checkpoint = self._preview = None
+                home = self._housing.home(self.settings.scheduler)
+                self._checkpoint = load(connection, self.network, home)
             return self._checkpoint
 
     @contextmanager
@@ -274,29 +282,50 @@ class Monitor:
                 self._locks.disown()
             self._checkpoint = self._preview = None
 
+    def _is_stale(self, current: "Checkpoint", network: networks.Network) -> bool:
+        is_lost = self._housing.has_lost(current.state.window.history, self.settings.scheduler)
+        return is_lost or current.network.revision != network.revision
+
     def _closed(self) -> "Checkpoint":
         current = self.checkpoint()
         if current.state.model is None:
             raise InputError(f"network {self.network!r} has no applied snapshot yet")
         return current
 
+    def _change(self, act: "Callable[[Writer], T]", *, amending: bool = False) -> T:
+        with self._locked(create=not amending) as locks:
+
+            def attempt() -> T:
+                with self._writer(locks, amending=amending) as writer:
+                    return act(writer)
+
+            return self._on_whole_shards(attempt)
+
+    def _on_whole_shards(self, attempt: Callable[[], T]) -> T:
+        """If a cluster loses a shard, nothing was committed: count again from the store."""
+        try:
+            return attempt()
+        except ShardsLostError as error:
+            _log.warning("%s; counting the history again", error)
+            self._checkpoint = self._preview = None
+        return attempt()
+
     @contextmanager
-    def _writer(self, *, amending: bool = False) -> Iterator["Writer"]:
+    def _writer(self, locks: "NetworkLocks", *, amending: bool = False) -> Iterator["Writer"]:
         from dynacd_stream.monitor.writer import Writer
 
-        with self._locked(create=not amending) as locks:
-            self._tend(locks)
-            current, settings = self.checkpoint(), self.settings
-            if amending:
-                # An operator mending a daemon's network should not have to repeat its flags.
-                last_used = current.tuning.model_dump(exclude=settings.model_fields_set)
-                settings = settings.model_copy(update=last_used)
-            writer = Writer(self.database, locks, current, settings, self.on_stage)
-            yield writer
-            self._checkpoint = writer.checkpoint
-            self._has_churned = (
-                writer.checkpoint is not current and len(current.names) > _MANY_NODES
-            )
+        if self._housing.has_other_workers(self.checkpoint().state.window.history):
+            self._checkpoint = self._preview = None
+        self._tend(locks)
+        current, settings = self.checkpoint(), self.settings
+        if amending:
+            # An operator mending a daemon's network should not have to repeat its flags.
+            last_used = current.tuning.model_dump(exclude=settings.model_fields_set)
+            settings = settings.model_copy(update=last_used)
+        writer = Writer(self.database, locks, current, settings, self.on_stage)
+        yield writer
+        self._checkpoint = writer.checkpoint
+        self._has_churned = writer.checkpoint is not current and len(current.names) > _MANY_NODES
 
     def _tend(self, locks: "NetworkLocks") -> None:
         from dynacd_stream.monitor.writer import Writer

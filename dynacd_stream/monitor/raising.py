@@ -61,8 +61,8 @@ class Raising:
         by_q, by_misfit = rule.grounds(scores, step.state.progress.routine, self._tuning)
         [newest] = step.state.weights_of(pairs, 1) or [None]
         weights = newest.of_pairs(pairs) if newest else np.full(len(rows), np.nan)
-        for place, row in enumerate(rows.tolist()):
-            facts = find(self._fitted, pairs.item(place), scores, place)
+        for place, facts in enumerate(find(self._fitted, pairs, scores)):
+            row = rows.item(place)
             source, target = self._names[facts.source], self._names[facts.target]
             parent = step.parents.get(row)
             alert = Alert(

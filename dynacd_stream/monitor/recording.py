@@ -1,13 +1,16 @@
 """Write a draft and its replay to the store: everything, or nothing."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 
 import numpy as np
 import sqlalchemy as sa
 
 from dynacd_stream.core.alert import PAIR_KINDS, Alert
-from dynacd_stream.core.arrays import Floats, among
+from dynacd_stream.core.arrays import Floats, Ints, Shorts, among
 from dynacd_stream.core.weights import Volumes
+from dynacd_stream.detection.scores import Scores
+from dynacd_stream.model.history import History
 from dynacd_stream.monitor import alerting, checkpoint, feed_alerts
 from dynacd_stream.monitor.checkpoint import Checkpoint
 from dynacd_stream.monitor.draft import Draft
@@ -33,7 +36,7 @@ class Recording:
             raising = None if move.provisional else Raising(draft, move, names, settings.tuning)
             self._raisings.append(raising)
             summary = summarise(state, names, replay.state)
-        self._weights = [self._last_weights(move) for move in replay.moves]
+        self._pairs = [self._rows(move) for move in replay.moves]
         self._network = base.network._replace(
             directed=draft.directed,
             next_node_id=base.network.next_node_id + len(draft.naming.new_nodes),
@@ -51,11 +54,10 @@ class Recording:
             raised = alerting.publish(
                 connection, network, settings, feed_alerts.raised(draft), notify=notify
             )
-            for move, raising, weights in zip(
-                replay.moves, self._raisings, self._weights, strict=True
-            ):
+            for move, raising, rows in zip(replay.moves, self._raisings, self._pairs, strict=True):
                 on_stage("store")
-                _save_pairs(connection, network.id, move, weights)
+                if len(move.step.pairs) + len(move.step.expired):
+                    pair_layers.save(connection, network.id, rows, move.step.expired)
                 if raising:
                     self._resolve_pairs(connection, move)
                     raised += alerting.publish(
@@ -85,10 +87,7 @@ class Recording:
                 e for e in draft.catalogue.entries if e.position >= start or e.state != "applied"
             ]
             # Make way for the recount: the pairs born in these go, and the others count nothing.
-            stored = pair_layers.read(connection, network_id)
-            kept = pair_layers.taken(stored, ~np.isin(stored["first_seen"], [e.id for e in stale]))
-            zeros = dict.fromkeys(pair_layers.COUNTS, np.zeros(len(kept["pair"]), np.uint16))
-            pair_layers.replace_all(connection, network_id, kept | zeros)
+            pair_layers.rewrite(connection, network_id, partial(_uncounted, [e.id for e in stale]))
 
     def _resolve_pairs(self, connection: sa.Connection, move: Move) -> None:
         """An alert is over when its link is gone, or its pair has re-armed."""
@@ -107,22 +106,44 @@ class Recording:
         if over := [each.seq for each in firing if each.id not in going_on]:
             self._resolve(connection, over)
 
-    def _last_weights(self, move: Move) -> Floats:
-        """Each rescored pair's weight when it was last linked; NaN where its row has that."""
-        step, weights = move.step, np.full(len(move.step.pairs), np.nan)
-        last = step.seen[1]
-        for position in range(
-            0 if self._replay.recounted else len(move.entries) - 1, len(move.entries)
-        ):
+    def _rows(self, move: Move) -> Iterable[pair_layers.Columns]:
+        """A history that is too large for this process is scored as it is written."""
+        step = move.step
+        if not step.is_excerpt:
+            return [self._columns(move, step.pairs, step.history, step.scores, step.seen)]
+        window, score = step.state.window, step.state.scorer.score_all
+        return (
+            self._columns(move, window.to_ids(each.pairs), each, score(each), each.first_and_last())
+            for each in window.history.pieces()
+        )
+
+    def _columns(
+        self, move: Move, pairs: Ints, history: History, scores: Scores, seen: tuple[Shorts, Shorts]
+    ) -> pair_layers.Columns:
+        ids, (first, last) = np.array([entry.id for entry in move.entries], np.int32), seen
+        return {
+            "pair": pairs,
+            "q": scores.q,
+            "misfit": scores.misfit,
+            "weight": self._last_weights(move, pairs, history, last),
+            **dict(zip(pair_layers.COUNTS, history.counts.T, strict=True)),
+            "first_seen": ids[first],
+            "last_seen": ids[last],
+            "scored_at": np.full(len(pairs), ids[-1]),
+        }
+
+    def _last_weights(self, move: Move, pairs: Ints, history: History, last: Shorts) -> Floats:
+        """Each pair's weight when it was last linked; NaN where its row has that."""
+        weights, newest = np.full(len(pairs), np.nan), len(move.entries) - 1
+        for position in range(0 if self._replay.recounted else newest, newest + 1):
             entry, own = move.entries[position], last == position
             known = self._draft.weights(entry) if own.any() else None
             if isinstance(known, Volumes):
-                weights[own] = known.of_pairs(step.pairs[own])
+                weights[own] = known.of_pairs(pairs[own])
             elif known is not None:
-                present = (step.history.start <= position) & (position < step.history.stop)
-                weights[own] = (
-                    known * np.diff(np.append(0, present.cumsum())[step.history.offsets])[own]
-                )
+                present = (history.start <= position) & (position < history.stop)
+                edges = np.add.reduceat(present, history.offsets[:-1], dtype=np.uint8)
+                weights[own] = known * edges[own]
         return weights
 
     def _retire_all(self, connection: sa.Connection) -> None:
@@ -134,19 +155,6 @@ class Recording:
         alerting.resolve(connection, self._network, self._settings, seqs, self._draft.now)
 
 
-def _save_pairs(connection: sa.Connection, network_id: int, move: Move, weights: Floats) -> None:
-    step, ids = move.step, np.array([entry.id for entry in move.entries], np.int32)
-    if not len(step.pairs) + len(step.expired):
-        return
-    first, last = step.seen
-    columns: pair_layers.Columns = {
-        "pair": step.pairs,
-        "q": step.scores.q,
-        "misfit": step.scores.misfit,
-        "weight": weights,
-        **dict(zip(pair_layers.COUNTS, step.history.counts.T, strict=True)),
-        "first_seen": ids[first],
-        "last_seen": ids[last],
-        "scored_at": np.full(len(step.pairs), ids[-1]),
-    }
-    pair_layers.save(connection, network_id, columns, step.expired)
+def _uncounted(stale: Sequence[int], stored: pair_layers.Columns) -> pair_layers.Columns:
+    kept = pair_layers.taken(stored, ~np.isin(stored["first_seen"], stale))
+    return kept | dict.fromkeys(pair_layers.COUNTS, np.zeros(len(kept["pair"]), np.uint16))

@@ -53,7 +53,7 @@ def replay(draft: Draft, engine: Engine, *, backfill: bool = False) -> Replay:
     base, catalogue = draft.base, draft.catalogue
     state, entries, moves = base.state, base.entries, []
     if state.model is None:
-        state = State.empty(draft.directed is not False)
+        state = State.empty(draft.directed is not False, base.home)
     # Under new names every link is new, so the monitor takes a new baseline.
     afresh = backfill or _takes_new_names(draft)
     recounted, past = afresh or not _only_grows(draft), base.catalogue.closed
@@ -61,7 +61,8 @@ def replay(draft: Draft, engine: Engine, *, backfill: bool = False) -> Replay:
         past = catalogue.closed if afresh else _past(draft)
         entries = Catalogue(past).newest(engine.tuning.window)
         moves = [_recount(draft, engine, state, past, entries, afresh)] if entries else []
-        state = moves[0].step.state if moves else State.empty(state.window.history.directed)
+        directed = state.window.history.directed
+        state = moves[0].step.state if moves else State.empty(directed, base.home)
     coming = catalogue.closed[len(past) :]
     if catalogue.open and (recounted or coming or catalogue.open != base.catalogue.open):
         coming = [*coming, catalogue.open]
@@ -155,7 +156,7 @@ def _unchanged(before: Sequence[Entry], after: Sequence[Entry]) -> int:
 def _recount(
     draft: Draft, engine: Engine, state: State, past: list[Entry], entries: list[Entry], cold: bool
 ) -> Move:
-    window = Window.count(map(draft.edges, entries), state.window.history.directed)
+    window = Window.count(map(draft.edges, entries), state.window.history.directed, draft.base.home)
     places = {content: place for place, content in enumerate(_contents(draft.base.entries))}
     origins = np.array([places.get(content, -1) for content in _contents(entries)])
     # The first snapshot's affinity is of another kind, as all of its edges count as new.

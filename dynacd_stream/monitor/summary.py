@@ -23,7 +23,7 @@ def summarise(state: State, names: Sequence[str], kept: State) -> dict[str, Any]
     return {
         "window": history.n_snapshots,
         "nodes": history.n_nodes,
-        "pairs": len(history.pairs),
+        "pairs": history.n_pairs,
         "communities": fitted.n_communities,
         "structure": state.watch and state.watch.structure,
         "wanted_communities": progress.wanted_k,

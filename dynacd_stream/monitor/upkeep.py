@@ -1,23 +1,25 @@
 """Check a network against its snapshots, and prune what has left its window."""
 
+from collections import Counter
+
 import numpy as np
 import sqlalchemy as sa
 
 from dynacd_stream.core.arrays import Ints, locate
-from dynacd_stream.core.errors import StoreError
+from dynacd_stream.core.errors import ClusterError, StoreError
 from dynacd_stream.core.keys import (
     linked_nodes,
     pair_ends,
 )
 from dynacd_stream.core.text import counted
-from dynacd_stream.engine.state import Window
+from dynacd_stream.engine.state import Home, Window
 from dynacd_stream.monitor import checkpoint
 from dynacd_stream.monitor.catalogue import Catalogue
 from dynacd_stream.store import alerts, codec, networks, nodes, pair_layers, snapshots
 from dynacd_stream.store.networks import Network
 
 
-def check(connection: sa.Connection, network: Network) -> list[str]:
+def check(connection: sa.Connection, network: Network, home: Home | None) -> list[str]:
     """What is wrong, if anything."""
     catalogue = Catalogue(snapshots.entries(connection, network.id))
     problems = []
@@ -27,26 +29,25 @@ def check(connection: sa.Connection, network: Network) -> list[str]:
     if problems:
         return problems
     try:
-        checkpoint.load(connection, network.name)
+        checkpoint.load(connection, network.name, home)
+    except ClusterError:
+        raise
     except StoreError as error:
         return [str(error)]
 
     size = network.summary.get("window", 0)
     shown = [*catalogue.newest(size), *filter(None, [catalogue.open])][-size:] if size else []
     edges = (_edges(connection, network, entry) for entry in shown)
-    window = Window.count(edges, network.directed is not False)
-    stored = pair_layers.read(connection, network.id, ["pair", *pair_layers.COUNTS])
-    counts = np.column_stack([stored[name] for name in pair_layers.COUNTS])
-    keys, counts = stored["pair"][counts.any(axis=1)], counts[counts.any(axis=1)]
-    places = locate(keys, window.to_ids(window.history.pairs))
-    found = places >= 0
-    wrong = {
-        "missing": int((~found).sum()),
-        "in no snapshot": len(keys) - int(found.sum()),
-        "wrongly counted": int(
-            (counts[places[found]] != window.history.counts[found]).any(1).sum()
-        ),
-    }
+    window = Window.count(edges, network.directed is not False, home)
+    stored = pair_layers.stream(connection, network.id, ["pair", *pair_layers.COUNTS])
+    counted_afresh = (
+        {"pair": window.to_ids(piece.pairs)}
+        | dict(zip(pair_layers.COUNTS, piece.counts.T, strict=True))
+        for piece in window.history.pieces()
+    )
+    wrong = Counter[str]()
+    for own, right in pair_layers.side_by_side(stored, counted_afresh):
+        wrong.update(_differences(own, right))
     return [
         f"{counted(number, 'pair')} {how}: `dynacd refit --rescore` rewrites them"
         for how, number in wrong.items()
@@ -62,20 +63,39 @@ def prune(connection: sa.Connection, network: Network, keep: int) -> dict[str, i
     going = [entry for entry in old if not entry.pruned]
     networks.save(connection, network)
     snapshots.prune(connection, network.id, going)
-    stored = pair_layers.read(connection, network.id)
-    expired = (stored["a0"] + stored["n01"] == 0) & np.isin(
-        stored["last_seen"], [e.id for e in old]
-    )
-    pair_layers.replace_all(connection, network.id, pair_layers.taken(stored, ~expired))
-    used = set(np.unique(pair_ends(stored["pair"][~expired])).tolist())
+    used, n_expired = set[int](), 0
+
+    def without_expired(stored: pair_layers.Columns) -> pair_layers.Columns:
+        nonlocal n_expired
+        is_old = np.isin(stored["last_seen"], [entry.id for entry in old])
+        expired = (stored["a0"] + stored["n01"] == 0) & is_old
+        n_expired += int(expired.sum())
+        used.update(np.unique(pair_ends(stored["pair"][~expired])).tolist())
+        return pair_layers.taken(stored, ~expired)
+
+    pair_layers.rewrite(connection, network.id, without_expired)
     for entry in catalogue.entries[len(old) :]:
         if not entry.pruned:
             used.update(linked_nodes(_edges(connection, network, entry)).tolist())
     return {
         "snapshots": len(going),
-        "pairs": int(expired.sum()),
+        "pairs": n_expired,
         "nodes": nodes.keep_only(connection, network.id, used),
         "alerts": alerts.prune(connection, network, [entry.label for entry in old]),
+    }
+
+
+def _differences(stored: pair_layers.Columns, right: pair_layers.Columns) -> dict[str, int]:
+    counts, wanted = (
+        np.column_stack([each[n] for n in pair_layers.COUNTS]) for each in (stored, right)
+    )
+    keys, counts = stored["pair"][counts.any(axis=1)], counts[counts.any(axis=1)]
+    places = locate(keys, right["pair"])
+    found = places >= 0
+    return {
+        "missing": int((~found).sum()),
+        "in no snapshot": len(keys) - int(found.sum()),
+        "wrongly counted": int((counts[places[found]] != wanted[found]).any(axis=1).sum()),
     }
 
 

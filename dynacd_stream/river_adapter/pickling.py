@@ -11,6 +11,7 @@ from dynacd_stream.engine import plain
 from dynacd_stream.engine.state import Model, State, Window
 from dynacd_stream.explanation.incidents import Notice
 from dynacd_stream.model.history import History
+from dynacd_stream.model.shards import gathered
 from dynacd_stream.river_adapter.clock import Span
 from dynacd_stream.river_adapter.events import EventStream
 from dynacd_stream.river_adapter.open_snapshot import Past
@@ -74,7 +75,7 @@ def _flat_past(past: Past) -> dict[str, Any]:
     return {
         "names": past.names,
         "labels": past.labels,
-        "history": past.state.window.history._asdict(),
+        "history": gathered(past.state.window.history)._asdict(),
         "scalars": plain.scalars(past.state),
         "arrays": plain.arrays(past.state),
         "latched": past.state.latched,

@@ -73,9 +73,11 @@ def _health(workers: Mapping[str, Worker], metrics: Metrics) -> APIRouter:
         states = {worker.state for worker in workers.values()}
         if "starting" in states:
             return JSONResponse({"status": "starting"}, 503)
+        reasons = {w.reason for w in workers.values() if w.state == "failing" and w.reason}
+        why = {"reasons": sorted(reasons)} if reasons else {}
         if states == {"failing"}:
-            return JSONResponse({"status": "failing"}, 503)
-        return JSONResponse({"status": "degraded" if "failing" in states else "ok"})
+            return JSONResponse({"status": "failing", **why}, 503)
+        return JSONResponse({"status": "degraded" if "failing" in states else "ok", **why})
 
     @router.get("/metrics", response_class=Response)
     async def prometheus_metrics(request: Request) -> Response:

@@ -31,7 +31,7 @@ _COUNTERS = {
     ),
     "refused_dumps": ("Files moved to failed/, and refused posts.", "via", ("inbox", "http")),
     "alerts_raised": ("Alerts raised.", "kind", get_args(Kind)),
-    "errors": ("Failures, by what failed.", "cause", ("store", "inbox", "unexpected")),
+    "errors": ("Failures, by what failed.", "cause", ("store", "cluster", "inbox", "unexpected")),
     "stage_seconds": ("Time spent on snapshots, by stage.", "stage", ()),
 }
 

@@ -4,7 +4,7 @@ import threading
 import time
 from typing import Literal
 
-from dynacd_stream.core.errors import DynacdError
+from dynacd_stream.core.errors import ClusterError, DynacdError
 from dynacd_stream.hooks.courier import Courier
 from dynacd_stream.monitor import Monitor
 from dynacd_stream.service.inbox import Inbox
@@ -32,6 +32,7 @@ class Worker:
     Attributes:
         wanted: Whether it should serve the network, or leave it to another daemon.
         owns: Whether it held the network's owner lock, when it last asked.
+        reason: While it is failing because of a cluster, why, in words that anyone may see.
     """
 
     def __init__(
@@ -45,6 +46,7 @@ class Worker:
     ) -> None:
         self.monitor, self.wanted, self.owns = monitor, True, False
         self.state: State = "starting"
+        self.reason: str | None = None
         self.ingestion = Ingestion(monitor, metrics, self._on_change)
         self.thread = threading.Thread(target=self._run, name=monitor.network, daemon=True)
         self._metrics, self._base_url, self._once = metrics, base_url, once
@@ -231,10 +233,14 @@ class Worker:
 
     def _report(self, error: Exception, pause: float) -> None:
         self.state = "failing"
+        self.reason = error.summary if isinstance(error, ClusterError) else None
         self._set(failing=1)
         self._catch_up(False)
         again = "" if self._once else f"; trying again in {pause:g} s"
-        if isinstance(error, DynacdError):
+        if isinstance(error, ClusterError):
+            cause = "cluster"
+            self._log.error("cluster_failed", f"{error}{again}")
+        elif isinstance(error, DynacdError):
             cause = "store"
             self._log.error("store_failed", f"{error}{again}")
         elif isinstance(error, OSError) and error.filename:

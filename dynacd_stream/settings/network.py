@@ -1,5 +1,6 @@
 """All the settings of one network."""
 
+import re
 from datetime import timedelta
 from pathlib import Path
 from typing import Any, Literal, TypeVar
@@ -39,6 +40,16 @@ class NetworkSettings(Tuning, ReadOptions):
     ignore: tuple[str, ...] = Field(
         default=(), description="Names, globs and CIDR ranges whose edges are left out."
     )
+    scheduler: str | None = Field(
+        default=None, description="Address of a Dask scheduler, whose workers hold the history."
+    )
+
+    @field_validator("scheduler")
+    @classmethod
+    def _address(cls, given: str | None) -> str | None:
+        if given and not re.fullmatch(r"((tcp|tls)://)?([\w.-]+|\[[\da-fA-F:.]+\]):\d+", given):
+            raise ValueError("must look like tcp://HOST:PORT or tls://HOST:PORT")
+        return given or None
 
     @field_validator("ignore", mode="before")
     @classmethod

@@ -3,11 +3,13 @@
 The top layer holds the pairs that the last snapshot touched, and each snapshot replaces it. Those
 that it no longer touches settle into a layer below, and layers of like size are merged. A pair may
 be in several, of which the highest counts. Each is sorted by pair, and stored as blocks of Parquet.
+Only a few blocks are in memory at once.
 """
 
 import io
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import reduce
+from itertools import starmap
 from math import ceil
 from typing import Any
 
@@ -29,51 +31,83 @@ TYPES: dict[str, type[np.number[Any]]] = {
     **dict.fromkeys(COUNTS, np.uint16),
     **dict.fromkeys(("first_seen", "last_seen", "scored_at"), np.int32),
 }
-_PAIRS_A_BLOCK = 1_000_000
+_ALL = tuple(TYPES)
+_PAIRS_A_BLOCK = 500_000
 
 # By name, with "pair" sorted. NaN, or -1, leaves a value as the layers below have it.
 Columns = dict[str, NDArray[Any]]
 
 
-def save(connection: sa.Connection, network_id: int, touched: Columns, expired: Ints) -> None:
-    """`expired` pairs have left the window: their counts are zero, and their last scores stay."""
-    if len(expired):
-        gone = {name: np.full(len(expired), _blank(name), kind) for name, kind in TYPES.items()}
-        touched = merged(touched, gone | {"pair": expired})
-    sizes, left, ready = _sizes(connection, network_id), [], []
-    top = max(sizes, default=0)
-    for old, new in _take_out_beside(connection, network_id, top, touched):
-        filled, untouched = _overlaid(old, new)
-        ready.append(filled)
-        left.append(untouched)
-        if 2 * sum(len(each["pair"]) for each in ready) > _PAIRS_A_BLOCK:
-            _append(connection, network_id, top + 1, _joined(ready))
-            ready = [_nothing(tuple(TYPES))]
-    _append(connection, network_id, top + 1, _joined(ready))
-    settled = _joined(left)
-    for layer in sorted(sizes, reverse=True)[1:]:
-        if sizes[layer] > 2 * len(settled["pair"]):
+def save(
+    connection: sa.Connection, network_id: int, touched: Iterable[Columns], expired: Ints
+) -> None:
+    """`touched` come in order. `expired` pairs have left the window, and keep only scores."""
+    gone = {name: np.full(len(expired), _blank(name), kind) for name, kind in TYPES.items()}
+    sizes = _sizes(connection, network_id)
+    old, *below = sorted(sizes, reverse=True) or [0]
+    settled, top = (_Layer(connection, network_id, old + step) for step in (1, 3))
+    new = _merged(iter(touched), iter([gone | {"pair": expired}]))
+    for lower, upper in side_by_side(_blocks(connection, network_id, old), new):
+        filled, untouched = _overlaid(lower, upper)
+        top.add(filled)
+        settled.add(untouched)
+    top.close()
+    size, merging = settled.close(), [old + 1]
+    for layer in below:
+        if sizes[layer] > 2 * size:
             break
-        sides = _take_out_beside(connection, network_id, layer, settled)
-        settled = _joined([merged(lower, upper) for lower, upper in sides])
-    _append(connection, network_id, top, settled)
+        size, merging = size + sizes[layer], [*merging, layer]
+    if len(merging) > 1:
+        _Layer(connection, network_id, old + 2).fill(_stack(connection, network_id, merging))
+    _delete(connection, network_id, [old, *merging] if len(merging) > 1 else [old])
 
 
-def replace_all(connection: sa.Connection, network_id: int, columns: Columns) -> None:
-    connection.execute(sa.delete(pair_blocks).where(pair_blocks.c.network_id == network_id))
-    _append(connection, network_id, 0, columns)
+def rewrite(
+    connection: sa.Connection, network_id: int, change: Callable[[Columns], Columns]
+) -> None:
+    """Put every block through `change`, into one layer."""
+    layers = sorted(_sizes(connection, network_id), reverse=True) or [0]
+    changed = map(change, _stack(connection, network_id, layers))
+    _Layer(connection, network_id, layers[0] + 1).fill(changed)
+    _delete(connection, network_id, layers)
+
+
+def stream(
+    connection: sa.Connection,
+    network_id: int,
+    names: Sequence[str] = _ALL,
+    only: Ints | None = None,
+) -> Iterator[Columns]:
+    """Every pair in order, or `only` these sorted ones. `names` has to include "pair"."""
+    layers = sorted(_sizes(connection, network_id), reverse=True) or [0]
+    return _stack(connection, network_id, layers, names, only)
 
 
 def read(
     connection: sa.Connection,
     network_id: int,
-    names: Sequence[str] = tuple(TYPES),
+    names: Sequence[str] = _ALL,
     only: Ints | None = None,
 ) -> Columns:
-    """Every pair, or `only` these sorted ones. `names` has to include "pair"."""
-    layers = sorted(_sizes(connection, network_id), reverse=True) or [0]
-    found = (_read(connection, network_id, layer, names, only) for layer in layers)
-    return reduce(lambda upper, lower: merged(lower, upper), found)
+    """The same, all at once."""
+    return joined([_nothing(names), *stream(connection, network_id, names, only)])
+
+
+def side_by_side(
+    first: Iterator[Columns], second: Iterator[Columns]
+) -> Iterator[tuple[Columns, Columns]]:
+    """Two streams of the same columns, cut so that both parts cover the same stretch of pairs."""
+    streams = [(each for each in source if len(each["pair"])) for source in (first, second)]
+    heads = [next(each, None) for each in streams]
+    while present := [each for each in heads if each is not None]:
+        last, parts = min(each["pair"][-1] for each in present), []
+        for side, head in enumerate(heads):
+            head = head or taken(present[0], slice(0))
+            cut = int(np.searchsorted(head["pair"], last, side="right"))
+            parts.append(taken(head, slice(cut)))
+            is_used_up = cut == len(head["pair"])
+            heads[side] = next(streams[side], None) if is_used_up else taken(head, slice(cut, None))
+        yield parts[0], parts[1]
 
 
 def taken(columns: Columns, which: Mask | Ints | slice) -> Columns:
@@ -83,11 +117,13 @@ def taken(columns: Columns, which: Mask | Ints | slice) -> Columns:
 
 
 def merged(lower: Columns, upper: Columns) -> Columns:
-    both = _joined(_overlaid(lower, upper))
+    if not len(lower["pair"]) or not len(upper["pair"]):
+        return joined([lower, upper])
+    both = joined(_overlaid(lower, upper))
     return taken(both, np.argsort(both["pair"], kind="stable"))
 
 
-def _joined(parts: Sequence[Columns]) -> Columns:
+def joined(parts: Sequence[Columns]) -> Columns:
     parts = [part for part in parts if len(part["pair"])] or parts[:1]
     if len(parts) == 1:
         return parts[0]
@@ -127,35 +163,37 @@ def _in_layer(network_id: int, layer: int) -> sa.ColumnElement[bool]:
     return (pair_blocks.c.network_id == network_id) & (pair_blocks.c.layer == layer)
 
 
-def _take_out_beside(
-    connection: sa.Connection, network_id: int, layer: int, other: Columns
-) -> Iterator[tuple[Columns, Columns]]:
-    """Each block of a layer, with the same stretch of `other`. So little is in memory at once."""
-    first = 0
-    for block in _blocks(connection, network_id, layer, tuple(TYPES)):
-        end = int(np.searchsorted(other["pair"], block["pair"][-1], side="right"))
-        yield block, taken(other, slice(first, end))
-        first = end
-    connection.execute(sa.delete(pair_blocks).where(_in_layer(network_id, layer)))
-    yield _nothing(tuple(TYPES)), taken(other, slice(first, None))
+def _delete(connection: sa.Connection, network_id: int, layers: Iterable[int]) -> None:
+    for layer in layers:
+        connection.execute(sa.delete(pair_blocks).where(_in_layer(network_id, layer)))
 
 
 def _nothing(names: Sequence[str]) -> Columns:
     return {name: np.empty(0, TYPES[name]) for name in names}
 
 
-def _read(
-    connection: sa.Connection, network_id: int, layer: int, names: Sequence[str], only: Ints | None
-) -> Columns:
-    parts = [_nothing(names)]
-    for block in _blocks(connection, network_id, layer, names):
-        places = None if only is None else locate(block["pair"], only)
-        parts.append(block if places is None else taken(block, places[places >= 0]))
-    return _joined(parts)
+def _merged(lower: Iterator[Columns], upper: Iterator[Columns]) -> Iterator[Columns]:
+    return starmap(merged, side_by_side(lower, upper))
+
+
+def _stack(
+    connection: sa.Connection,
+    network_id: int,
+    layers: Sequence[int],
+    names: Sequence[str] = _ALL,
+    only: Ints | None = None,
+) -> Iterator[Columns]:
+    """Some layers as one. The highest is named first."""
+    streams = (_blocks(connection, network_id, layer, names, only) for layer in layers)
+    return reduce(lambda upper, lower: _merged(lower, upper), streams)
 
 
 def _blocks(
-    connection: sa.Connection, network_id: int, layer: int, names: Sequence[str]
+    connection: sa.Connection,
+    network_id: int,
+    layer: int,
+    names: Sequence[str] = _ALL,
+    only: Ints | None = None,
 ) -> Iterator[Columns]:
     own = _in_layer(network_id, layer)
     for block in sorted(connection.scalars(sa.select(pair_blocks.c.block).where(own))):
@@ -164,20 +202,38 @@ def _blocks(
             frame = pl.read_parquet(blob(connection, query), columns=list(names))
         except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
             raise StoreError("the pairs' stored scores are damaged: restore a backup") from error
-        yield {name: frame[name].to_numpy() for name in names}
+        columns = {name: frame[name].to_numpy() for name in names}
+        places = None if only is None else locate(columns["pair"], only)
+        yield columns if places is None else taken(columns, places[places >= 0])
 
 
-def _append(connection: sa.Connection, network_id: int, layer: int, columns: Columns) -> None:
-    """These pairs come after those that the layer has."""
-    if not (size := len(columns["pair"])):
-        return
-    frame = pl.DataFrame(
-        {name: columns[name].astype(kind, copy=False) for name, kind in TYPES.items()}
-    )
-    used = connection.scalar(sa.select(sa.func.count()).where(_in_layer(network_id, layer))) or 0
-    for block, rows in enumerate(frame.iter_slices(ceil(size / ceil(size / _PAIRS_A_BLOCK))), used):
-        rows.write_parquet(data := io.BytesIO(), compression="lz4", statistics=False)
-        key = {"network_id": network_id, "layer": layer, "block": block}
-        connection.execute(
-            sa.insert(pair_blocks), key | {"n_pairs": len(rows), "data": data.getvalue()}
-        )
+class _Layer:
+    """A new layer, which is given its pairs in order and writes them in blocks of a good size."""
+
+    def __init__(self, connection: sa.Connection, network_id: int, layer: int) -> None:
+        self._connection, self._key = connection, {"network_id": network_id, "layer": layer}
+        self._waiting: list[Columns] = []
+        self._n_blocks = self._n_pairs = 0
+
+    def fill(self, parts: Iterable[Columns]) -> None:
+        for part in parts:
+            self.add(part)
+        self.close()
+
+    def add(self, part: Columns) -> None:
+        self._waiting.append(part)
+        if 2 * sum(len(each["pair"]) for each in self._waiting) > _PAIRS_A_BLOCK:
+            self.close()
+
+    def close(self) -> int:
+        """Writes what is waiting, and returns the number of pairs in all."""
+        columns, self._waiting = joined([_nothing(_ALL), *self._waiting]), []
+        if not (size := len(columns["pair"])):
+            return self._n_pairs
+        frame = pl.DataFrame({n: columns[n].astype(kind, copy=False) for n, kind in TYPES.items()})
+        for rows in frame.iter_slices(ceil(size / ceil(size / _PAIRS_A_BLOCK))):
+            rows.write_parquet(data := io.BytesIO(), compression="lz4", statistics=False)
+            row = {"block": self._n_blocks, "n_pairs": len(rows), "data": data.getvalue()}
+            self._connection.execute(sa.insert(pair_blocks), self._key | row)
+            self._n_blocks, self._n_pairs = self._n_blocks + 1, self._n_pairs + len(rows)
+        return self._n_pairs

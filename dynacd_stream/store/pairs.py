@@ -21,7 +21,7 @@ _ROWS_AT_ONCE = 100_000
 
 
 def count(connection: sa.Connection, network_id: int, node: str | None = None) -> int:
-    return len(_chosen(connection, network_id, node, ["pair"])["pair"])
+    return sum(len(each["pair"]) for each in _chosen(connection, network_id, node, ["pair"]))
 
 
 def listing(
@@ -36,14 +36,21 @@ def listing(
     import numpy as np
 
     from dynacd_stream.core.keys import pair_ends
-    from dynacd_stream.store.pair_layers import read, taken
+    from dynacd_stream.store.pair_layers import joined, read, taken
 
-    scores = _chosen(connection, network_id, node, ["pair", "q", "misfit"])
-    if limit and offset + limit < len(scores[order]):
-        least = np.partition(scores[order], -(offset + limit))[-(offset + limit)]
-        scores = taken(scores, scores[order] >= least)
-    ranking = np.lexsort((-scores["misfit" if order == "q" else "q"], -scores[order]))
-    chosen = scores["pair"][ranking[offset:][:limit]]
+    def ranked(parts: list["Columns"], most: int | None) -> "Columns":
+        scores = joined(parts)
+        if most and most < len(scores[order]):
+            scores = taken(scores, scores[order] >= np.partition(scores[order], -most)[-most])
+        second = scores["misfit" if order == "q" else "q"]
+        return taken(scores, np.lexsort((-second, -scores[order]))[:most])
+
+    best: list[Columns] = []
+    for part in _chosen(connection, network_id, node, ["pair", "q", "misfit"]):
+        best = [ranked([*best, part], offset + limit)] if limit else [*best, part]
+    if not best:
+        return
+    chosen = ranked(best, None)["pair"][offset:][:limit]
     found = read(connection, network_id, only=np.sort(chosen))
     places = np.searchsorted(found["pair"], chosen)
 
@@ -64,13 +71,14 @@ def listing(
 
 def _chosen(
     connection: sa.Connection, network_id: int, node: str | None, names: list[str]
-) -> "Columns":
+) -> Iterator["Columns"]:
     from dynacd_stream.core.keys import pair_ends
-    from dynacd_stream.store.pair_layers import read, taken
+    from dynacd_stream.store.pair_layers import stream, taken
 
-    columns = read(connection, network_id, names)
     if node is None:
-        return columns
+        yield from stream(connection, network_id, names)
+        return
     wanted = nodes.ids_of(connection, network_id, [node]).get(node, -1)
-    low, high = pair_ends(columns["pair"])
-    return taken(columns, (low == wanted) | (high == wanted))
+    for part in stream(connection, network_id, names):
+        low, high = pair_ends(part["pair"])
+        yield taken(part, (low == wanted) | (high == wanted))

@@ -9,6 +9,7 @@ import tempfile
 from pathlib import Path
 
 import pytest
+from distributed.cli import dask_scheduler, dask_worker
 from prometheus_client import generate_latest
 
 from dynacd_stream import Monitor
@@ -132,3 +133,15 @@ def test_it_starts_from_a_read_only_install_and_home():
         output = tool(python, "-c", main, *arguments, cwd=install, env=env, **identity)
         assert "network_serving" in output
         assert not list(install.rglob("__pycache__"))
+
+
+def test_the_cluster_s_compose_file_keeps_dask_private(monkeypatch):
+    compose = pytest.importorskip("yaml").safe_load((DEPLOY / "compose.dask.yaml").read_text())
+    services = compose["services"]
+    for name, value in services["dynacd"]["environment"].items():
+        monkeypatch.setenv(name, value)
+    assert load_settings().current.scheduler in services["worker"]["command"]
+    for name, module in (("scheduler", dask_scheduler), ("worker", dask_worker)):
+        assert module.main.make_context(name, services[name]["command"][1:]).params
+        assert "ports" not in services[name]
+        assert all(compose["networks"][each]["internal"] for each in services[name]["networks"])

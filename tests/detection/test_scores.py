@@ -6,7 +6,7 @@ from scipy.special import expit
 from dynacd_stream.core.keys import pair_ends, pair_keys
 from dynacd_stream.detection.course_odds import course_odds
 from dynacd_stream.detection.leave_one_out import fit_leave_one_out
-from dynacd_stream.detection.neighbours import find_neighbours, overlap_of_one, overlaps
+from dynacd_stream.detection.neighbours import Graph, overlap_of_one, overlaps
 from dynacd_stream.detection.scores import Scorer
 from dynacd_stream.explanation.fitted import FittedNetwork
 from dynacd_stream.explanation.pair import explain
@@ -65,7 +65,7 @@ def test_overlaps_are_the_resource_allocation_index(size):
     A = random_adjacency(size)
     linked = A.any(axis=0) | A.any(axis=0).T
     expected = (linked / np.maximum(linked.sum(axis=0), 1)) @ linked * size**2 / linked.sum()
-    neighbours, (first, second) = find_neighbours(history_of(A)), np.triu_indices(size, 1)
+    neighbours, (first, second) = Graph(history_of(A)).lists, np.triu_indices(size, 1)
     assert_allclose(overlaps(neighbours, first, second), expected[first, second])
     singly = [overlap_of_one(neighbours, 3, j) for j in range(4, size)]
     assert_allclose(singly, expected[3, 4:])

@@ -9,6 +9,7 @@ from dynacd_stream.model import sweeps as sweeps_module
 from dynacd_stream.model.em import Method, run_em
 from dynacd_stream.model.native.layout import as_it_is
 from dynacd_stream.model.parameters import NO_PRIORS, Fixed, Priors
+from dynacd_stream.model.passes import ThreadPasses
 from dynacd_stream.model.starts import fit_cold
 from dynacd_stream.model.sweeps import Sweeps
 from tests import oracle
@@ -48,9 +49,9 @@ def test_three_iterations_equal_the_oracle(monkeypatch, full, directed, priors, 
         assert_allclose(getattr(fit.parameters, name), expected, rtol=1e-9, err_msg=name)
 
     Q, likelihood = oracle.e_step(A, theta, **model)
-    sweeps = Sweeps(as_it_is(history, k), k)
+    sweeps = Sweeps(passes := ThreadPasses(as_it_is(history, k)), k)
     sweeps.expect(fit.parameters)
-    assert_allclose(sweeps.q, Q[pair_ends(history.pairs)], rtol=1e-9)
+    assert_allclose(passes.q, Q[pair_ends(history.pairs)], rtol=1e-9)
     assert fit.log_likelihood == pytest.approx(likelihood, rel=1e-9)
 
 
@@ -74,7 +75,7 @@ def test_every_pair_is_scored_with_the_papers_exact_q(full, directed):
     Q, exact = oracle.e_step(A, theta, directed=directed)
     assert len(history.pairs) < history.possible_pairs
     assert_allclose(scorer.score(pair_keys(*everyone)).q, Q[everyone], rtol=1e-9)
-    assert Sweeps(as_it_is(history, 5), 5).expect(parameters).log_likelihood <= exact
+    assert Sweeps(ThreadPasses(as_it_is(history, 5)), 5).expect(parameters).log_likelihood <= exact
 
 
 @pytest.mark.parametrize("fixed", [Fixed(), Fixed(ell=0.3)], ids=["free", "ell"])

@@ -17,7 +17,7 @@ def test_k_holds_where_a_sample_is_too_sparse_to_show_it(monkeypatch):
     monkeypatch.setattr(selection, "_MOST_APPEARANCES", 1000)
     history = history_of(6000, 16)
     assert max(trial.auc for trial in selection.cross_validate(selection._core(history))) < 0.65
-    assert selection.choose_k(history) == selection.k_by_spectrum(history, 2).k == 16
+    assert selection.choose_k(history).k == selection.k_by_spectrum(history, 2).k == 16
 
 
 @pytest.mark.parametrize("directed", [True, False])
@@ -30,7 +30,7 @@ def test_k_goes_beyond_16_where_the_data_ask_and_memory_allows(monkeypatch, dire
 
 
 def test_a_cold_fit_does_as_well_from_the_spectrum_that_chose_k(monkeypatch):
-    monkeypatch.setattr(selection, "_SILENT_SAMPLE", 500)
+    monkeypatch.setattr(selection, "_FEW_HIDDEN", 1)
     history = history_of(3000, 8)
     k, found = selection.k_by_spectrum(history, 2)
     assert (k, len(found.strengths)) == (8, 24)

@@ -93,7 +93,7 @@ def test_check_finds_wrong_counts_and_a_rescore_mends_them(db_url, damage, findi
     with Monitor(db_url) as monitor:
         monitor.ingest(snapshots()[:4])
         with monitor.database.writing() as connection:
-            pair_layers.replace_all(connection, 1, damage(pair_layers.read(connection, 1)))
+            pair_layers.rewrite(connection, 1, damage)
         [problem] = monitor.check()
         assert finding in problem
         monitor.refit(rescore=True)

@@ -24,18 +24,9 @@ _BYTES_OF_ALL_COPIES = 64 * 2**20
 _FEWEST_BLOCKS = 16
 
 
-class Layout(NamedTuple):
-    """The history as sweeps take it. Its pairs may be unsorted, which only they allow.
+class Numbering(NamedTuple):
+    """The old number of each node, and the new one; None if they are the same."""
 
-    Attributes:
-        rounds: For each, the bounds of the stretches of pairs that run side by side.
-        copies: Of the sums by node: one for each stretch, or one for all.
-        order, numbers: The old number of each node, and the new one; None if they are the same.
-    """
-
-    history: History
-    rounds: list[list[int]]
-    copies: int
     order: Ints | None = None
     numbers: Ints | None = None
 
@@ -45,8 +36,29 @@ class Layout(NamedTuple):
     def outward(self, parameters: Parameters) -> Parameters:
         return _members_in(parameters, self.numbers)
 
+    def rows_inward(self, rows: Floats) -> Floats:
+        return _rows_in(rows, self.order)
+
     def rows_outward(self, rows: Floats) -> Floats:
         return _rows_in(rows, self.numbers)
+
+
+class Layout(NamedTuple):
+    """The history as sweeps take it. Its pairs may be unsorted, which only they allow.
+
+    Attributes:
+        rounds: For each, the bounds of the stretches of pairs that run side by side.
+        copies: Of the sums by node: one for each stretch, or one for all.
+    """
+
+    history: History
+    rounds: list[list[int]]
+    copies: int
+    numbering: Numbering = Numbering()
+
+
+def is_large(members: Floats) -> bool:
+    return members.nbytes >= _BYTES_WORTH_ARRANGING
 
 
 def as_it_is(history: History, n_communities: int) -> Layout:
@@ -56,10 +68,10 @@ def as_it_is(history: History, n_communities: int) -> Layout:
     return Layout(history, [bounds.tolist()], shards)
 
 
-def laid_out(history: History, parameters: Parameters) -> Layout:
-    if parameters.u.nbytes < _BYTES_WORTH_ARRANGING:
-        return as_it_is(history, parameters.n_communities)
-    u, size = parameters.u, history.n_nodes
+def laid_out(history: History, u: Floats) -> Layout:
+    if not is_large(u):
+        return as_it_is(history, u.shape[1])
+    size = history.n_nodes
     order = np.argsort(u.argmax(axis=1).astype(np.uint8), kind="stable")
     numbers = np.empty(size, np.int64)
     n_blocks = max(2 * shard_count(len(history.start)), _FEWEST_BLOCKS)
@@ -78,7 +90,8 @@ def laid_out(history: History, parameters: Parameters) -> Layout:
     )
     _deal(history, numbers, tile_of, starts.copy(), tiled)
     firsts = pairwise(np.cumsum([0, *sizes]).tolist())
-    return Layout(tiled, [starts[a : b + 1, 0].tolist() for a, b in firsts], 1, order, numbers)
+    rounds = [starts[a : b + 1, 0].tolist() for a, b in firsts]
+    return Layout(tiled, rounds, 1, Numbering(order, numbers))
 
 
 def _tournament(n_blocks: int) -> tuple[NDArray[np.int32], list[int]]:

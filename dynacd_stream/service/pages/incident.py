@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dynacd_stream.core.arrays import Ints, Mask, locate
+from dynacd_stream.core.arrays import Ints, Mask, among, distinct
 from dynacd_stream.core.keys import pair_keys
 from dynacd_stream.explanation.node_history import NodeHistory
 
@@ -115,9 +115,9 @@ def _spokes(history: NodeHistory, groups: list[tuple[int, Ints]], at: int) -> It
 
 
 def _chords(history: NodeHistory, side: list[Spoke], at: int) -> Iterator[tuple[int, int]]:
-    whole = history.network.scorer.history
     single = [(row, spoke.node) for row, spoke in enumerate(side) if spoke.node is not None]
-    for (row, node), (other_row, other) in combinations(single, 2):
-        [place] = locate(whole.pairs, pair_keys(np.array([node]), np.array([other])))
-        if place >= 0 and whole.start[whole.offsets[place]] == at:
-            yield row, other_row
+    couples = np.array(list(combinations(single, 2)), np.int64).reshape(-1, 2, 2)
+    keys = pair_keys(couples[:, 0, 1], couples[:, 1, 1])
+    linked = history.network.scorer.history.lookup(distinct(keys))
+    is_new = among(keys, linked.pairs[linked.first_and_last()[0] == at])
+    return map(tuple, couples[is_new, :, 0].tolist())

@@ -31,13 +31,13 @@ class Neighbourhood(NamedTuple):
 
 def neighbourhood(network: FittedNetwork, first: int, second: int) -> Neighbourhood:
     """Shared neighbours come first, dealt to the two sides in turn; then the best connected."""
-    graph, home = network.scorer.evidence.neighbours, network.communities.home
-    circles = [graph.of(node).astype(np.int64) for node in (first, second)]
+    graph, home = network.scorer.graph, network.communities.home
+    circles = [graph.of(node) for node in (first, second)]
     circles = [circle[(circle != first) & (circle != second)] for circle in circles]
     common = np.intersect1d(circles[0], circles[1], assume_unique=True)
 
     def busiest(nodes: Ints) -> Ints:
-        return nodes[np.argsort(graph.offsets[nodes] - graph.offsets[nodes + 1], kind="stable")]
+        return nodes[np.argsort(-graph.degrees[nodes], kind="stable")]
 
     def neighbour(node: int, shared: bool) -> Neighbour:
         k = int(home[node])

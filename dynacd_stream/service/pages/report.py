@@ -11,6 +11,7 @@ from dynacd_stream.core.errors import InputError
 from dynacd_stream.core.keys import pair_ends
 from dynacd_stream.core.node_labels import NO_TABLE, LabelTable
 from dynacd_stream.explanation.fitted import FittedNetwork
+from dynacd_stream.model.shards import gathered
 from dynacd_stream.monitor import Monitor
 from dynacd_stream.monitor.labelling import checked_labels
 from dynacd_stream.monitor.searching import Search
@@ -51,7 +52,7 @@ def store_report(monitor: Monitor) -> str:
 
 def fit_report(fitted: FittedNetwork, name: str, table: LabelTable = NO_TABLE) -> str:
     """A saved fit has no feed and no alerts, so it shows the pairs that score highest."""
-    history = fitted.scorer.history
+    history = gathered(fitted.scorer.history)
     begun, ended = (
         np.bincount(each, minlength=history.n_snapshots + 1)
         for each in (history.start, history.stop)
@@ -89,10 +90,9 @@ def _views(
 
 
 def _highest(fitted: FittedNetwork, table: LabelTable) -> dict[str, list[PairView]]:
-    pairs = fitted.scorer.history.pairs
-    scores, ranked = fitted.scorer.score(pairs), {}
-    for name, ranking in [("misfit", (scores.q, scores.misfit)), ("q", (scores.misfit, scores.q))]:
-        ends = pair_ends(pairs[np.lexsort(ranking)[::-1][:_PAIRS_FOR_EACH_SCORE]])
+    ranked = {}
+    for name in ("misfit", "q"):
+        ends = pair_ends(fitted.scorer.highest(name, _PAIRS_FOR_EACH_SCORE)[0].pairs)
         ranked[name] = [
             pair_view(fitted, fitted.names[low], fitted.names[high], table)
             for low, high in zip(*ends, strict=True)

@@ -19,7 +19,7 @@ def test_arranging_the_nodes_changes_no_fit(monkeypatch, directed, full):
     start = fit_cold(history, 4, Method(4), full=full).parameters
     plain = run_em(history, start, Method(5, 0))
     monkeypatch.setattr(layout, "_BYTES_WORTH_ARRANGING", 0)
-    assert not np.array_equal(layout.laid_out(history, start).history.pairs, history.pairs)
+    assert not np.array_equal(layout.laid_out(history, start.u).history.pairs, history.pairs)
     moved = run_em(history, start, Method(5, 0))
     for ours, theirs in zip(moved.parameters, plain.parameters, strict=True):
         np.testing.assert_allclose(ours, theirs, rtol=1e-9)
@@ -29,7 +29,7 @@ def test_arranging_the_nodes_changes_no_fit(monkeypatch, directed, full):
 def test_the_tiles_of_a_round_share_no_node(monkeypatch):
     history = count_history(SyntheticNetwork(Recipe(400, 4, mixing=0.3)).snapshots(), 400, True)
     monkeypatch.setattr(layout, "_BYTES_WORTH_ARRANGING", 0)
-    tiled = layout.laid_out(history, fit_cold(history, 4, Method(4)).parameters)
+    tiled = layout.laid_out(history, fit_cold(history, 4, Method(4)).parameters.u)
     assert (tiled.copies, tiled.rounds[0][0], tiled.rounds[-1][-1]) == (1, 0, len(history.pairs))
     for bounds in tiled.rounds:
         nodes = [np.unique(pair_ends(tiled.history.pairs[a:b])) for a, b in pairwise(bounds)]

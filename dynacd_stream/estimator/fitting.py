@@ -1,0 +1,98 @@
+"""From the estimator's input to a fitted history, here or on a cluster."""
+
+import logging
+import os
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any, NamedTuple
+
+from dynacd_stream.core.errors import ShardsLostError
+from dynacd_stream.detection.leave_one_out import fit_leave_one_out
+from dynacd_stream.detection.scores import Scorer
+from dynacd_stream.estimator.inputs import graphs_of
+from dynacd_stream.estimator.series import Series
+from dynacd_stream.model.em import Fit, Method
+from dynacd_stream.model.parameters import NO_PRIORS, Fixed, Priors
+from dynacd_stream.model.selection import Choice, choose_k
+from dynacd_stream.model.shards import Shards
+from dynacd_stream.model.starts import fit_cold
+from dynacd_stream.settings import ReadOptions
+from dynacd_stream.settings.estimator import EstimatorSettings, seed_from
+
+_log = logging.getLogger(__name__)
+Tick = Callable[[], None] | None
+
+
+class Fitted(NamedTuple):
+    names: Sequence[Hashable]
+    labels: Sequence[str]
+    fit: Fit
+    scorer: Scorer
+
+    @classmethod
+    def of(
+        cls, names: Sequence[Hashable], labels: Sequence[str], history: Shards, fit: Fit
+    ) -> "Fitted":
+        tally = fit_leave_one_out(history, fit.parameters)
+        return cls(names, labels, fit, Scorer(history, fit.parameters, tally))
+
+    @classmethod
+    def of_series(cls, series: Series, fit: Fit) -> "Fitted":
+        return cls.of(series.names, series.labels, series.history(), fit)
+
+
+def fit_here(data: Any, options: ReadOptions, settings: EstimatorSettings, tick: Tick) -> Fitted:
+    series = _series_of(data, options)
+    history = series.history()
+    return Fitted.of(series.names, series.labels, history, _fit(history, settings, tick))
+
+
+def fit_on_cluster(
+    client: object, data: Any, options: ReadOptions, settings: EstimatorSettings, tick: Tick
+) -> Fitted:
+    """If a worker is lost, the shards are counted again from the input, and the fit starts over."""
+    from dynacd_stream.arrivals.files import files_in
+    from dynacd_stream.cluster.connection import Cluster
+    from dynacd_stream.cluster.shards import DaskShards
+    from dynacd_stream.estimator.partitions import Partitions, are_partitions
+
+    cluster = Cluster(client)
+    if isinstance(data, str | os.PathLike) and are_partitions(files := files_in([data])):
+        data = Partitions(files, options, _log.info)
+    source = data if isinstance(data, Partitions) else _series_of(data, options)
+
+    def attempt() -> Fitted:
+        names: Sequence[Hashable]
+        labels: Sequence[str]
+        if isinstance(source, Partitions):
+            names, labels, history = source.spread(cluster)
+        else:
+            names, labels = source.names, source.labels
+            history = DaskShards.count(cluster, source.edges, source.directed)
+            history = history.renumber(None, len(names))
+        return Fitted.of(names, labels, history, _fit(history, settings, tick))
+
+    try:
+        return attempt()
+    except ShardsLostError as error:
+        _log.warning("%s; counting the history again", error)
+    return attempt()
+
+
+def _series_of(data: Any, options: ReadOptions) -> Series:
+    return (
+        data if isinstance(data, Series) else Series.of(graphs_of(data, options), options.directed)
+    )
+
+
+def _fit(history: Shards, settings: EstimatorSettings, tick: Tick) -> Fit:
+    wanted, full = settings.n_communities, settings.affinity == "full"
+    seed = seed_from(settings.random_state)
+    k, spectrum = (
+        choose_k(history, full=full, seed=seed, on_fit=tick) if wanted == "auto" else Choice(wanted)
+    )
+    priors = NO_PRIORS if settings.paper else Priors()
+    fixed = Fixed(settings.mu, settings.pi, settings.phi, settings.ell)
+    method = Method(settings.max_iter, settings.tolerance, priors, fixed, tick, not settings.paper)
+    return fit_cold(
+        history, k, method, full=full, seed=seed, restarts=settings.n_init, spectrum=spectrum
+    )
