@@ -93,6 +93,7 @@ def test_check_finds_wrong_counts_and_a_rescore_mends_them(db_url, damage, findi
     with Monitor(db_url) as monitor:
         monitor.ingest(snapshots()[:4])
         with monitor.database.writing() as connection:
+            pair_layers.rewrite(connection, 1, dict)  # Into one block.
             pair_layers.rewrite(connection, 1, damage)
         [problem] = monitor.check()
         assert finding in problem
