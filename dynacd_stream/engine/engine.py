@@ -270,6 +270,7 @@ class Engine:
         """Of a history too large for this process, the untouched pairs that the rule may act on."""
         found, window = _still_in(state.window, state.latched), state.window
         for piece in window.history.pieces() if settle else ():
+            self._on_stage("score")
             over = rule.is_over(state.scorer.score_all(piece), False, self.tuning)
             found = union(found, window.to_ids(piece.pairs[over]))
         return found

@@ -1,6 +1,5 @@
 """One network in one store. What needs NumPy is imported late, so that listings start quickly."""
 
-import logging
 import threading
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
@@ -13,11 +12,11 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar, overload
 import sqlalchemy as sa
 
 from dynacd_stream.core.alert import Alert
-from dynacd_stream.core.errors import InputError, ShardsLostError
+from dynacd_stream.core.errors import InputError
 from dynacd_stream.core.memory import release_freed_memory
 from dynacd_stream.monitor import alerting, health
-from dynacd_stream.monitor.housing import Housing
 from dynacd_stream.monitor.labelling import labels_in_force
+from dynacd_stream.monitor.loaded import Loaded
 from dynacd_stream.monitor.outcome import Outcome, Refusal
 from dynacd_stream.settings import DEFAULT_DB, NetworkSettings, validated
 from dynacd_stream.store import alerts, migrate, networks, pairs, snapshots
@@ -35,7 +34,6 @@ if TYPE_CHECKING:
 
 # From here on, what each snapshot replaces in the store is worth reclaiming at once.
 _MANY_NODES = 10_000
-_log = logging.getLogger(__name__)
 T = TypeVar("T")
 
 
@@ -66,11 +64,10 @@ class Monitor:
         self.settings = validated(NetworkSettings, given | options)
         self.database = Database(str(url))
         self.on_stage: Callable[[str], None] = lambda stage: None
-        self._checkpoint: Checkpoint | None = None
-        self._preview: tuple[int, FittedNetwork] | None = None
+        self._loaded = Loaded(self.database, network, lambda: self.on_stage("count"))
         self._locks: NetworkLocks | None = None
-        self._has_churned, self._housing = False, Housing()
-        self._writing, self._loading = threading.RLock(), threading.RLock()
+        self._has_churned = False
+        self._writing = threading.RLock()
 
     def __enter__(self) -> Self:
         return self
@@ -80,7 +77,7 @@ class Monitor:
 
     def close(self) -> None:
         self.disown()
-        self._housing.close()
+        self._loaded.close()
         self.database.close()
 
     def ingest(
@@ -140,10 +137,10 @@ class Monitor:
 
         The results are the same without this call, as the next change then does it first.
         """
-        current = self._checkpoint
+        current = self._loaded.checkpoint
         if self._has_churned or (current and current.is_check_due):
             with self._locked(create=False) as locks:
-                self._on_whole_shards(lambda: self._tend(locks))
+                self._loaded.on_whole_shards(lambda: self._tend(locks))
 
     def deliver(self, timeout: float = 30) -> int:
         """Send the hooks what is queued for them. Returns how many messages are left for later."""
@@ -174,7 +171,7 @@ class Monitor:
         from dynacd_stream.monitor.upkeep import check
 
         with self.reading() as (connection, network):
-            return check(connection, network, self._housing.home(self.settings.scheduler))
+            return check(connection, network, self._loaded.home(self.settings.scheduler))
 
     def check_quiet(self) -> list[Alert]:
         """Raise a feed alert, once, if dumps have stopped coming."""
@@ -234,15 +231,7 @@ class Monitor:
 
     def fitted(self) -> "FittedNetwork":
         """The current fit, an open period included."""
-        from dynacd_stream.monitor.replay import preview
-
-        with self._loading:
-            current = self.checkpoint()
-            if current.catalogue.open:
-                if self._preview is None or self._preview[0] != current.network.revision:
-                    self._preview = current.network.revision, preview(self.database, current)
-                return self._preview[1]
-        return self._closed().fitted
+        return self._loaded.preview(self.settings.scheduler) or self._closed().fitted
 
     def prepare(self) -> None:
         """Load the state and the scoring kernels now, so that no page has to wait for them."""
@@ -256,14 +245,7 @@ class Monitor:
 
     def checkpoint(self) -> "Checkpoint":
         """The stored state, loaded again only if another process has changed it."""
-        from dynacd_stream.monitor.checkpoint import load
-
-        with self._loading, self.reading() as (connection, network):
-            if self._checkpoint is None or self._is_stale(self._checkpoint, network):
-                self._checkpoint = self._preview = None
-                home = self._housing.home(self.settings.scheduler)
-                self._checkpoint = load(connection, self.network, home)
-            return self._checkpoint
+        return self._loaded.current(self.settings.scheduler)
 
     @contextmanager
     def reading(self) -> Iterator[tuple[sa.Connection, networks.Network]]:
@@ -280,11 +262,7 @@ class Monitor:
         with self._writing:
             if self._locks is not None:
                 self._locks.disown()
-            self._checkpoint = self._preview = None
-
-    def _is_stale(self, current: "Checkpoint", network: networks.Network) -> bool:
-        is_lost = self._housing.has_lost(current.state.window.history, self.settings.scheduler)
-        return is_lost or current.network.revision != network.revision
+            self._loaded.forget()
 
     def _closed(self) -> "Checkpoint":
         current = self.checkpoint()
@@ -299,23 +277,13 @@ class Monitor:
                 with self._writer(locks, amending=amending) as writer:
                     return act(writer)
 
-            return self._on_whole_shards(attempt)
-
-    def _on_whole_shards(self, attempt: Callable[[], T]) -> T:
-        """If a cluster loses a shard, nothing was committed: count again from the store."""
-        try:
-            return attempt()
-        except ShardsLostError as error:
-            _log.warning("%s; counting the history again", error)
-            self._checkpoint = self._preview = None
-        return attempt()
+            return self._loaded.on_whole_shards(attempt)
 
     @contextmanager
     def _writer(self, locks: "NetworkLocks", *, amending: bool = False) -> Iterator["Writer"]:
         from dynacd_stream.monitor.writer import Writer
 
-        if self._housing.has_other_workers(self.checkpoint().state.window.history):
-            self._checkpoint = self._preview = None
+        self._loaded.follow_workers()
         self._tend(locks)
         current, settings = self.checkpoint(), self.settings
         if amending:
@@ -324,7 +292,7 @@ class Monitor:
             settings = settings.model_copy(update=last_used)
         writer = Writer(self.database, locks, current, settings, self.on_stage)
         yield writer
-        self._checkpoint = writer.checkpoint
+        self._loaded.checkpoint = writer.checkpoint
         self._has_churned = writer.checkpoint is not current and len(current.names) > _MANY_NODES
 
     def _tend(self, locks: "NetworkLocks") -> None:
@@ -334,7 +302,7 @@ class Monitor:
             settings = self.settings.model_copy(update=current.tuning.model_dump())
             writer = Writer(self.database, locks, current, settings, self.on_stage)
             writer.check_fit()
-            self._checkpoint = writer.checkpoint
+            self._loaded.checkpoint = writer.checkpoint
             release_freed_memory()
         if self._has_churned:
             self._has_churned = False

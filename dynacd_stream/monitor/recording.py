@@ -14,6 +14,7 @@ from dynacd_stream.model.history import History
 from dynacd_stream.monitor import alerting, checkpoint, feed_alerts
 from dynacd_stream.monitor.checkpoint import Checkpoint
 from dynacd_stream.monitor.draft import Draft
+from dynacd_stream.monitor.progress import telling
 from dynacd_stream.monitor.raising import Raising
 from dynacd_stream.monitor.replay import Move, Replay
 from dynacd_stream.monitor.summary import summarise
@@ -55,9 +56,9 @@ class Recording:
                 connection, network, settings, feed_alerts.raised(draft), notify=notify
             )
             for move, raising, rows in zip(replay.moves, self._raisings, self._pairs, strict=True):
-                on_stage("store")
                 if len(move.step.pairs) + len(move.step.expired):
-                    pair_layers.save(connection, network.id, rows, move.step.expired)
+                    told = telling(rows, partial(on_stage, "store"))
+                    pair_layers.save(connection, network.id, told, move.step.expired)
                 if raising:
                     self._resolve_pairs(connection, move)
                     raised += alerting.publish(
