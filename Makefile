@@ -7,7 +7,7 @@ demo: $(BIN)/dynacd
 	$(BIN)/dynacd demo
 
 test: .venv/dev-installed
-	$(BIN)/pytest --numprocesses 2 --quiet
+	$(BIN)/pytest --numprocesses 3 --dist worksteal --quiet
 
 check: .venv/dev-installed
 	$(BIN)/ruff check .
