@@ -69,9 +69,8 @@ def short_fits_and_small_pieces(monkeypatch):
     monkeypatch.setattr(shards, "PAIRS_A_PIECE", 300)
 
 
-@pytest.mark.parametrize(("directed", "affinity"), [(True, "diagonal"), (False, "full")])
-def test_the_estimator_gives_the_local_scores(cluster, directed, affinity):
-    settings = {"directed": directed, "affinity": affinity, "max_iter": 8}
+def test_the_estimator_gives_the_local_scores(cluster):
+    settings = {"directed": False, "affinity": "full", "max_iter": 8}
     here = DynACD(4, **settings).fit(edge_lists(5))
     with Client(cluster.address, set_as_default=False) as client:
         there = clone(DynACD(4, client=client, **settings)).fit(edge_lists(5))

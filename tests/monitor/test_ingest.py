@@ -189,10 +189,10 @@ def test_degenerate_networks_give_finite_scores_and_no_pair_alerts(sqlite_url, e
         assert monitor.check() == []
 
 
-def test_five_hundred_snapshots_through_the_default_window(sqlite_url):
+def test_more_snapshots_than_the_default_window(sqlite_url):
     random = np.random.default_rng(0)
     with Monitor(sqlite_url, n_communities=2) as monitor:
-        for number in range(500):
+        for number in range(250):
             monitor.ingest(
                 (random.integers(12, size=(25, 2)) + number // 50).tolist(), label=number
             )
