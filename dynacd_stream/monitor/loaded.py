@@ -25,19 +25,19 @@ class Loaded:
     `on_counted` is called for each snapshot that is sent to a cluster, as a recount can be long.
     """
 
-    def __init__(self, database: Database, network: str, on_counted: Callable[[], None]) -> None:
-        self._database, self._network, self._on_counted = database, network, on_counted
+    def __init__(self, network: str, on_counted: Callable[[], None]) -> None:
+        self._network, self._on_counted = network, on_counted
         self.checkpoint: Checkpoint | None = None
         self._preview: tuple[int, FittedNetwork] | None = None
         self._scheduler: str | None = None
         self._cluster: Any = None
         self._lock = threading.RLock()
 
-    def current(self, scheduler: str | None) -> "Checkpoint":
+    def current(self, database: Database, scheduler: str | None) -> "Checkpoint":
         """Loaded again only if another process has changed it, or a shard is lost."""
         from dynacd_stream.monitor.checkpoint import load
 
-        with self._lock, self._database.reading() as connection:
+        with self._lock, database.reading() as connection:
             home, shards = self.home(scheduler), self._shards()
             revision = networks.get(connection, self._network).revision
             is_whole = shards is None or not shards.is_lost
@@ -47,16 +47,16 @@ class Loaded:
                 self.checkpoint = load(connection, self._network, home)
             return self.checkpoint
 
-    def preview(self, scheduler: str | None) -> "FittedNetwork | None":
+    def preview(self, database: Database, scheduler: str | None) -> "FittedNetwork | None":
         """The fit with the open period in it, if there is one."""
         from dynacd_stream.monitor.replay import preview
 
         with self._lock:
-            current = self.current(scheduler)
+            current = self.current(database, scheduler)
             if not current.catalogue.open:
                 return None
             if self._preview is None or self._preview[0] != current.network.revision:
-                self._preview = current.network.revision, preview(self._database, current)
+                self._preview = current.network.revision, preview(database, current)
             return self._preview[1]
 
     def home(self, scheduler: str | None) -> "Home | None":

@@ -64,7 +64,7 @@ class Monitor:
         self.settings = validated(NetworkSettings, given | options)
         self.database = Database(str(url))
         self.on_stage: Callable[[str], None] = lambda stage: None
-        self._loaded = Loaded(self.database, network, lambda: self.on_stage("count"))
+        self._loaded = Loaded(network, lambda: self.on_stage("count"))
         self._locks: NetworkLocks | None = None
         self._has_churned = False
         self._writing = threading.RLock()
@@ -231,7 +231,7 @@ class Monitor:
 
     def fitted(self) -> "FittedNetwork":
         """The current fit, an open period included."""
-        return self._loaded.preview(self.settings.scheduler) or self._closed().fitted
+        return self._loaded.preview(self.database, self.settings.scheduler) or self._closed().fitted
 
     def prepare(self) -> None:
         """Load the state and the scoring kernels now, so that no page has to wait for them."""
@@ -245,7 +245,7 @@ class Monitor:
 
     def checkpoint(self) -> "Checkpoint":
         """The stored state, loaded again only if another process has changed it."""
-        return self._loaded.current(self.settings.scheduler)
+        return self._loaded.current(self.database, self.settings.scheduler)
 
     @contextmanager
     def reading(self) -> Iterator[tuple[sa.Connection, networks.Network]]:
