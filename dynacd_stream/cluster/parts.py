@@ -5,10 +5,8 @@ from dataclasses import dataclass, replace
 from functools import partial, reduce
 from typing import Any, TypeVar
 
-import numpy as np
-
 from dynacd_stream.cluster.connection import Cluster, Future
-from dynacd_stream.core.arrays import Columns, Ints, aligned_zeros
+from dynacd_stream.core.arrays import Columns, Ints, aligned_like
 from dynacd_stream.model.parts import Sums
 
 T = TypeVar("T")
@@ -66,7 +64,7 @@ class SpreadByRows:
         sums: list[Columns] = []
         totals, keeps = [], False
         for own, (rows, total, keeps) in zip(self._own, done.item(0).results(), strict=True):  # noqa: B007
-            sums = sums or [_zeros(len(tables[0]), each) for each in rows]
+            sums = sums or [aligned_like(each, len(tables[0])) for each in rows]
             for out, each in zip(sums, rows, strict=True):
                 out[own] += each
             totals.append(total)
@@ -77,8 +75,3 @@ class SpreadByRows:
 def _on_rows(task: Callable[..., Sums], tables: list[Columns], part: Any, kept: Any) -> Any:
     rows, totals, kept = task(part, kept, *tables)
     return (rows, totals, kept is not None), kept
-
-
-def _zeros(size: int, like: Columns) -> Columns:
-    shape = size, like.shape[1]
-    return aligned_zeros(*shape) if like.dtype == np.float64 else np.zeros(shape, like.dtype)

@@ -68,6 +68,12 @@ def aligned_zeros(*shape: int) -> Floats:
     return padded[skip : skip + size].reshape(shape)
 
 
+def aligned_like(table: Columns, n_rows: int) -> Columns:
+    """The same, as wide and as precise as this table."""
+    size = n_rows * table.shape[1]
+    return aligned_zeros(size).view(table.dtype)[:size].reshape(n_rows, table.shape[1])
+
+
 def rows_at(table: Floats, origins: Ints, otherwise: Floats | float = 0.0) -> Floats:
     """The table's rows in another order, aligned. An origin of -1 gets `otherwise`."""
     rows = aligned_zeros(len(origins), table.shape[1])

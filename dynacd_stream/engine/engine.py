@@ -210,10 +210,8 @@ class Engine:
         watching = was_watching or state.progress.applied >= self.tuning.warmup
         state = self._fitter.cold(state, choose_k=watching)
         state = replace(state, progress=replace(state.progress, warmed_up=watching))
-        if was_watching:
-            own = state.window.history.lookup(state.window.from_ids(news))
-            news = state.window.to_ids(own.pairs[own.first_and_last()[0] == own.n_snapshots - 1])
-        news = news if was_watching else NO_KEYS
+        own = state.window.history.lookup(state.window.from_ids(news if was_watching else NO_KEYS))
+        news = state.window.to_ids(own.pairs[own.first_and_last()[0] == own.n_snapshots - 1])
         return self._judge(state, linked, touched, news, settle=True, everything=True)
 
     def _judge(

@@ -5,7 +5,7 @@ import os
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any, NamedTuple
 
-from dynacd_stream.core.errors import ShardsLostError
+from dynacd_stream.cluster.recovery import on_whole_shards
 from dynacd_stream.detection.leave_one_out import fit_leave_one_out
 from dynacd_stream.detection.scores import Scorer
 from dynacd_stream.estimator.inputs import graphs_of
@@ -71,11 +71,7 @@ def fit_on_cluster(
             history = history.renumber(None, len(names))
         return Fitted.of(names, labels, history, _fit(history, settings, tick))
 
-    try:
-        return attempt()
-    except ShardsLostError as error:
-        _log.warning("%s; counting the history again", error)
-    return attempt()
+    return on_whole_shards(attempt)
 
 
 def _series_of(data: Any, options: ReadOptions) -> Series:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from dynacd_stream.core.arrays import Columns, Floats, Ints, aligned_zeros
+from dynacd_stream.core.arrays import Columns, Floats, Ints, aligned_like
 from dynacd_stream.core.keys import pair_ends
 from dynacd_stream.model.history import History
 from dynacd_stream.model.native import keys
@@ -61,7 +61,7 @@ class SummedGraph:
         basis: Columns = random.standard_normal((size, count + _SPARE_VECTORS), kind)
         for _ in range(_POWER_ITERATIONS):
             basis = self._times(_FORWARD, self._times(_BACKWARD, basis))
-            basis = np.matmul(basis, _whitening(basis), out=_zeros_like(basis))
+            basis = np.matmul(basis, _whitening(basis), out=aligned_like(basis, size))
         image = self._times(_BACKWARD, basis)
         whitening = _whitening(image)[:, :count]
         lengths = np.linalg.norm(whitening, axis=0)
@@ -97,10 +97,6 @@ def _scale(degrees: Floats) -> Floats:
     return np.asarray(np.sqrt(degrees + max(degrees.sum() / max(len(degrees), 1), 1.0)))
 
 
-def _zeros_like(columns: Columns) -> Columns:
-    return aligned_zeros(columns.size).view(columns.dtype)[: columns.size].reshape(columns.shape)
-
-
 def _whitening(columns: Columns) -> Columns:
     """What makes columns orthonormal, strongest direction first, and zero beyond their rank.
 
@@ -114,7 +110,7 @@ def _whitening(columns: Columns) -> Columns:
 def _product(way: int, matrices: list[sparse.csr_array], _kept: None, columns: Columns) -> Sums:
     """SciPy's own runs on one thread, and waits for each row of `columns` in turn."""
     matrix = matrices[way]
-    out, offsets = _zeros_like(columns), matrix.indptr.astype(np.int64)
+    out, offsets = aligned_like(columns, len(columns)), matrix.indptr.astype(np.int64)
     indices, shards = matrix.indices.astype(np.int32, copy=False), shard_count(matrix.nnz)
     run_shards(
         lambda _, first, end: _multiply(offsets, indices, matrix.data, columns, first, end, out),

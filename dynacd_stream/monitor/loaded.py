@@ -1,11 +1,9 @@
 """The checkpoint that a monitor has in memory, with its pairs here or on a cluster."""
 
-import logging
 import threading
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
-from dynacd_stream.core.errors import ShardsLostError
 from dynacd_stream.monitor.progress import telling
 from dynacd_stream.store import networks
 from dynacd_stream.store.database import Database
@@ -14,9 +12,6 @@ if TYPE_CHECKING:
     from dynacd_stream.engine.state import Home
     from dynacd_stream.explanation.fitted import FittedNetwork
     from dynacd_stream.monitor.checkpoint import Checkpoint
-
-T = TypeVar("T")
-_log = logging.getLogger(__name__)
 
 
 class Loaded:
@@ -79,15 +74,6 @@ class Loaded:
         shards = self._shards()
         if shards is not None and shards.workers != shards.cluster.workers():
             self.forget()
-
-    def on_whole_shards(self, change: Callable[[], T]) -> T:
-        """If a shard is lost during a change, nothing was committed: count again from the store."""
-        try:
-            return change()
-        except ShardsLostError as error:
-            _log.warning("%s; counting the history again", error)
-            self.forget()
-        return change()
 
     def forget(self) -> None:
         self.checkpoint = self._preview = None

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar, overload
 
 import sqlalchemy as sa
 
+from dynacd_stream.cluster.recovery import on_whole_shards
 from dynacd_stream.core.alert import Alert
 from dynacd_stream.core.errors import InputError
 from dynacd_stream.core.memory import release_freed_memory
@@ -140,7 +141,7 @@ class Monitor:
         current = self._loaded.checkpoint
         if self._has_churned or (current and current.is_check_due):
             with self._locked(create=False) as locks:
-                self._loaded.on_whole_shards(lambda: self._tend(locks))
+                on_whole_shards(lambda: self._tend(locks), self._loaded.forget)
 
     def deliver(self, timeout: float = 30) -> int:
         """Send the hooks what is queued for them. Returns how many messages are left for later."""
@@ -277,7 +278,7 @@ class Monitor:
                 with self._writer(locks, amending=amending) as writer:
                     return act(writer)
 
-            return self._loaded.on_whole_shards(attempt)
+            return on_whole_shards(attempt, self._loaded.forget)
 
     @contextmanager
     def _writer(self, locks: "NetworkLocks", *, amending: bool = False) -> Iterator["Writer"]:
