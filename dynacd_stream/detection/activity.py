@@ -155,9 +155,9 @@ def _count(
     oldest = end - partners.shape[1]
     for p in range(len(history.pairs)):
         _, coming = keys.pair_ends(history.pairs[min(p + _LOOK_AHEAD, len(history.pairs) - 1)])
-        prefetch(partners[coming])
-        prefetch(first_time[coming])
-        prefetch(joined[coming : coming + 1])
+        prefetch(partners, coming)
+        prefetch(first_time, coming)
+        prefetch(joined, coming)
         low, high = keys.pair_ends(history.pairs[p])
         first, covered_until = history.start[history.offsets[p]] + 0, oldest
         for node in (low, high):

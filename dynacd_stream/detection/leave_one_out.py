@@ -13,7 +13,7 @@ from dynacd_stream.core.arrays import Floats, Ints, rows_at
 from dynacd_stream.model.em import Method, maximise
 from dynacd_stream.model.native.compiler import inlined, kernel
 from dynacd_stream.model.native.layout import is_large
-from dynacd_stream.model.native.simd import sum_product
+from dynacd_stream.model.native.simd import Lanes, prefetch, row_sum, sum_product
 from dynacd_stream.model.parameters import TINY, Parameters
 from dynacd_stream.model.passes import Passes, passes_over
 from dynacd_stream.model.rates import rate, summed
@@ -23,6 +23,7 @@ from dynacd_stream.model.sweeps import Sweeps
 # Every node is credited with this many appearances in each community, so nothing is impossible.
 _CREDIT = 0.1
 _STEPS = 2
+_LOOK_AHEAD = 12
 _FEW_ANOMALOUS = 0.01
 
 
@@ -108,6 +109,7 @@ def _covers_nearly_all_pairs(history: Shards, fitted: Parameters) -> bool:
 @kernel
 def _rates(tally: LeaveOneOut, sources: Ints, targets: Ints, out: Floats) -> None:
     for n in range(len(out)):
+        prefetch(tally.received, targets[min(n + _LOOK_AHEAD, len(out) - 1)])
         out[n] = relative_rate(tally, sources[n], targets[n], False)
 
 
@@ -115,30 +117,36 @@ def _rates(tally: LeaveOneOut, sources: Ints, targets: Ints, out: Floats) -> Non
 def relative_rate(leave_one_out: LeaveOneOut, i: int, j: int, tallied: bool) -> float:
     """The rate of i→j against the average pair's, less one appearance if it is in the tally."""
     u, v, b, sent, received, affinity, _ = leave_one_out
-    own = 1 / max(rate(u, i, b, 0, v, j), TINY) if tallied else 0.0
-    return max(_rate_without(own, u[i], b, v[j], sent[i], affinity, received[j]), 1e-12)
+    if not tallied:
+        # Its share is 0 whatever the memberships, so they need not be fetched.
+        return _rate_without(sent[i], b, received[j], 0.0, sent[i], affinity, received[j])
+    own = 1 / max(rate(u, i, b, 0, v, j), TINY)
+    return _rate_without(u[i], b, v[j], own, sent[i], affinity, received[j])
+
+
+@row_sum
+def _diagonal_without(
+    u: Lanes, b: Lanes, v: Lanes, own: Lanes, sent: Lanes, affinity: Lanes, received: Lanes
+) -> Lanes:
+    share = u * b * v * own
+    sending, arriving = ((each - share).positive_part() + _CREDIT for each in (sent, received))
+    return sending * affinity * arriving
 
 
 @inlined
 def _rate_without(
-    own: float, u: Floats, b: Floats, v: Floats, sent: Floats, affinity: Floats, received: Floats
+    u: Floats, b: Floats, v: Floats, own: float, sent: Floats, affinity: Floats, received: Floats
 ) -> float:
-    total = 0.0
-    for k in range(len(u)):
-        if b.ndim == 2:
-            share = own * u[k] * b[0, k] * v[k]
-            total += _credit(sent[k] - share) * affinity[0, k] * _credit(received[k] - share)
-        else:
+    if b.ndim == 2:
+        total = _diagonal_without((u, b[0], v, own, sent, affinity[0], received))
+    else:
+        total = 0.0
+        for k in range(len(u)):
             share = 0.0
             for q in range(len(u)):
                 share += own * u[q] * b[0, q, k] * v[k]
-            arriving = _credit(received[k] - share)
+            arriving = max(received[k] - share, 0.0) + _CREDIT
             for q in range(len(u)):
                 share = own * u[q] * sum_product((b[0, q], v))
-                total += _credit(sent[q] - share) * affinity[0, q, k] * arriving
-    return total
-
-
-@inlined
-def _credit(appearances: float) -> float:
-    return max(appearances, 0.0) + _CREDIT
+                total += (max(sent[q] - share, 0.0) + _CREDIT) * affinity[0, q, k] * arriving
+    return max(total, 1e-12)

@@ -176,8 +176,9 @@ def _overlaps(
     offsets, nodes, last = neighbours.offsets, neighbours.nodes, len(centres) - 1
     for n in range(len(centres)):
         far, near = max(others[min(n + 16, last)], 0), max(others[min(n + 8, last)], 0)
-        prefetch(offsets[far : far + 1])
-        prefetch(nodes[offsets[near] : min(offsets[near + 1], offsets[near] + 64)])
+        prefetch(offsets, far)
+        for line in range(3):
+            prefetch(nodes, offsets[near] + 16 * line)
         circle = nodes[offsets[centres[n]] : offsets[centres[n] + 1]]
         if n == 0 or centres[n] != centres[n - 1]:
             for node in circle:

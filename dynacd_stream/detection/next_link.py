@@ -10,9 +10,10 @@ from dynacd_stream.core.keys import (
     pair_of,
 )
 from dynacd_stream.detection.neighbours import Neighbours, overlap_of_one
-from dynacd_stream.detection.scores import Evidence, Row, Scorer, score_pair
+from dynacd_stream.detection.scores import Evidence, Scorer, Scores, score_pairs
 from dynacd_stream.model.history import History
 from dynacd_stream.model.native import keys
+from dynacd_stream.model.native.blocks import Scratch, scratch_for
 from dynacd_stream.model.native.compiler import kernel
 from dynacd_stream.model.parameters import TINY, Parameters, log_terms
 from dynacd_stream.model.rates import summed, total_rate
@@ -37,18 +38,24 @@ class NextLink:
             course_odds=courses,
         )
         # A pair has at most one spell for each snapshot, and one more.
-        scratch = allocate(history.take(NO_KEYS), length + 1, length)
-        self._graph, room = fit.graph, (np.empty(2, np.int64), np.empty(1, bool))
-        self._arrays = (self._evidence, fit.graph.lists, history, scratch, *room)
+        longer = allocate(history.take(NO_KEYS), length + 1, length)
+        self._row = np.empty(len(Scores._fields))
+        out = Scores(*self._row[:, None])
+        room = scratch_for(longer), np.empty(2, np.int64), np.empty(1, bool), np.empty(1), out
+        self._graph, self._arrays = (
+            fit.graph,
+            (self._evidence, fit.graph.lists, history, longer, *room),
+        )
         self._scratch_lock = threading.Lock()
         # Numba would work out the types of all these arrays at each call, at thrice the cost.
         types = tuple(map(numba.typeof, (*self._arrays, 0, 0, False)))
         self._compiled = _score_if_linked.compile(types)  # type: ignore[attr-defined]
 
-    def score(self, source: int, target: int, answered: bool) -> Row:
+    def score(self, source: int, target: int, answered: bool) -> list[float]:
         """One row of `Scores`. The nodes are two different ones of the history."""
         with self._scratch_lock:
-            row: Row = self._compiled(*self._arrays, source, target, answered)
+            self._compiled(*self._arrays, source, target, answered)
+            row: list[float] = self._row.tolist()
         return row
 
     def scorer(self, source: int, target: int, answered: bool) -> Scorer:
@@ -83,13 +90,16 @@ def _score_if_linked(
     evidence: Evidence,
     neighbours: Neighbours,
     history: History,
-    scratch: History,
+    longer: History,
+    scratch: Scratch,
     edges: Ints,
     touched: Mask,
+    shared: Floats,
+    out: Scores,
     source: int,
     target: int,
     answered: bool,
-) -> Row:
+) -> None:
     n_nodes, n_snapshots, directed, pairs, counts, offsets, start, stop, backward = history
     n_edges = _list_edges(source, target, answered, directed, edges)
     p = end = int(np.searchsorted(pairs, keys.pair_of(edges[0])))
@@ -98,8 +108,8 @@ def _score_if_linked(
     own = pairs[p:end], counts[p:end], offsets[p : end + 1]
     past = History(n_nodes, n_snapshots, directed, own[0], own[1], own[2], start, stop, backward)
     for column in range(4):
-        scratch.counts[0, column] = 0
-    merge_snapshot(past, edges[:n_edges], scratch, touched)
+        longer.counts[0, column] = 0
+    merge_snapshot(past, edges[:n_edges], longer, touched)
     low, high = min(source, target), max(source, target)
-    shared = overlap_of_one(neighbours, low, high)
-    return score_pair(evidence, scratch, 0, low, high, shared)
+    shared[0] = overlap_of_one(neighbours, low, high)
+    score_pairs(evidence, longer, shared, 0, 1, scratch, out)

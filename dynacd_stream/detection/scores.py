@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dynacd_stream.core.arrays import Floats, Ints, Mask, distinct, locate
+from dynacd_stream.core.arrays import Floats, Ints, Mask, distinct
 from dynacd_stream.core.keys import pair_ends
 from dynacd_stream.detection.course_odds import course_odds
 from dynacd_stream.detection.leave_one_out import LeaveOneOut, relative_rate
@@ -14,6 +14,7 @@ from dynacd_stream.detection.misfit import misfit_of, neighbour_surprise
 from dynacd_stream.detection.neighbours import Graph
 from dynacd_stream.model.history import N11, History, concatenated
 from dynacd_stream.model.native import keys
+from dynacd_stream.model.native.blocks import BLOCK, Scratch, open_block, scratch_for
 from dynacd_stream.model.native.compiler import (
     even_bounds,
     inlined,
@@ -23,13 +24,14 @@ from dynacd_stream.model.native.compiler import (
 )
 from dynacd_stream.model.native.simd import prefetch
 from dynacd_stream.model.parameters import LogTerms, Parameters, log_terms
-from dynacd_stream.model.posterior import q_of_linked, q_of_silent
-from dynacd_stream.model.rates import exposure, summed
+from dynacd_stream.model.posterior import (
+    fetch_members,
+    find_exposures,
+    find_likelihoods,
+    find_rates,
+)
+from dynacd_stream.model.rates import summed
 from dynacd_stream.model.shards import Shards
-
-_LOOK_AHEAD = 6
-
-Row = tuple[float, float, float, float, float, float, float, float]
 
 
 class Scores(NamedTuple):
@@ -90,12 +92,21 @@ class Scorer:
 
     def score(self, pairs: Ints) -> Scores:
         """A silent pair gets its own exact Q, and no misfit, since it has no link to explain."""
-        history = self.history.lookup(distinct(pairs))
-        return self._score(history, pairs, locate(history.pairs, pairs))
+        asked = distinct(pairs)
+        scores = self.score_all(self.history.lookup(asked).among_silent(asked))
+        return scores.take(np.searchsorted(asked, pairs))
 
     def score_all(self, piece: History) -> Scores:
         """Every pair of a piece of the history."""
-        return self._score(piece, piece.pairs, np.arange(piece.n_pairs))
+        evidence, shared = self.evidence, self.graph.overlaps(*pair_ends(piece.pairs))
+        out = Scores(*np.empty((len(Scores._fields), piece.n_pairs)))
+        run_shards(
+            lambda _, first, end: score_pairs(
+                evidence, piece, shared, first, end, scratch_for(piece), out
+            ),
+            even_bounds(piece.n_pairs, shard_count(piece.n_pairs)),
+        )
+        return out
 
     def highest(self, by: str, limit: int | None = None) -> tuple[History, Scores]:
         """The pairs that were ever linked, in order of "q" or "misfit", and their scores."""
@@ -110,68 +121,74 @@ class Scorer:
         histories, scores = zip(*best, strict=True)
         return ranked(concatenated(*histories), Scores(*np.concatenate(scores, axis=1)))
 
-    def _score(self, history: History, pairs: Ints, found: Ints) -> Scores:
-        evidence, shared = self.evidence, self.graph.overlaps(*pair_ends(pairs))
-        out = np.empty((len(Scores._fields), len(pairs)))
-        run_shards(
-            lambda _, first, end: _score_pairs(
-                evidence, history, pairs, found, shared, first, end, out
-            ),
-            even_bounds(len(pairs), shard_count(len(pairs))),
-        )
-        return Scores(*out)
-
 
 @kernel
-def _score_pairs(
+def score_pairs(
     evidence: Evidence,
     history: History,
-    pairs: Ints,
-    positions: Ints,
     shared: Floats,
     first: int,
     end: int,
-    out: Floats,
+    scratch: Scratch,
+    out: Scores,
 ) -> None:
-    u, v, _, _, _, tally, _, _ = evidence
-    for n in range(first, end):
-        _, coming = keys.pair_ends(pairs[min(n + _LOOK_AHEAD, end - 1)])
-        for table in (u, v, tally.u, tally.v, tally.sent, tally.received):
-            prefetch(table[coming])
-        low, high = keys.pair_ends(pairs[n])
-        row = score_pair(evidence, history, positions[n], low, high, shared[n])
-        for column in range(len(row)):
-            out[column, n] = row[column]
+    """Fill a stretch of `out`. A pair without spells is silent."""
+    u, v, b, summed_b, terms, tally, joined, _ = evidence
+    for at in range(first, end, BLOCK):
+        block = open_block(history, at, end, scratch)
+        find_rates(block, u, v, b, scratch, tally.sent, tally.received)
+        find_exposures(block, u, v, summed_b, scratch.expected)
+        find_likelihoods(block, terms, scratch)
+        q, neighbour, overlaps = out.q[at:], out.neighbour_surprise[at:], shared[at:]
+        for p in range(len(block.pairs)):
+            fetch_members(history.pairs, at + BLOCK + p, u, v)
+            prefetch(joined, keys.pair_ends(block.pairs[p])[1])
+            q[p] = 1 / (1 + math.exp(scratch.regular[p] - scratch.anomalous[p]))
+            neighbour[p] = neighbour_surprise(overlaps[p])
+        _add_up_spells(tally, block, scratch, out.community_surprise[at:], out.linked[at:])
+        _conclude(evidence, history, at, at + len(block.pairs), scratch.expected, out)
 
 
 @inlined
-def score_pair(
-    evidence: Evidence, history: History, p: int, low: int, high: int, shared: float
-) -> Row:
-    """One row of `Scores`, for the pair at position p of the history, or -1 if it is silent."""
-    u, v, b, summed_b, terms, leave_one_out, joined_at, courses = evidence
-    expected = exposure(u, v, summed_b, low, high, history.directed)
-    neighbour = neighbour_surprise(shared)
-    if p < 0:
-        community = -math.log(relative_rate(leave_one_out, low, high, False))
-        return q_of_silent(terms, expected), 0.0, community, neighbour, 0.0, 0.0, -expected, 0.0
+def _add_up_spells(
+    tally: LeaveOneOut, block: History, scratch: Scratch, surprise: Floats, linked: Floats
+) -> None:
+    owners, rates = scratch.owners, scratch.rates
+    for spell in range(len(block.start)):
+        i, j = scratch.senders[spell], scratch.receivers[spell]
+        rates[spell] = relative_rate(tally, i, j, block.start[spell] < tally.n_snapshots)
+    for p in range(len(block.pairs)):
+        surprise[p] = linked[p] = 0.0
+    covered_until, previous = 0, 0
+    for spell in range(len(block.start)):
+        p, start, stop = owners[spell], block.start[spell] + 0, block.stop[spell] + 0
+        covered_until *= p == previous
+        surprise[p] -= math.log(rates[spell])
+        linked[p] += max(stop - max(start, covered_until), 0)
+        covered_until, previous = max(covered_until, stop), p
 
-    first, end = history.offsets[p], history.offsets[p + 1]
-    community, linked, covered_until = 0.0, 0, 0
-    for spell in range(first, end):
-        i, j = (high, low) if history.backward[spell] else (low, high)
-        start, stop = history.start[spell] + 0, history.stop[spell] + 0
-        community -= math.log(relative_rate(leave_one_out, i, j, start < leave_one_out.n_snapshots))
-        linked += max(stop - max(start, covered_until), 0)
-        covered_until = max(covered_until, stop)
-    community /= end - first
 
-    course = courses[int(covered_until < history.n_snapshots), linked] if end - first == 1 else 0.0
-    joined = max(joined_at[low], joined_at[high])
-    seniority = 1.0 if joined < history.start[first] else -1.0 if joined else 0.0
-    q = q_of_linked(history, p, (low, high), u, v, b, terms, expected)
-    misfit = misfit_of(community + neighbour, course, linked)
+@inlined
+def _conclude(
+    evidence: Evidence, history: History, first: int, end: int, exposures: Floats, out: Scores
+) -> None:
+    """The rest of each row, from the sums over its spells."""
     # A regular edge that appears lasts 1/β snapshots on average.
-    appearances, expected_presence = end - first, expected * math.exp(-terms.log_beta)
-    surplus = max(appearances - expected, appearances + history.counts[p, N11] - expected_presence)
-    return q, misfit, community, neighbour, course, float(linked), surplus, seniority
+    lasts, joined_at = math.exp(-evidence.terms.log_beta), evidence.joined
+    for p in range(max(first, 0), end):
+        (low, high), expected = keys.pair_ends(history.pairs[p]), exposures[p - first]
+        spell, appearances = history.offsets[p], history.offsets[p + 1] - history.offsets[p]
+        if not appearances:
+            left_out = relative_rate(evidence.leave_one_out, low, high, False)
+            out.community_surprise[p], out.surplus[p] = -math.log(left_out), -expected
+            out.misfit[p] = out.course_odds[p] = out.seniority[p] = 0.0
+            continue
+        linked, has_ended = int(out.linked[p]), int(history.stop[spell] < history.n_snapshots)
+        course = evidence.course_odds[has_ended, linked] if appearances == 1 else 0.0
+        community = out.community_surprise[p] / appearances
+        out.community_surprise[p], out.course_odds[p] = community, course
+        out.misfit[p] = misfit_of(community + out.neighbour_surprise[p], course, linked)
+        presence = appearances + history.counts[p, N11]
+        out.surplus[p] = max(appearances - expected, presence - expected * lasts)
+        joined = max(joined_at[low], joined_at[high])
+        out.seniority[p] = 1.0 if joined < history.start[spell] else -1.0 if joined else 0.0

@@ -100,6 +100,13 @@ class History(NamedTuple):
     def where(self, chosen: Mask) -> "History":
         return self.take(np.flatnonzero(chosen))
 
+    def among_silent(self, pairs: Ints) -> "History":
+        """Of these sorted pairs, which include its own. The others have no spells."""
+        counts = np.zeros((len(pairs), 4), np.uint16)
+        counts[np.searchsorted(pairs, self.pairs)] = self.counts
+        offsets = np.append(self.offsets[np.searchsorted(self.pairs, pairs)], self.n_spells)
+        return self._replace(pairs=pairs, counts=counts, offsets=offsets)
+
     def with_room_for(self, n_pairs: int, n_spells: int) -> "History":
         """Of the same nodes and snapshots, for a kernel to fill."""
         return self._replace(
@@ -195,13 +202,15 @@ def _count_ends(pairs: Ints, out: Ints) -> None:
 
 @inlined
 def copy_pair(old: History, p: int, new: History, at: int, spell: int) -> int:
-    """Copy a pair's counts, and its spells from `spell` on. Returns where they end."""
+    """Copy a pair to position `at`, with its spells from `spell` on. Returns where they end."""
+    at, spell, own = max(at, 0), max(spell, 0), max(old.offsets[p], 0)
+    new.pairs[at] = old.pairs[p]
     for column in range(4):
         new.counts[at, column] = old.counts[p, column]
-    for own in range(old.offsets[p], old.offsets[p + 1]):
+    while own < old.offsets[p + 1]:
         new.start[spell], new.stop[spell] = old.start[own], old.stop[own]
         new.backward[spell] = old.backward[own]
-        spell += 1
+        own, spell = own + 1, spell + 1
     new.offsets[at + 1] = spell
     return spell
 
@@ -210,7 +219,6 @@ def copy_pair(old: History, p: int, new: History, at: int, spell: int) -> int:
 def _take(old: History, positions: Ints, new: History) -> None:
     spell = 0
     for at in range(len(positions)):
-        new.pairs[at] = old.pairs[positions[at]]
         spell = copy_pair(old, positions[at], new, at, spell)
 
 

@@ -2,19 +2,23 @@
 
 import math
 
-from dynacd_stream.core.arrays import Floats, Ints, Shorts
+from dynacd_stream.core.arrays import Floats, Ints
 from dynacd_stream.model.history import A0, N01, N10, N11, History
 from dynacd_stream.model.native import keys
+from dynacd_stream.model.native.blocks import BLOCK, Scratch, open_block
 from dynacd_stream.model.native.compiler import inlined, kernel
-from dynacd_stream.model.native.simd import add_product, prefetch, sum_product
-from dynacd_stream.model.parameters import TINY, LogTerms
-from dynacd_stream.model.posterior import anomalous_log_likelihood, regular_log_likelihood
-from dynacd_stream.model.rates import exposure, rate
+from dynacd_stream.model.native.simd import add_product, sum_product
+from dynacd_stream.model.parameters import LogTerms
+from dynacd_stream.model.posterior import (
+    fetch_members,
+    find_exposures,
+    find_likelihoods,
+    find_rates,
+)
 
 # Positions in a shard's totals. The first four are the counts weighted by Q.
 ANOMALOUS_PAIRS, REGULAR_N10, REGULAR_N11, EXPOSURE, LOG_LIKELIHOOD, N_TOTALS = range(4, 10)
 
-BLOCK = 32
 # Without priors, memberships sink through the denormal numbers, which processors crawl over.
 _NEGLIGIBLE = 1e-80
 
@@ -34,71 +38,53 @@ def expect_pairs(
     v_shares: Floats,
     b_shares: Floats,
     totals: Floats,
-    rates: Floats,
+    scratch: Scratch,
 ) -> None:
-    """The E-step: each pair's Q, and its appearances shared out among the communities.
+    """The E-step: each pair's Q, and its appearances shared out among the communities."""
+    for at in range(first, end, BLOCK):
+        block = open_block(history, at, end, scratch)
+        find_rates(block, u, v, b, scratch, u_shares, v_shares)
+        if terms.anomalous > -math.inf:
+            find_exposures(block, u, v, summed_b, scratch.expected)
+        else:
+            # Without an anomaly class only the sum matters, which is counted with the silent pairs.
+            for p in range(len(block.pairs)):
+                scratch.expected[p] = 0.0
+        find_likelihoods(block, terms, scratch)
 
-    A block of pairs goes through three short loops, whose steps the processor can overlap; in one
-    long loop each pair would wait for its own logarithms. `rates` is scratch for one block.
-    """
-    pairs, offsets = history.pairs, history.offsets
-    for block in range(first, end, BLOCK):
-        block_end, base = min(block + BLOCK, end), offsets[block]
+        lesser = q[at : at + len(block.pairs)]
+        for p in range(len(lesser)):
+            fetch_members(history.pairs, at + BLOCK + p, u, v)
+            lesser[p] = math.exp(-abs(scratch.anomalous[p] - scratch.regular[p]))
+        _weigh_pairs(block, scratch, lesser, totals)
 
-        for p in range(block, block_end):
-            low, high = keys.pair_ends(pairs[p])
-            prefetch(u_shares[high])
-            prefetch(v_shares[high])
-            q[p] = exposure(u, v, summed_b, low, high, history.directed)
-            for spell in range(offsets[p], offsets[p + 1]):
-                i, j = (high, low) if history.backward[spell] else (low, high)
-                rates[spell - base] = max(rate(u, i, b, history.start[spell], v, j), TINY)
-
-        normaliser = 1.0
-        for p in range(block, block_end):
-            _, coming = keys.pair_ends(pairs[min(p + BLOCK, end - 1)])
-            prefetch(u[coming])
-            prefetch(v[coming])
-            own_rates = rates[offsets[p] - base : offsets[p + 1] - base]
-            normaliser *= _weigh_pair(history.counts, p, terms, own_rates, q, totals)
-        totals[LOG_LIKELIHOOD] += math.log(normaliser)
-
-        for p in range(block, block_end):
-            low, high = keys.pair_ends(pairs[p])
-            for spell in range(offsets[p], offsets[p + 1]):
-                i, j = (high, low) if history.backward[spell] else (low, high)
-                weight, t = rates[spell - base], history.start[spell]
-                _share(weight, u, i, b, t, v, j, u_shares, b_shares, v_shares)
+        for spell in range(len(block.start)):
+            weight = scratch.regular[scratch.owners[spell]] / scratch.rates[spell]
+            i, t, j = scratch.senders[spell], block.start[spell], scratch.receivers[spell]
+            _share(weight, u, i, b, t, v, j, u_shares, b_shares, v_shares)
 
 
 @inlined
-def _weigh_pair(
-    counts: Shorts, p: int, terms: LogTerms, rates: Floats, q: Floats, totals: Floats
-) -> float:
-    """Turn the exposure waiting in q[p] into Q, and each rate into (1 - Q) / rate.
-
-    Adds the likelier class's log-likelihood, and returns the factor that the other class adds.
-    """
-    expected, n10, n11, log_rates = q[p], counts[p, N10], counts[p, N11], 0.0
-    for spell in range(len(rates)):
-        log_rates += math.log(rates[spell])
-    regular = regular_log_likelihood(terms, log_rates, expected, n10, n11)
-    anomalous = anomalous_log_likelihood(terms, counts[p, A0], counts[p, N01], n10, n11)
-    lesser = math.exp(-abs(anomalous - regular))
-    likelier = 1 / (1 + lesser)
-    q[p] = anomaly = likelier if anomalous > regular else likelier * lesser
-    regularity = likelier * lesser if anomalous > regular else likelier
-    for spell in range(len(rates)):
-        rates[spell] = regularity / rates[spell]
-
-    for column in range(4):
-        totals[column] += anomaly * counts[p, column]
-    totals[ANOMALOUS_PAIRS] += anomaly
-    totals[REGULAR_N10] += regularity * n10
-    totals[REGULAR_N11] += regularity * n11
-    totals[EXPOSURE] += expected
-    totals[LOG_LIKELIHOOD] += max(anomalous, regular)
-    return 1 + lesser
+def _weigh_pairs(block: History, scratch: Scratch, q: Floats, totals: Floats) -> None:
+    """Turn the lesser class's odds, which wait in `q`, into Q, and `regular` into 1 - Q."""
+    a0 = n01 = n10 = n11 = pairs = vanished = stayed = expected = likeliest = 0.0
+    counts, normaliser = block.counts, 1.0
+    for p in range(len(q)):
+        anomalous, regular, lesser = scratch.anomalous[p], scratch.regular[p], q[p]
+        likelier = 1 / (1 + lesser)
+        q[p] = anomaly = likelier if anomalous > regular else likelier * lesser
+        scratch.regular[p] = regularity = likelier * lesser if anomalous > regular else likelier
+        a0, n01 = a0 + anomaly * counts[p, A0], n01 + anomaly * counts[p, N01]
+        n10, n11 = n10 + anomaly * counts[p, N10], n11 + anomaly * counts[p, N11]
+        vanished += regularity * counts[p, N10]
+        stayed += regularity * counts[p, N11]
+        pairs += anomaly
+        expected += scratch.expected[p]
+        likeliest += anomalous if anomalous > regular else regular
+        normaliser *= 1 + lesser
+    sums = a0, n01, n10, n11, pairs, vanished, stayed, expected, likeliest + math.log(normaliser)
+    for place, each in enumerate(sums):
+        totals[place] += each
 
 
 @inlined
@@ -115,16 +101,12 @@ def _share(
     v_shares: Floats,
 ) -> None:
     if b.ndim == 2:
-        factors = u[i], b[t], v[j]
-        add_product(u_shares[i], weight, factors)
-        add_product(v_shares[j], weight, factors)
-        add_product(b_shares[t], weight, factors)
+        add_product((u_shares[i], v_shares[j], b_shares[t]), weight, (u[i], b[t], v[j]))
     else:
         for k in range(u.shape[1]):
             sent, received = weight * u[i, k], (b[t, k], v[j])
             u_shares[i, k] += sent * sum_product(received)
-            add_product(v_shares[j], sent, received)
-            add_product(b_shares[t, k], sent, received)
+            add_product((v_shares[j], b_shares[t, k]), sent, received)
 
 
 @kernel
@@ -142,13 +124,11 @@ def correct_partners(
     for p in range(first, end):
         ahead = min(p + BLOCK, end - 1)
         if abs(silent_q - q[ahead]) > least:
-            _, coming = keys.pair_ends(pairs[ahead])
-            prefetch(members[coming])
-            prefetch(out[coming])
+            fetch_members(pairs, ahead, members, out)
         (i, j), weight = keys.pair_ends(pairs[p]), silent_q - q[p]
         if abs(weight) > least:
-            add_product(out[i], weight, (members[j],))
-            add_product(out[j], weight, (members[i],))
+            add_product((out[i],), weight, (members[j],))
+            add_product((out[j],), weight, (members[i],))
 
 
 @kernel
@@ -208,6 +188,6 @@ def _collect(shards: Floats, i: int, out: Floats) -> None:
     """Move row i of every shard into `out`, leaving zeros ready for the next sweep."""
     for shard in range(len(shards)):
         row = shards[shard, i]
-        add_product(out[i], 1.0, (row,))
+        add_product((out[i],), 1.0, (row,))
         for k in range(len(row)):
             row[k] = 0.0

@@ -12,6 +12,7 @@ import numpy as np
 from dynacd_stream.core.arrays import Floats, aligned_zeros
 from dynacd_stream.model import kernels
 from dynacd_stream.model.history import History
+from dynacd_stream.model.native.blocks import scratch_for
 from dynacd_stream.model.native.compiler import run_shards
 from dynacd_stream.model.native.layout import Layout, Numbering, laid_out
 from dynacd_stream.model.parameters import LogTerms
@@ -62,9 +63,9 @@ class ThreadPasses:
         def sweep(copy: int, first: int, end: int) -> Totals:
             totals, b_shares = np.zeros(kernels.N_TOTALS), np.zeros_like(b)
             shares = u_shares[copy], v_shares[copy], b_shares
-            rates = np.empty(kernels.BLOCK * (history.n_snapshots + 1))
+            scratch = scratch_for(history)
             kernels.expect_pairs(
-                history, first, end, u, v, b, summed_b, terms, self.q, *shares, totals, rates
+                history, first, end, u, v, b, summed_b, terms, self.q, *shares, totals, scratch
             )
             return totals, b_shares
 

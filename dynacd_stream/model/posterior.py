@@ -1,54 +1,60 @@
-"""Q, the posterior probability that a pair is anomalous."""
+"""Q, the posterior probability that a pair is anomalous, for a block of pairs."""
 
 import math
 
-from dynacd_stream.core.arrays import Floats
+from dynacd_stream.core.arrays import Floats, Ints
 from dynacd_stream.model.history import A0, N01, N10, N11, History
+from dynacd_stream.model.native import keys
+from dynacd_stream.model.native.blocks import Scratch
 from dynacd_stream.model.native.compiler import inlined
+from dynacd_stream.model.native.simd import prefetch
 from dynacd_stream.model.parameters import TINY, LogTerms
-from dynacd_stream.model.rates import rate
+from dynacd_stream.model.rates import exposure, rate
 
 
 @inlined
-def anomalous_log_likelihood(terms: LogTerms, a0: int, n01: int, n10: int, n11: int) -> float:
-    appearing = a0 * terms.log_pi + n01 * terms.log_g
-    return terms.anomalous + appearing + n10 * terms.log_phi + n11 * terms.log_not_phi
+def find_exposures(block: History, u: Floats, v: Floats, summed_b: Floats, out: Floats) -> None:
+    for p in range(len(block.pairs)):
+        low, high = keys.pair_ends(block.pairs[p])
+        out[p] = exposure(u, v, summed_b, low, high, block.directed)
 
 
 @inlined
-def regular_log_likelihood(
-    terms: LogTerms, log_rates: float, expected: float, n10: int, n11: int
-) -> float:
-    return terms.regular + log_rates + n10 * terms.log_beta + n11 * terms.log_not_beta - expected
-
-
-@inlined
-def q_of_silent(terms: LogTerms, expected: float) -> float:
-    """`expected` is the pair's exposure: the appearances that it would have, if regular."""
-    return _sigmoid(terms.anomalous - terms.regular + expected)
-
-
-@inlined
-def q_of_linked(
-    history: History,
-    p: int,
-    ends: tuple[int, int],
+def find_rates(
+    block: History,
     u: Floats,
     v: Floats,
     b: Floats,
-    terms: LogTerms,
-    expected: float,
-) -> float:
-    """For the pair at position p of the history."""
-    (low, high), counts, log_rates = ends, history.counts[p], 0.0
-    for spell in range(history.offsets[p], history.offsets[p + 1]):
-        i, j = (high, low) if history.backward[spell] else (low, high)
-        log_rates += math.log(max(rate(u, i, b, history.start[spell] + 0, v, j), TINY))
-    regular = regular_log_likelihood(terms, log_rates, expected, counts[N10], counts[N11])
-    anomalous = anomalous_log_likelihood(terms, counts[A0], counts[N01], counts[N10], counts[N11])
-    return _sigmoid(anomalous - regular)
+    scratch: Scratch,
+    sent: Floats,
+    received: Floats,
+) -> None:
+    """The rate of each appearance. Its rows of `sent` and `received` are fetched meanwhile."""
+    for spell in range(len(block.start)):
+        i, j = scratch.senders[spell], scratch.receivers[spell]
+        prefetch(sent, i)
+        prefetch(received, j)
+        scratch.rates[spell] = max(rate(u, i, b, block.start[spell], v, j), TINY)
 
 
 @inlined
-def _sigmoid(log_odds: float) -> float:
-    return 1 / (1 + math.exp(-log_odds))
+def find_likelihoods(block: History, terms: LogTerms, scratch: Scratch) -> None:
+    """Each pair's log-likelihood in both classes, from its exposure and its rates."""
+    regular, counts = scratch.regular, block.counts
+    for p in range(len(block.pairs)):
+        n10, n11 = counts[p, N10], counts[p, N11]
+        lasting = n10 * terms.log_beta + n11 * terms.log_not_beta
+        regular[p] = terms.regular + lasting - scratch.expected[p]
+        appearing = counts[p, A0] * terms.log_pi + counts[p, N01] * terms.log_g
+        lasting = n10 * terms.log_phi + n11 * terms.log_not_phi
+        scratch.anomalous[p] = terms.anomalous + appearing + lasting
+    for spell in range(len(block.start)):
+        regular[scratch.owners[spell]] += math.log(scratch.rates[spell])
+
+
+@inlined
+def fetch_members(pairs: Ints, p: int, u: Floats, v: Floats) -> None:
+    """Lower ends come in order, so only the higher one has to be asked for."""
+    _, high = keys.pair_ends(pairs[min(p, len(pairs) - 1)])
+    prefetch(u, high)
+    prefetch(v, high)

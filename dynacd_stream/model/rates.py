@@ -8,7 +8,7 @@ import numpy as np
 
 from dynacd_stream.core.arrays import Floats
 from dynacd_stream.model.native.compiler import inlined
-from dynacd_stream.model.native.simd import sum_product
+from dynacd_stream.model.native.simd import Lanes, row_sum, sum_product
 
 
 @inlined
@@ -26,8 +26,16 @@ def rate(u: Floats, i: int, b: Floats, t: int, v: Floats, j: int) -> float:
 @inlined
 def exposure(u: Floats, v: Floats, summed_b: Floats, i: int, j: int, directed: bool) -> float:
     """The appearances that a regular pair expects over the whole history."""
-    forward = rate(u, i, summed_b, 0, v, j)
-    return forward + rate(u, j, summed_b, 0, v, i) if directed else forward
+    if summed_b.ndim == 2:
+        total = _both_ways((summed_b[0], u[i], v[j], u[j], v[i]))
+    else:
+        total = rate(u, i, summed_b, 0, v, j) + rate(u, j, summed_b, 0, v, i)
+    return total if directed else total / 2
+
+
+@row_sum
+def _both_ways(b: Lanes, u_i: Lanes, v_j: Lanes, u_j: Lanes, v_i: Lanes) -> Lanes:
+    return b * (u_i * v_j + u_j * v_i)
 
 
 def summed(b: Floats) -> Floats:

@@ -141,5 +141,5 @@ def _multiply(
 ) -> None:
     for i in range(first, end):
         for entry in range(offsets[i], offsets[i + 1]):
-            prefetch(columns[indices[min(entry + _LOOK_AHEAD, len(indices) - 1)]])
-            add_product(out[i], values[entry], (columns[indices[entry]],))
+            prefetch(columns, indices[min(entry + _LOOK_AHEAD, len(indices) - 1)])
+            add_product((out[i],), values[entry], (columns[indices[entry]],))

@@ -1,5 +1,6 @@
 """The E-step's statistics and the updates of the memberships, from sums over the pairs."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -40,8 +41,14 @@ class Sweeps:
         shape = (passes.copies, history.n_nodes, n_communities)
         self.u_shares = aligned_zeros(*shape)
         self.v_shares = aligned_zeros(*shape) if history.directed else self.u_shares
-        self._corrections = aligned_zeros(*shape)
-        self._partners = aligned_zeros(*shape[1:])
+
+    @cached_property
+    def _corrections(self) -> Floats:
+        return aligned_zeros(*self.u_shares.shape)
+
+    @cached_property
+    def _partners(self) -> Floats:
+        return aligned_zeros(*self.u_shares.shape[1:])
 
     def expect(self, parameters: Parameters) -> Statistics:
         """The E-step. It adds to `u_shares` and `v_shares`, which `update_members` empties."""
@@ -52,10 +59,10 @@ class Sweeps:
         # The silent pairs share one Q, at their mean exposure: a lower bound with no N² term.
         silent = history.possible_pairs - history.n_pairs
         all_exposure = total_rate(u, v, summed(b)[0]) * history.directions / 2
-        mean_exposure = max(all_exposure - totals[kernels.EXPOSURE], 0) / max(silent, 1)
-        regular = terms.regular - mean_exposure
-        silent_q = float(expit(terms.anomalous - regular))
-        silent_likelihood = silent * np.logaddexp(terms.anomalous, regular)
+        other_exposure = max(all_exposure - totals[kernels.EXPOSURE], 0)
+        anomalous = terms.anomalous + other_exposure / max(silent, 1)
+        silent_q = float(expit(anomalous - terms.regular))
+        silent_likelihood = silent * np.logaddexp(anomalous, terms.regular) - other_exposure
         return Statistics(
             log_likelihood=float(totals[kernels.LOG_LIKELIHOOD] + silent_likelihood),
             silent_q=silent_q,

@@ -15,13 +15,16 @@ from numpy.typing import NDArray
 from dynacd_stream.core.arrays import Floats, Ints, rows_at
 from dynacd_stream.model.history import History, copy_pair
 from dynacd_stream.model.native import keys
-from dynacd_stream.model.native.compiler import even_bounds, kernel, shard_count
+from dynacd_stream.model.native.compiler import even_bounds, kernel, run_shards, shard_count
+from dynacd_stream.model.native.simd import prefetch
 from dynacd_stream.model.parameters import Parameters
 
 # Below this, the few iterations of a warm fit do not repay the copying.
 _BYTES_WORTH_ARRANGING = 16 * 2**20
 _BYTES_OF_ALL_COPIES = 64 * 2**20
 _FEWEST_BLOCKS = 16
+_NUMBER, _BLOCK = range(2)
+_LOOK_AHEAD = 32
 
 
 class Numbering(NamedTuple):
@@ -73,64 +76,87 @@ def laid_out(history: History, u: Floats) -> Layout:
         return as_it_is(history, u.shape[1])
     size = history.n_nodes
     order = np.argsort(u.argmax(axis=1).astype(np.uint8), kind="stable")
-    numbers = np.empty(size, np.int64)
-    n_blocks = max(2 * shard_count(len(history.start)), _FEWEST_BLOCKS)
-    numbers[order] = np.arange(size)
+    shards = shard_count(history.n_spells)
+    n_blocks = max(2 ** (2 * shards - 1).bit_length(), _FEWEST_BLOCKS)
     # A node's memberships grow with its links, so the blocks get about equal work.
     work = np.cumsum(np.einsum("ik->i", u)[order])
-    blocks = np.minimum(work * (n_blocks / work[-1]), n_blocks - 1).astype(np.int16)[numbers]
+    places = np.empty((size, 2), np.int32)
+    places[order, _NUMBER] = np.arange(size)
+    places[order, _BLOCK] = np.minimum(work * (n_blocks / work[-1]), n_blocks - 1)
     tiles, sizes = _tournament(n_blocks)
 
-    totals = np.zeros((sum(sizes) + 1, 2), np.int64)
-    tile_of = np.empty(len(history.pairs), np.int32)
-    _measure(history, blocks, tiles, tile_of, totals[1:])
-    starts, tiled = (
-        totals.cumsum(axis=0),
-        history.with_room_for(len(history.pairs), len(history.start)),
+    # Each thread has its own room in each tile, so the pairs of a tile stay in order.
+    bounds, totals = (
+        even_bounds(history.n_pairs, shards),
+        np.zeros((shards, sum(sizes), 2), np.int64),
     )
-    _deal(history, numbers, tile_of, starts.copy(), tiled)
-    firsts = pairwise(np.cumsum([0, *sizes]).tolist())
-    rounds = [starts[a : b + 1, 0].tolist() for a, b in firsts]
-    return Layout(tiled, rounds, 1, Numbering(order, numbers))
+    tile_of, renumbered = np.empty(history.n_pairs, np.int32), np.empty_like(history.pairs)
+    run_shards(
+        lambda n, first, end: _measure(
+            history, first, end, places, tiles, renumbered, tile_of, totals[n]
+        ),
+        bounds,
+    )
+    by_tile = totals.swapaxes(0, 1)
+    starts = by_tile.reshape(-1, 2).cumsum(axis=0).reshape(by_tile.shape) - by_tile
+    old = history._replace(pairs=renumbered)
+    tiled = history.with_room_for(history.n_pairs, history.n_spells)
+    run_shards(
+        lambda n, first, end: _deal(old, first, end, tile_of, starts[:, n].copy(), tiled), bounds
+    )
+    cuts = [*starts[:, 0, 0].tolist(), history.n_pairs]
+    rounds = [cuts[a : b + 1] for a, b in pairwise(np.cumsum([0, *sizes]).tolist())]
+    return Layout(tiled, rounds, 1, Numbering(order, places[:, _NUMBER].astype(np.int64)))
 
 
 def _tournament(n_blocks: int) -> tuple[NDArray[np.int32], list[int]]:
-    """The number of the tile between any two blocks, and how many tiles each round has."""
-    tiles, turning = np.zeros((n_blocks, n_blocks), np.int32), n_blocks - 1
-    matches = [(block, block) for block in range(n_blocks)]
-    for first in range(turning):
-        matches.append((first, turning))
-        matches += [((first + n) % turning, (first - n) % turning) for n in range(1, n_blocks // 2)]
+    """The number of the tile between any two blocks, and how many tiles each round has.
+
+    Block a meets a ^ r in round r, so the full tiles of neighbouring blocks share a few rounds.
+    """
+    tiles, blocks = np.zeros((n_blocks, n_blocks), np.int32), range(n_blocks)
+    matches = [(a, a ^ turn) for turn in blocks for a in blocks if a <= a ^ turn]
     for number, (a, b) in enumerate(matches):
         tiles[a, b] = tiles[b, a] = number
-    return tiles, [n_blocks, *[n_blocks // 2] * turning]
+    return tiles, [n_blocks, *[n_blocks // 2] * (n_blocks - 1)]
 
 
 @kernel
 def _measure(
     history: History,
-    blocks: NDArray[np.int16],
+    first: int,
+    end: int,
+    places: NDArray[np.int32],
     tiles: NDArray[np.int32],
+    renumbered: Ints,
     tile_of: NDArray[np.int32],
     totals: Ints,
 ) -> None:
-    """Find each pair's tile, and count each tile's pairs and spells."""
-    for p in range(len(history.pairs)):
+    """Find each pair's new key and its tile, and count each tile's pairs and spells."""
+    for p in range(max(first, 0), end):
+        prefetch(places, keys.pair_ends(history.pairs[min(p + _LOOK_AHEAD, end - 1)])[1])
         low, high = keys.pair_ends(history.pairs[p])
-        tile_of[p] = tile = tiles[blocks[low], blocks[high]]
+        renumbered[p] = keys.pack_pair(places[low, _NUMBER] + 0, places[high, _NUMBER] + 0)
+        tile_of[p] = tile = tiles[places[low, _BLOCK], places[high, _BLOCK]]
         totals[tile, 0] += 1
         totals[tile, 1] += history.offsets[p + 1] - history.offsets[p]
 
 
 @kernel
 def _deal(
-    old: History, numbers: Ints, tile_of: NDArray[np.int32], free: Ints, new: History
+    old: History, first: int, end: int, tile_of: NDArray[np.int32], free: Ints, new: History
 ) -> None:
-    for p in range(len(old.pairs)):
-        (low, high), tile = keys.pair_ends(old.pairs[p]), tile_of[p]
-        at = free[tile, 0]
-        new.pairs[at] = keys.pack_pair(numbers[low], numbers[high])
-        free[tile, 0], free[tile, 1] = at + 1, copy_pair(old, p, new, at, free[tile, 1])
+    for p in range(max(first, 0), end):
+        tile = tile_of[p]
+        at, spell = free[tile, 0], free[tile, 1]
+        # The processor cannot follow so many places to write to.
+        prefetch(new.pairs, at + 8)
+        prefetch(new.offsets, at + 8)
+        prefetch(new.counts, at + 8)
+        prefetch(new.start, spell + 32)
+        prefetch(new.stop, spell + 32)
+        prefetch(new.backward, spell + 64)
+        free[tile, 0], free[tile, 1] = at + 1, copy_pair(old, p, new, at, spell)
 
 
 def _members_in(parameters: Parameters, nodes: Ints | None) -> Parameters:

@@ -1,15 +1,19 @@
-"""Three operations on short contiguous rows of floats, for use inside kernels.
+"""Operations on short contiguous rows of floats, for use inside kernels.
 
 LLVM's own vectoriser aims at long loops and leaves a row of 16 mostly to scalar code, so these
-spell out the vector instructions. `rows` is a tuple of rows of one length:
+spell out the vector instructions. `rows` and `outs` are tuples of rows of one length:
 
+    row_sum(formula)(rows)            returns Σ_k formula(*(row[k] for row in rows))
     sum_product(rows)                 returns Σ_k Π_r rows[r][k]
-    add_product(out, weight, rows)    out[k] += weight · Π_r rows[r][k]
-    prefetch(row)                     asks the processor for a row that is needed soon
+    add_product(outs, weight, rows)   out[k] += weight · Π_r rows[r][k], for each of the outs
+    prefetch(table, i)                asks the processor for table[i], which need not exist
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass
 from functools import reduce
+from operator import mul
 from typing import Any
 
 import numba
@@ -18,54 +22,94 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 _WIDTHS = (8, 2, 1)
-_CACHE_LINE_BITS = 512
+_CACHE_LINE = 64
+_MAY_FUSE = ("contract",)
 
 
-def _sum_product(_typing: Any, rows: Any) -> Any:
-    def emit(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        factors = _unpack(context, builder, rows, arguments[0])
-        total = cgutils.alloca_once_value(builder, ir.DoubleType()(0))
-        for lanes, k in _stretches(builder, factors[0].nitems, ir.DoubleType()):
-            product = _product(builder, factors, k, lanes)
-            signature = ir.FunctionType(ir.DoubleType(), [ir.DoubleType(), lanes])
-            name = f"llvm.vector.reduce.fadd.v{lanes.count}f64"
+@dataclass(frozen=True)
+class Lanes:
+    """Some neighbouring entries of a row. Arithmetic on them emits its instruction."""
+
+    builder: Any
+    vector: Any
+
+    def __add__(self, other: "Lanes | float") -> "Lanes":
+        return self._with(self.builder.fadd, other)
+
+    def __sub__(self, other: "Lanes | float") -> "Lanes":
+        return self._with(self.builder.fsub, other)
+
+    def __mul__(self, other: "Lanes | float") -> "Lanes":
+        return self._with(self.builder.fmul, other)
+
+    def positive_part(self) -> "Lanes":
+        zeros = self.vector.type(None)
+        is_positive = self.builder.fcmp_ordered(">", self.vector, zeros)
+        return Lanes(self.builder, self.builder.select(is_positive, self.vector, zeros))
+
+    def _with(self, operation: Callable[..., Any], other: "Lanes | float") -> "Lanes":
+        operand = other.vector if isinstance(other, Lanes) else self.vector.type(other)
+        return Lanes(self.builder, operation(self.vector, operand, flags=_MAY_FUSE))
+
+
+def row_sum(formula: Callable[..., Lanes]) -> Callable[[tuple[Any, ...]], float]:
+    """After the first row, a float may stand for a row that has it everywhere."""
+
+    def typed(_typing: Any, rows: Any) -> Any:
+        def emit(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+            operands = _unpack(context, builder, rows, arguments[0])
+            widest = ir.VectorType(ir.DoubleType(), _WIDTHS[0])
+            sums = cgutils.alloca_once_value(builder, widest(None))
+            for lanes, k in _stretches(builder, operands[0].nitems, ir.DoubleType()):
+                terms = formula(*(_load(builder, each, k, lanes) for each in operands))
+                padded = _shuffled(terms, [min(n, lanes.count) for n in range(widest.count)])
+                builder.store((padded + Lanes(builder, builder.load(sums))).vector, sums)
+            signature = ir.FunctionType(ir.DoubleType(), [ir.DoubleType(), widest])
+            name = f"llvm.vector.reduce.fadd.v{widest.count}f64"
             add_up = cgutils.get_or_insert_function(builder.module, signature, name)
-            added = builder.call(add_up, [builder.load(total), product], fastmath=("reassoc",))
-            builder.store(added, total)
-        return builder.load(total)
+            nothing = ir.DoubleType()(-0.0)
+            return builder.call(add_up, [nothing, builder.load(sums)], fastmath=("reassoc",))
 
-    return (numba.float64(rows), emit) if _contiguous(numba.float64, *rows) else None
+        fits = _contiguous(numba.float64, *(each for each in rows if each != numba.float64))
+        return (numba.float64(rows), emit) if fits else None
+
+    compiled: Callable[[tuple[Any, ...]], float] = intrinsic(typed)
+    return compiled
 
 
-def _add_product(_typing: Any, out: Any, _weight: Any, rows: Any) -> Any:
+def _add_product(_typing: Any, outs: Any, _weight: Any, rows: Any) -> Any:
+    kind = outs[0].dtype
+
     def emit(context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
-        target = context.make_array(out)(context, builder, arguments[0])
-        factors = _unpack(context, builder, rows, arguments[2])
-        scalar = context.cast(builder, arguments[1], numba.float64, out.dtype)
-        for lanes, k in _stretches(builder, target.nitems, scalar.type):
-            weight = lanes(None)
-            for lane in range(lanes.count):
-                weight = builder.insert_element(weight, scalar, cgutils.int32_t(lane))
-            added = builder.fmul(weight, _product(builder, factors, k, lanes))
-            place = _address(builder, target, k, lanes)
-            builder.store(builder.fadd(builder.load(place, align=4), added), place, align=4)
+        targets = _unpack(context, builder, outs, arguments[0])
+        weight = context.cast(builder, arguments[1], numba.float64, kind)
+        factors = [*_unpack(context, builder, rows, arguments[2]), weight]
+        for lanes, k in _stretches(builder, targets[0].nitems, weight.type):
+            added = reduce(mul, (_load(builder, each, k, lanes) for each in factors))
+            for target in targets:
+                total = _load(builder, target, k, lanes) + added
+                builder.store(total.vector, _address(builder, target, k, lanes), align=4)
 
-    fits = out.dtype in (numba.float32, numba.float64) and _contiguous(out.dtype, out, *rows)
-    return (numba.void(out, numba.float64, rows), emit) if fits else None
+    fits = kind in (numba.float32, numba.float64) and _contiguous(kind, *outs, *rows)
+    return (numba.void(outs, numba.float64, rows), emit) if fits else None
 
 
-def _prefetch(_typing: Any, row: Any) -> Any:
+def _prefetch(_typing: Any, table: Any, _i: Any) -> Any:
     def emit(context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
-        array, word = context.make_array(row)(context, builder, arguments[0]), cgutils.int32_t
+        array, word = context.make_array(table)(context, builder, arguments[0]), cgutils.int32_t
         signature = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
         fetch = cgutils.get_or_insert_function(builder.module, signature, "llvm.prefetch.p0")
-        zero, line = cgutils.intp_t(0), cgutils.intp_t(_CACHE_LINE_BITS // row.dtype.bitwidth)
-        with cgutils.for_range_slice(builder, zero, array.nitems, line) as (k, _):
+        width = builder.extract_value(array.shape, 1) if table.ndim == 2 else cgutils.intp_t(1)
+        first = builder.mul(arguments[1], width)
+        size = context.get_abi_sizeof(context.get_data_type(table.dtype))
+        line = cgutils.intp_t(_CACHE_LINE // size)
+        with cgutils.for_range_slice(builder, cgutils.intp_t(0), width, line) as (k, _):
             for_reading, keep_close, is_data = word(0), word(3), word(1)
-            place = _address(builder, array, k, cgutils.int8_t)
+            place = _address(builder, array, builder.add(first, k), cgutils.int8_t)
             builder.call(fetch, [place, for_reading, keep_close, is_data])
 
-    return (numba.void(row), emit) if row.ndim == 1 and row.layout == "C" else None
+    fits = table.ndim <= 2 and table.layout == "C"
+    return (numba.void(table, numba.intp), emit) if fits else None
 
 
 def _contiguous(kind: Any, *rows: Any) -> bool:
@@ -73,29 +117,41 @@ def _contiguous(kind: Any, *rows: Any) -> bool:
 
 
 def _unpack(context: Any, builder: Any, types: Any, rows: Any) -> list[Any]:
-    values = zip(types, cgutils.unpack_tuple(builder, rows), strict=True)
-    return [context.make_array(kind)(context, builder, value) for kind, value in values]
+    return [
+        value if kind == numba.float64 else context.make_array(kind)(context, builder, value)
+        for kind, value in zip(types, cgutils.unpack_tuple(builder, rows), strict=True)
+    ]
 
 
 def _stretches(builder: Any, length: Any, kind: Any) -> Iterator[tuple[Any, Any]]:
     """Emit one loop for each width, widest first; yields inside each loop's body."""
     first = cgutils.intp_t(0)
-    for width in _WIDTHS:
-        end = builder.and_(length, cgutils.intp_t(-width))
-        with cgutils.for_range_slice(builder, first, end, cgutils.intp_t(width)) as (k, _):
-            yield ir.VectorType(kind, width), k
-        first = end
+    with ExitStack() as while_unfinished:
+        for width in _WIDTHS:
+            end = builder.and_(length, cgutils.intp_t(-width))
+            with cgutils.for_range_slice(builder, first, end, cgutils.intp_t(width)) as (k, _):
+                yield ir.VectorType(kind, width), k
+            has_more, first = builder.icmp_signed("<", end, length), end
+            while_unfinished.enter_context(cgutils.if_unlikely(builder, has_more))
 
 
 def _address(builder: Any, row: Any, k: Any, kind: Any) -> Any:
     return builder.bitcast(builder.gep(row.data, [k]), kind.as_pointer())
 
 
-def _product(builder: Any, rows: list[Any], k: Any, lanes: Any) -> Any:
-    loaded = (builder.load(_address(builder, row, k, lanes), align=4) for row in rows)
-    return reduce(builder.fmul, loaded)
+def _load(builder: Any, row: Any, k: Any, lanes: Any) -> Lanes:
+    if isinstance(row, ir.Value):
+        first = builder.insert_element(lanes(None), row, cgutils.int32_t(0))
+        return _shuffled(Lanes(builder, first), [0] * lanes.count)
+    return Lanes(builder, builder.load(_address(builder, row, k, lanes), align=4))
 
 
-sum_product = intrinsic(_sum_product)
+def _shuffled(lanes: Lanes, places: list[int]) -> Lanes:
+    """A place just past the end gives a zero."""
+    order, zeros = ir.VectorType(cgutils.int32_t, len(places))(places), lanes.vector.type(None)
+    return Lanes(lanes.builder, lanes.builder.shuffle_vector(lanes.vector, zeros, order))
+
+
+sum_product = row_sum(lambda *rows: reduce(mul, rows))
 add_product = intrinsic(_add_product)
 prefetch = intrinsic(_prefetch)
