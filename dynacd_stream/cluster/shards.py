@@ -13,7 +13,7 @@ from dynacd_stream.cluster.connection import Cluster
 from dynacd_stream.cluster.partition import Partition
 from dynacd_stream.cluster.parts import Spread, SpreadByRows, Task
 from dynacd_stream.core.arrays import NO_KEYS, Columns, Ints, Mask, Shorts, among, union
-from dynacd_stream.core.keys import pack_pair, pair_ends, pair_of
+from dynacd_stream.core.keys import highest_node, pack_pair, pair_ends, pair_of
 from dynacd_stream.model.history import History, count_history, degrees, joined, renumbered
 from dynacd_stream.model.sliding import append_snapshot
 
@@ -51,7 +51,7 @@ class DaskShards:
         """One snapshot is in this process at a time."""
         history = cls.empty(cluster, directed)
         for edges in snapshots:
-            highest = int(pair_ends(pair_of(edges))[1].max(initial=-1))
+            highest = highest_node(pair_of(edges))
             history = history.renumber(None, max(history.n_nodes, highest + 1))
             history, _ = history.slide(append_quietly, edges)
         return history

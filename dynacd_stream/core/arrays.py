@@ -1,9 +1,13 @@
 """Array types, and set operations on sorted integers."""
 
+import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from dynacd_stream.core.threads import in_slices
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -42,8 +46,13 @@ def locate(ordered: Ints, wanted: Ints) -> Ints:
     """The position of each wanted value in a sorted array, or -1."""
     if not len(ordered):
         return np.full(len(wanted), -1)
-    positions = np.searchsorted(ordered, wanted)
-    positions[ordered.take(positions, mode="clip") != wanted] = -1
+    positions = np.empty(len(wanted), np.int64)
+
+    def find(some: slice) -> None:
+        places = np.searchsorted(ordered, wanted[some])
+        positions[some] = np.where(ordered.take(places, mode="clip") == wanted[some], places, -1)
+
+    in_slices(find, len(wanted))
     return positions
 
 
@@ -62,8 +71,16 @@ def scrambled(values: Ints) -> Floats:
 
 def aligned_zeros(*shape: int) -> Floats:
     """Zeros that start on a cache line, so that a row of 16 takes two lines and not three."""
-    size = int(np.prod(shape))
-    padded = np.zeros(size + _CACHE_LINE // 8)
+    return _aligned(np.zeros, shape)
+
+
+def aligned_empty(*shape: int) -> Floats:
+    return _aligned(np.empty, shape)
+
+
+def _aligned(allocate: Callable[[int], Floats], shape: tuple[int, ...]) -> Floats:
+    size = math.prod(shape)
+    padded = allocate(size + _CACHE_LINE // 8)
     skip = -padded.ctypes.data % _CACHE_LINE // 8
     return padded[skip : skip + size].reshape(shape)
 
@@ -76,9 +93,9 @@ def aligned_like(table: Columns, n_rows: int) -> Columns:
 
 def rows_at(table: Floats, origins: Ints, otherwise: Floats | float = 0.0) -> Floats:
     """The table's rows in another order, aligned. An origin of -1 gets `otherwise`."""
-    rows = aligned_zeros(len(origins), table.shape[1])
+    rows = aligned_empty(len(origins), table.shape[1])
     if len(table):
         # Without "clip", NumPy gathers into a buffer first.
-        np.take(table, origins, axis=0, out=rows, mode="clip")
+        in_slices(lambda some: table.take(origins[some], 0, rows[some], "clip"), *rows.shape)
     rows[origins < 0] = otherwise
     return rows

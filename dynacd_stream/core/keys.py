@@ -9,6 +9,7 @@ from typing import TypeVar
 import numpy as np
 
 from dynacd_stream.core.arrays import Indices, Ints, Mask, distinct
+from dynacd_stream.core.threads import in_slices
 
 Keys = TypeVar("Keys", int, Ints)
 
@@ -62,9 +63,19 @@ def linked_pairs(edges: Ints) -> Ints:
     return distinct(pair_of(edges))
 
 
+def highest_node(pairs: Ints) -> int:
+    """-1 if there is none."""
+    return int(pairs.astype(np.uint32).max()) if len(pairs) else -1
+
+
 def linked_nodes(edges: Ints) -> Ints:
     """The sorted distinct nodes of some edges."""
-    low, high = pair_ends(pair_of(edges))
-    linked = np.zeros(high.max(initial=-1) + 1, bool)
-    linked[low] = linked[high] = True
+    pairs = pair_of(edges)
+    linked = np.zeros(highest_node(pairs) + 1, bool)
+
+    def mark(some: slice) -> None:
+        low, high = pair_ends(pairs[some])
+        linked[low] = linked[high] = True
+
+    in_slices(mark, len(pairs))
     return np.flatnonzero(linked)

@@ -6,6 +6,7 @@ import numpy as np
 
 from dynacd_stream.core.arrays import Floats, Indices, Ints, distinct, first_of_each, locate
 from dynacd_stream.core.keys import each_edge_key, pair_of
+from dynacd_stream.core.threads import in_slices
 
 
 class Volumes(NamedTuple):
@@ -38,18 +39,29 @@ def compact(weighed: Volumes) -> Volumes | float:
     return weighed if (weights != weights[:1]).any() else float(weights[0] if len(weights) else 1)
 
 
-def weigh_rows(source: Indices, target: Indices, weight: Floats | None, directed: bool) -> Volumes:
-    """Add up the rows of each edge. Self-loops are left out."""
-    proper = source != target
-    keys = each_edge_key(source, target, directed)[proper]
-    if weight is None:
-        keys.sort()
-        firsts = np.flatnonzero(first_of_each(keys))
-        return Volumes(keys[firsts], np.diff(firsts, append=len(keys)).astype(np.float64))
-    return added_up(keys, weight[proper])
+def weigh_rows(
+    ids: Ints, source: Indices, target: Indices, weight: Floats | None, directed: bool
+) -> Volumes:
+    """Add up the rows of each edge, whose ends are positions in `ids`. Self-loops are left out."""
+    keys, proper = np.empty(len(source), np.int64), np.empty(len(source), bool)
+
+    def pack(rows: slice) -> None:
+        ends = ids.take(source[rows]), ids.take(target[rows])
+        keys[rows], proper[rows] = each_edge_key(*ends, directed), np.not_equal(*ends)
+
+    in_slices(pack, len(keys))
+    if not proper.all():
+        keys, weight = keys[proper], None if weight is None else weight[proper]
+    if weight is not None:
+        return added_up(keys, weight)
+    keys.sort()
+    if (is_first := first_of_each(keys)).all():
+        return Volumes(keys, np.ones(len(keys)))
+    firsts = np.flatnonzero(is_first)
+    return Volumes(keys[firsts], np.diff(firsts, append=len(keys)).astype(np.float64))
 
 
 def added_up(keys: Ints, weights: Floats) -> Volumes:
     edges = distinct(keys)
-    sums = np.bincount(np.searchsorted(edges, keys), weights, len(edges))
+    sums = np.bincount(locate(edges, keys), weights, len(edges))
     return Volumes(edges, sums.astype(np.float64))

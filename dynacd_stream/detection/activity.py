@@ -1,20 +1,19 @@
 """What each node did in the newest snapshots: its partners, and its first-time ones."""
 
-from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from dynacd_stream.core.arrays import Floats, Ints, Mask
+from dynacd_stream.core.arrays import Floats, Ints, Mask, distinct
 from dynacd_stream.core.keys import pair_ends
+from dynacd_stream.detection.graph import Graph
 from dynacd_stream.detection.neighbours import Neighbours, neighbours_in
 from dynacd_stream.model.history import History
 from dynacd_stream.model.native import keys
 from dynacd_stream.model.native.compiler import kernel
 from dynacd_stream.model.native.simd import prefetch
-from dynacd_stream.model.shards import Shards
 
 # A node's usual behaviour is that of this many snapshots before the newest.
 RECENT = 12
@@ -24,8 +23,7 @@ _LOOK_AHEAD = 16
 Counts = NDArray[np.int32]
 
 
-@dataclass(frozen=True)
-class FirstLinks:
+class FirstLinks(NamedTuple):
     """The newest snapshot's first-time pairs, each listed from both ends, by node and partner.
 
     Attributes:
@@ -53,7 +51,6 @@ class _Counted(NamedTuple):
 
     partners: Counts
     first_time: Counts
-    joined: Ints
     pairs: Ints
     marks: NDArray[np.uint8]
 
@@ -67,10 +64,12 @@ class Activity:
         joined: The snapshot of each node's first link.
     """
 
-    def __init__(self, history: Shards) -> None:
-        self.history, self.now = history, history.n_snapshots - 1
-        counted = history.reduce(_counted, _combined)
-        self.partners, self.first_time, self.joined, self._pairs, self._marks = counted
+    def __init__(self, graph: Graph) -> None:
+        self.history = history = graph.history
+        self.now, self.joined = history.n_snapshots - 1, graph.joined[:-1]
+        self.partners, self.first_time, self._pairs, self._marks = history.reduce(
+            _counted, _combined
+        )
 
     @cached_property
     def active(self) -> Mask:
@@ -89,24 +88,24 @@ class Activity:
     @cached_property
     def circles(self) -> Neighbours:
         """Each node's partners now. A node that has just fallen silent keeps those that it had."""
-        low, high = pair_ends(self._pairs)
-        kept = (self._marks & (_FORWARD | _BACKWARD) > 0) | ~self.active[low] | ~self.active[high]
+        kept = self._marks & (_FORWARD | _BACKWARD) > 0
+        low, high = pair_ends(self._pairs[ended := np.flatnonzero(~kept)])
+        kept[ended] = ~(self.active[low] & self.active[high])
         return neighbours_in(self._pairs[kept], self.history.n_nodes)
 
     @cached_property
     def first_links(self) -> FirstLinks:
-        chosen = self._marks & _FIRST_TIME > 0
-        (low, high), marks = pair_ends(self._pairs[chosen]), self._marks[chosen]
-        forward = marks & _FORWARD > 0
-        backward = marks & _BACKWARD > 0 if self.history.directed else forward
-        # Lower partners come first, so a stable sort leaves each node's partners in order.
-        order = np.argsort(np.concatenate([high, low]), kind="stable")
-        places = np.empty_like(order)
-        places[order] = np.arange(len(order))
-        halves = [(high, low), (low, high), (backward, forward), (forward, backward)]
-        node, partner, sent, received = (np.concatenate(each)[order] for each in halves)
         offsets = np.concatenate([[0], np.cumsum(self.first_time[:, -1], dtype=np.int64)])
-        return FirstLinks(offsets, node, partner, sent, received, np.roll(places, len(low))[order])
+        (node, partner, twin), (sent, received) = (
+            np.empty((3, offsets[-1]), np.int64),
+            np.empty((2, offsets[-1]), bool),
+        )
+        links = FirstLinks(offsets, node, partner, sent, received, twin)
+        chosen = np.flatnonzero(self._marks & _FIRST_TIME)
+        _list(
+            self._pairs[chosen], self._marks[chosen], self.history.directed, offsets.copy(), links
+        )
+        return links
 
     def partners_of(self, node: int) -> Ints:
         """Those in the newest snapshot; for a silent node, those in the one before."""
@@ -134,22 +133,25 @@ class Activity:
 def _counted(history: History) -> _Counted:
     shape = history.n_nodes, min(history.n_snapshots, RECENT + 1)
     partners, first_time = np.zeros(shape, np.int32), np.zeros(shape, np.int32)
-    joined = np.full(history.n_nodes, history.n_snapshots)
-    marks = np.zeros(history.n_pairs, np.uint8)
-    _count(history, partners, first_time, joined, marks)
-    return _Counted(partners, first_time, joined, history.pairs[marks > 0], marks[marks > 0])
+    oldest = history.n_snapshots - shape[1]
+    recent = history.take(distinct(history.owners_of(history.stop > oldest))) if oldest else history
+    marks = np.zeros(recent.n_pairs, np.uint8)
+    _count(recent, partners, first_time, marks)
+    marked = np.flatnonzero(marks)
+    return _Counted(partners, first_time, recent.pairs[marked], marks[marked])
 
 
 def _combined(a: _Counted, b: _Counted) -> _Counted:
     pairs, marks = np.concatenate([a.pairs, b.pairs]), np.concatenate([a.marks, b.marks])
-    order, joined = np.argsort(pairs, kind="stable"), np.minimum(a.joined, b.joined)
-    sums = a.partners + b.partners, a.first_time + b.first_time
-    return _Counted(*sums, joined, pairs[order], marks[order])
+    order = np.argsort(pairs, kind="stable")
+    return _Counted(
+        a.partners + b.partners, a.first_time + b.first_time, pairs[order], marks[order]
+    )
 
 
 @kernel
 def _count(
-    history: History, partners: Counts, first_time: Counts, joined: Ints, marks: NDArray[np.uint8]
+    history: History, partners: Counts, first_time: Counts, marks: NDArray[np.uint8]
 ) -> None:
     end = history.n_snapshots
     oldest = end - partners.shape[1]
@@ -157,22 +159,46 @@ def _count(
         _, coming = keys.pair_ends(history.pairs[min(p + _LOOK_AHEAD, len(history.pairs) - 1)])
         prefetch(partners, coming)
         prefetch(first_time, coming)
-        prefetch(joined, coming)
         low, high = keys.pair_ends(history.pairs[p])
         first, covered_until = history.start[history.offsets[p]] + 0, oldest
-        for node in (low, high):
-            joined[node] = min(joined[node], first)
-            if first >= oldest:
-                first_time[node, first - oldest] += 1
+        if first >= oldest:
+            first_time[low, first - oldest] += 1
+            first_time[high, first - oldest] += 1
         for spell in range(history.offsets[p], history.offsets[p + 1]):
             stop = history.stop[spell] + 0
-            for t in range(max(history.start[spell] + 0, covered_until), stop):
-                partners[low, t - oldest] += 1
-                partners[high, t - oldest] += 1
+            since, until = max(history.start[spell] + 0, covered_until) - oldest, stop - oldest
             covered_until = max(covered_until, stop)
-            if stop == end:
-                marks[p] |= _BACKWARD if history.backward[spell] else _FORWARD
-            elif stop == end - 1:
-                marks[p] |= _JUST_BEFORE
-        if first == end - 1:
-            marks[p] |= _FIRST_TIME
+            if since < until:
+                # Each stretch adds one where it begins and takes it off where it ends.
+                for node in (low, high):
+                    partners[node, since] += 1
+                    partners[node, min(until, partners.shape[1] - 1)] -= stop < end
+            now = _BACKWARD if history.backward[spell] else _FORWARD
+            marks[p] |= now * (stop == end) | _JUST_BEFORE * (stop == end - 1)
+        marks[p] |= _FIRST_TIME * (first == end - 1)
+    for node in range(len(partners)):
+        for t in range(1, partners.shape[1]):
+            partners[node, t] += partners[node, t - 1]
+
+
+@kernel
+def _list(
+    pairs: Ints, marks: NDArray[np.uint8], directed: bool, free: Ints, out: FirstLinks
+) -> None:
+    """Sorted pairs leave each node's partners in order."""
+    for p in range(len(pairs)):
+        _, far = keys.pair_ends(pairs[min(p + 2 * _LOOK_AHEAD, len(pairs) - 1)])
+        _, near = keys.pair_ends(pairs[min(p + _LOOK_AHEAD, len(pairs) - 1)])
+        prefetch(free, far)
+        for column in (out.node, out.partner, out.twin):
+            prefetch(column, free[near])
+        low, high = keys.pair_ends(pairs[p])
+        forward = marks[p] & _FORWARD > 0
+        backward = marks[p] & _BACKWARD > 0 if directed else forward
+        here, there = free[low], free[high]
+        free[low], free[high] = here + 1, there + 1
+        out.node[here] = out.partner[there] = low
+        out.node[there] = out.partner[here] = high
+        out.sent[here] = out.received[there] = forward
+        out.sent[there] = out.received[here] = backward
+        out.twin[here], out.twin[there] = there, here

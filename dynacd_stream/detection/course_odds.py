@@ -4,11 +4,13 @@ Where most new links last, a one-off stands out. Where most vanish or get a repl
 link does. The network's own pairs say which is which.
 """
 
+from functools import reduce
 from operator import add
 
 import numpy as np
 
 from dynacd_stream.core.arrays import Floats, Ints
+from dynacd_stream.core.threads import in_stretches
 from dynacd_stream.model.history import History
 from dynacd_stream.model.native.compiler import kernel
 from dynacd_stream.model.shards import Shards
@@ -37,21 +39,23 @@ def course_odds(history: Shards) -> Floats:
 
 
 def _tallies(history: History) -> Ints:
-    tallies = np.zeros((3, history.n_snapshots + 3), np.int64)
-    _tally(history, *tallies)
-    return tallies
+    def count(first: int, end: int) -> Ints:
+        tallies = np.zeros((3, history.n_snapshots + 3), np.int64)
+        _tally(history, first, end, *tallies)
+        return tallies
+
+    return reduce(add, in_stretches(count, history.n_pairs, history.n_pairs // 10))
 
 
 @kernel
-def _tally(history: History, ages: Ints, unbroken: Ints, ended: Ints) -> None:
+def _tally(history: History, first: int, end: int, ages: Ints, unbroken: Ints, ended: Ints) -> None:
     """Count pairs by age, by how long their first spell ran alone, and by when it ended alone."""
-    for p in range(len(history.pairs)):
-        spell = history.offsets[p]
+    now, last = history.n_snapshots, len(history.start) - 1
+    for p in range(max(first, 0), end):
+        spell = max(history.offsets[p], 0)
         start, stop = history.start[spell] + 0, history.stop[spell] + 0
-        alone_until = history.n_snapshots
-        if spell + 1 < history.offsets[p + 1]:
-            alone_until = history.start[spell + 1] + 0
-        ages[history.n_snapshots - start] += 1
+        following = history.start[min(spell + 1, last)] + 0
+        alone_until = max(following, now * (spell + 1 == history.offsets[p + 1]))
+        ages[now - start] += 1
         unbroken[min(stop, alone_until) - start] += 1
-        if stop < alone_until:
-            ended[stop - start] += 1
+        ended[stop - start] += stop < alone_until

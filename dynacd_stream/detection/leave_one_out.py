@@ -45,11 +45,11 @@ class LeaveOneOut(NamedTuple):
     affinity: Floats
     n_snapshots: int
 
-    def busyness(self, among: Ints | slice = slice(None)) -> tuple[Floats, Floats]:
+    def busyness(self, among: Ints | None = None) -> tuple[Floats, Floats]:
         """Each node's mean rate to these nodes, and from them, in units of the average pair's."""
         table = self.affinity[0] if self.affinity.ndim == 3 else np.diag(self.affinity[0])
-        to_them = table @ (self.received[among].mean(axis=0) + _CREDIT)
-        from_them = (self.sent[among].mean(axis=0) + _CREDIT) @ table
+        to_them = table @ (_mean_row(self.received, among) + _CREDIT)
+        from_them = (_mean_row(self.sent, among) + _CREDIT) @ table
         return (
             self.sent @ to_them + _CREDIT * to_them.sum(),
             self.received @ from_them + _CREDIT * from_them.sum(),
@@ -93,11 +93,19 @@ def fit_leave_one_out(
     received = numbering.rows_outward(reduce(np.add, sweeps.v_shares)) if history.directed else sent
 
     table = b[0] if b.ndim == 3 else np.diag(b[0])
-    table = table / np.outer(table @ v.sum(axis=0) + _CREDIT, u.sum(axis=0) @ table + _CREDIT)
-    size = max(history.n_nodes, 1)
-    average = (sent.sum(axis=0) / size + _CREDIT) @ table @ (received.sum(axis=0) / size + _CREDIT)
+    all_u, all_v = np.einsum("ik->k", u), np.einsum("ik->k", v)
+    table = table / np.outer(table @ all_v + _CREDIT, all_u @ table + _CREDIT)
+    average = (_mean_row(sent) + _CREDIT) @ table @ (_mean_row(received) + _CREDIT)
     affinity = (table if b.ndim == 3 else np.diag(table))[None] / max(average, TINY)
     return LeaveOneOut(u, v, b, sent, received, affinity, history.n_snapshots)
+
+
+def _mean_row(table: Floats, rows: Ints | None = None) -> Floats:
+    if rows is None:
+        return np.asarray(np.einsum("ik->k", table) / max(len(table), 1))
+    return np.asarray(
+        np.einsum("i,ik->k", np.bincount(rows, minlength=len(table)) / len(rows), table)
+    )
 
 
 def _covers_nearly_all_pairs(history: Shards, fitted: Parameters) -> bool:

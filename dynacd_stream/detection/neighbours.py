@@ -1,27 +1,22 @@
-"""Who has been linked with whom, and how strongly two nodes' circles overlap."""
+"""Lists of neighbours, and how strongly two nodes' circles overlap."""
 
-from functools import partial
-from operator import add
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from dynacd_stream.core.arrays import Floats, Ints, Mask, union
-from dynacd_stream.model.history import History, count_ends
+from dynacd_stream.core.arrays import Floats, Ints
+from dynacd_stream.core.threads import even_bounds, in_stretches, run_shards, shard_count
+from dynacd_stream.model.history import count_ends
 from dynacd_stream.model.native import keys
-from dynacd_stream.model.native.compiler import (
-    even_bounds,
-    inlined,
-    kernel,
-    run_shards,
-    shard_count,
-)
-from dynacd_stream.model.native.simd import prefetch
-from dynacd_stream.model.parts import OnePart
-from dynacd_stream.model.shards import Shards
+from dynacd_stream.model.native.compiler import inlined, kernel
+from dynacd_stream.model.native.simd import copy_rows, prefetch
 
 _HUB_FACTOR = 4
+_PAST_ALL_NODES = 2**32
+
+# Unsigned, which spares each use as an index a test for counting from the end.
+Nodes = NDArray[np.uint32]
 
 
 class Neighbours(NamedTuple):
@@ -33,103 +28,70 @@ class Neighbours(NamedTuple):
     """
 
     offsets: Ints
-    nodes: NDArray[np.int32]
+    nodes: Nodes
     weights: Floats
 
-    def of(self, node: int) -> NDArray[np.int32]:
+    def of(self, node: int) -> Nodes:
         return self.nodes[self.offsets[node] : self.offsets[node + 1]]
-
-
-class Graph:
-    """All the pairs of a history. Shared neighbours add up over shards of the middle node.
-
-    One spare node follows the real ones, to stand for any stranger.
-
-    Attributes:
-        joined: The snapshot of each node's first link.
-    """
-
-    def __init__(self, history: Shards) -> None:
-        self.degrees, self.joined = history.reduce(_degrees_and_joined, _combined)
-        scale = history.n_nodes**2 / max(2 * history.n_pairs, 1)
-        self._lists = history.by_middle_node(partial(_lists_through, self.degrees, scale))
-
-    @property
-    def lists(self) -> Neighbours:
-        """For a history that is whole and here."""
-        assert isinstance(self._lists, OnePart)
-        return cast(Neighbours, self._lists.part)
-
-    def of(self, node: int) -> Ints:
-        return self._lists.reduce(partial(_of, node), union)
-
-    def overlaps(self, first: Ints, second: Ints) -> Floats:
-        """A neighbour counts for less, the more it has. Two random nodes get about 1 on average."""
-        return self._lists.reduce(partial(overlaps, first=first, second=second), add)
-
-    def shared(self, first: Ints, second: Ints) -> Ints:
-        """How many neighbours each pair has in common."""
-        return self._lists.reduce(partial(_shared, first, second), add)
-
-
-def _degrees_and_joined(history: History) -> tuple[Ints, Ints]:
-    size = history.n_nodes + 1
-    degrees, joined = np.zeros(size, np.int64), np.full(size, history.n_snapshots)
-    _count(history, degrees, joined)
-    return degrees, joined
-
-
-def _combined(first: tuple[Ints, Ints], second: tuple[Ints, Ints]) -> tuple[Ints, Ints]:
-    return first[0] + second[0], np.minimum(first[1], second[1])
-
-
-def _lists_through(degrees: Ints, scale: float, pairs: Ints, middles: Mask | None) -> Neighbours:
-    weights = scale / np.maximum(degrees, 1)
-    if middles is None:
-        return Neighbours(*_lists(pairs, degrees), weights)
-    return neighbours_in(pairs, len(degrees))._replace(weights=weights * np.append(middles, False))
-
-
-def _of(node: int, lists: Neighbours) -> Ints:
-    return lists.of(node).astype(np.int64)
-
-
-def _shared(first: Ints, second: Ints, lists: Neighbours) -> Ints:
-    return overlaps(lists._replace(weights=np.sign(lists.weights)), first, second).astype(np.int64)
 
 
 def neighbours_in(pairs: Ints, n_nodes: int) -> Neighbours:
     """The graph of some sorted pairs, in which an overlap is a count of shared neighbours."""
-    return Neighbours(*_lists(pairs, count_ends(pairs, n_nodes)), np.ones(n_nodes))
+    return Neighbours(*listed(pairs, count_ends(pairs, n_nodes)), np.ones(n_nodes))
 
 
-def _lists(pairs: Ints, degrees: Ints) -> tuple[Ints, NDArray[np.int32]]:
-    offsets = np.concatenate([[0], np.cumsum(degrees)])
-    nodes, free = np.empty(offsets[-1], np.int32), offsets[:-1].copy()
-    bounds = np.searchsorted(offsets, even_bounds(len(nodes), shard_count(len(nodes)))).tolist()
+def listed(pairs: Ints, degrees: Ints) -> tuple[Ints, Nodes]:
+    offsets, nodes, bounds = _room_for(degrees)
+    free = offsets[:-1].copy()
     run_shards(lambda _, first, end: _fill(pairs, first, end, free, nodes), bounds)
     return offsets, nodes
 
 
+def mended(
+    old: Neighbours, origins: Ints, came: Neighbours, went: Neighbours, degrees: Ints
+) -> tuple[Ints, Nodes]:
+    """Lists with other numbers, and other pairs. Some that `came` may be among the old ones."""
+    offsets, nodes, bounds = _room_for(degrees)
+    numbers, new = np.zeros(len(old.weights), np.uint32), Neighbours(offsets, nodes, old.weights)
+    numbers[origins[origins >= 0]] = np.flatnonzero(origins >= 0)
+    run_shards(
+        lambda _, first, end: _mend(
+            old, origins, numbers, came, went, first, min(end, len(origins)), new
+        ),
+        bounds,
+    )
+    return offsets, nodes
+
+
+def _room_for(degrees: Ints) -> tuple[Ints, Nodes, list[int]]:
+    """With the stretches of nodes that threads should fill."""
+    offsets = np.concatenate([[0], np.cumsum(degrees)])
+    size = int(offsets[-1])
+    bounds = np.searchsorted(offsets, even_bounds(size, shard_count(size // 10))).tolist()
+    return offsets, np.empty(size, np.uint32), bounds
+
+
 def overlaps(neighbours: Neighbours, first: Ints, second: Ints) -> Floats:
     """The resource-allocation index of many pairs: their shared neighbours' weights, added up."""
-    degrees, found = np.diff(neighbours.offsets), np.empty(len(first))
+    found = np.empty(len(first))
     # Sorted pairs are grouped by their first nodes already. Only a hub is worth grouping anew.
-    is_hub = degrees[second] > _HUB_FACTOR * (degrees[first] + _HUB_FACTOR)
-    turned = np.flatnonzero(is_hub)
+    _sweep(neighbours, first, second, found)
+    turned = np.flatnonzero(found < 0)
     turned = turned[np.argsort(second[turned])]
-    _sweep(neighbours, first, np.where(is_hub, -1, second), found)
     _sweep(neighbours, second[turned], first[turned], of_hubs := np.empty(len(turned)))
     found[turned] = of_hubs
     return found
 
 
 def _sweep(neighbours: Neighbours, centres: Ints, others: Ints, out: Floats) -> None:
-    def stretch(_: int, start: int, end: int) -> None:
-        marks = np.zeros(len(neighbours.weights), bool)
-        _overlaps(neighbours, centres[start:end], others[start:end], marks, out[start:end])
+    def stretch(start: int, end: int) -> None:
+        room = (
+            np.zeros(len(neighbours.weights), np.uint8),
+            np.empty(len(neighbours.weights), np.uint32),
+        )
+        _overlaps(neighbours, centres[start:end], others[start:end], *room, out[start:end])
 
-    run_shards(stretch, even_bounds(len(out), shard_count(len(out))))
+    in_stretches(stretch, len(out))
 
 
 @inlined
@@ -150,15 +112,7 @@ def overlap_of_one(neighbours: Neighbours, i: int, j: int) -> float:
 
 
 @kernel
-def _count(history: History, degrees: Ints, joined: Ints) -> None:
-    for p in range(len(history.pairs)):
-        for node in keys.pair_ends(history.pairs[p]):
-            degrees[node] += 1
-            joined[node] = min(joined[node], history.start[history.offsets[p]])
-
-
-@kernel
-def _fill(pairs: Ints, first: int, end: int, free: Ints, nodes: NDArray[np.int32]) -> None:
+def _fill(pairs: Ints, first: int, end: int, free: Ints, nodes: Nodes) -> None:
     """List the neighbours of a stretch of nodes. Sorted pairs leave each list sorted."""
     for pair in pairs:
         low, high = keys.pair_ends(pair)
@@ -169,26 +123,82 @@ def _fill(pairs: Ints, first: int, end: int, free: Ints, nodes: NDArray[np.int32
 
 
 @kernel
-def _overlaps(
-    neighbours: Neighbours, centres: Ints, others: Ints, marks: Mask, out: Floats
+def _mend(
+    old: Neighbours,
+    origins: Ints,
+    numbers: Nodes,
+    came: Neighbours,
+    went: Neighbours,
+    first: int,
+    end: int,
+    new: Neighbours,
 ) -> None:
-    """Mark each centre's circle once, then walk the circles of its partners. -1 is skipped."""
+    for node in range(first, end):
+        # The spare node, which has no neighbours, is the last.
+        origin = origins[node] % len(old.weights)
+        out, added, gone = (
+            new.nodes[_span(new, node)],
+            came.nodes[_span(came, node)],
+            went.nodes[_span(went, origin)],
+        )
+        at = a = g = 0
+        coming, going = _at(added, 0), _at(gone, 0)
+        for before in old.nodes[_span(old, origin)]:
+            if before == going:
+                g += 1
+                going = _at(gone, g)
+                continue
+            other = numbers[before]
+            while coming <= other:
+                out[at] = coming
+                at, a = at + (coming < other), a + 1
+                coming = _at(added, a)
+            out[at] = other
+            at += 1
+        copy_rows(out, at, added, a, len(added) - a)
+
+
+@inlined
+def _span(neighbours: Neighbours, node: int) -> slice:
+    return slice(neighbours.offsets[node], neighbours.offsets[node + 1])
+
+
+@inlined
+def _at(nodes: Nodes, place: int) -> int:
+    return nodes[place] + 0 if place < len(nodes) else _PAST_ALL_NODES
+
+
+@kernel
+def _overlaps(
+    neighbours: Neighbours,
+    centres: Ints,
+    others: Ints,
+    marks: NDArray[np.uint8],
+    shared: Nodes,
+    out: Floats,
+) -> None:
+    """Mark each centre's circle once, then walk its partners'. One that is far larger gives -1."""
     offsets, nodes, last = neighbours.offsets, neighbours.nodes, len(centres) - 1
     for n in range(len(centres)):
-        far, near = max(others[min(n + 16, last)], 0), max(others[min(n + 8, last)], 0)
-        prefetch(offsets, far)
+        prefetch(offsets, others[min(n + 16, last)])
+        near = offsets[others[min(n + 8, last)]]
         for line in range(3):
-            prefetch(nodes, offsets[near] + 16 * line)
-        circle = nodes[offsets[centres[n]] : offsets[centres[n] + 1]]
+            prefetch(nodes, near + 16 * line)
+        circle, other = nodes[_span(neighbours, centres[n])], nodes[_span(neighbours, others[n])]
         if n == 0 or centres[n] != centres[n - 1]:
             for node in circle:
-                marks[node] = True
-        total = 0.0
-        if others[n] >= 0:
-            for node in nodes[offsets[others[n]] : offsets[others[n] + 1]]:
-                if marks[node]:
-                    total += neighbours.weights[node]
-        out[n] = total
+                marks[node] = 1
+        if len(other) > _HUB_FACTOR * (len(circle) + _HUB_FACTOR):
+            out[n] = -1
+        else:
+            # Without a branch, which the processor would often guess wrong.
+            count, total = np.uint64(0), 0.0
+            for node in other:
+                shared[count] = node
+                count += marks[node]
+            for place in range(count):
+                total += neighbours.weights[shared[place]]
+            out[n] = total
         if n < last and centres[n + 1] != centres[n]:
             for node in circle:
-                marks[node] = False
+                marks[node] = 0

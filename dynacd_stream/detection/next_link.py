@@ -5,7 +5,7 @@ import threading
 import numba
 import numpy as np
 
-from dynacd_stream.core.arrays import NO_KEYS, Floats, Ints, Mask
+from dynacd_stream.core.arrays import NO_KEYS, Floats, Ints
 from dynacd_stream.core.keys import (
     pair_of,
 )
@@ -41,7 +41,7 @@ class NextLink:
         longer = allocate(history.take(NO_KEYS), length + 1, length)
         self._row = np.empty(len(Scores._fields))
         out = Scores(*self._row[:, None])
-        room = scratch_for(longer), np.empty(2, np.int64), np.empty(1, bool), np.empty(1), out
+        room = scratch_for(longer), np.empty(2, np.int64), np.empty(1, np.int64), np.empty(1), out
         self._graph, self._arrays = (
             fit.graph,
             (self._evidence, fit.graph.lists, history, longer, *room),
@@ -63,8 +63,8 @@ class NextLink:
         history, edges = self._history, np.empty(2, np.int64)
         edges = edges[: _list_edges(source, target, answered, history.directed, edges)]
         longer, _ = append_snapshot(history.lookup(pair_of(edges[:1])), edges)
-        scorer = Scorer(longer, self._parameters, self._evidence.leave_one_out)
-        scorer.evidence, scorer.graph = self._evidence, self._graph
+        scorer = Scorer(longer, self._parameters, self._evidence.leave_one_out, self._graph)
+        scorer.evidence = self._evidence
         return scorer
 
 
@@ -93,7 +93,7 @@ def _score_if_linked(
     longer: History,
     scratch: Scratch,
     edges: Ints,
-    touched: Mask,
+    touched: Ints,
     shared: Floats,
     out: Scores,
     source: int,
@@ -107,9 +107,8 @@ def _score_if_linked(
         end += 1
     own = pairs[p:end], counts[p:end], offsets[p : end + 1]
     past = History(n_nodes, n_snapshots, directed, own[0], own[1], own[2], start, stop, backward)
-    for column in range(4):
-        longer.counts[0, column] = 0
-    merge_snapshot(past, edges[:n_edges], longer, touched)
+    # The one pair is touched in any case, so its running spells need not be listed.
+    merge_snapshot(past, edges[:0], edges[:n_edges], longer, touched)
     low, high = min(source, target), max(source, target)
     shared[0] = overlap_of_one(neighbours, low, high)
     score_pairs(evidence, longer, shared, 0, 1, scratch, out)

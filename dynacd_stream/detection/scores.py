@@ -8,20 +8,15 @@ import numpy as np
 
 from dynacd_stream.core.arrays import Floats, Ints, Mask, distinct
 from dynacd_stream.core.keys import pair_ends
+from dynacd_stream.core.threads import in_stretches
 from dynacd_stream.detection.course_odds import course_odds
+from dynacd_stream.detection.graph import Graph
 from dynacd_stream.detection.leave_one_out import LeaveOneOut, relative_rate
 from dynacd_stream.detection.misfit import misfit_of, neighbour_surprise
-from dynacd_stream.detection.neighbours import Graph
 from dynacd_stream.model.history import N11, History, concatenated
 from dynacd_stream.model.native import keys
 from dynacd_stream.model.native.blocks import BLOCK, Scratch, open_block, scratch_for
-from dynacd_stream.model.native.compiler import (
-    even_bounds,
-    inlined,
-    kernel,
-    run_shards,
-    shard_count,
-)
+from dynacd_stream.model.native.compiler import inlined, kernel
 from dynacd_stream.model.native.simd import prefetch
 from dynacd_stream.model.parameters import LogTerms, Parameters, log_terms
 from dynacd_stream.model.posterior import (
@@ -76,12 +71,15 @@ class Evidence(NamedTuple):
 class Scorer:
     """Scores any pair, linked or silent, under one fit."""
 
-    def __init__(self, history: Shards, parameters: Parameters, leave_one_out: LeaveOneOut) -> None:
+    def __init__(
+        self,
+        history: Shards,
+        parameters: Parameters,
+        leave_one_out: LeaveOneOut,
+        graph: Graph | None = None,
+    ) -> None:
         self.history, self.parameters, self.leave_one_out = history, parameters, leave_one_out
-
-    @cached_property
-    def graph(self) -> Graph:
-        return Graph(self.history)
+        self.graph = graph or Graph(history)
 
     @cached_property
     def evidence(self) -> Evidence:
@@ -100,11 +98,11 @@ class Scorer:
         """Every pair of a piece of the history."""
         evidence, shared = self.evidence, self.graph.overlaps(*pair_ends(piece.pairs))
         out = Scores(*np.empty((len(Scores._fields), piece.n_pairs)))
-        run_shards(
-            lambda _, first, end: score_pairs(
+        in_stretches(
+            lambda first, end: score_pairs(
                 evidence, piece, shared, first, end, scratch_for(piece), out
             ),
-            even_bounds(piece.n_pairs, shard_count(piece.n_pairs)),
+            piece.n_pairs,
         )
         return out
 

@@ -244,7 +244,8 @@ class Triage:
         for each in self._incidents:
             if each.ended is None and each.signal not in ("creep", "burst", "flood"):
                 table[list(each.nodes), TRAIL] = 0
-        return table
+        # Like the other rows by node, it is stored in single precision.
+        return table.astype(np.float32).astype(np.float64)
 
 
 def _score(evidence: float, bar: float) -> float:

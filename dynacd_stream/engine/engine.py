@@ -13,6 +13,7 @@ from dynacd_stream.core.keys import (
     linked_nodes,
     linked_pairs,
 )
+from dynacd_stream.core.threads import meanwhile
 from dynacd_stream.core.weights import Weights
 from dynacd_stream.detection import rule
 from dynacd_stream.detection.activity import RECENT
@@ -23,7 +24,6 @@ from dynacd_stream.engine import watching
 from dynacd_stream.engine.fitting import Fitter
 from dynacd_stream.engine.state import KEPT_WEIGHTS, State, Window
 from dynacd_stream.model.history import History
-from dynacd_stream.model.native.compiler import meanwhile
 from dynacd_stream.model.shards import Shards, edges_at
 from dynacd_stream.model.sliding import append_snapshot, drop_oldest
 from dynacd_stream.settings import Tuning
@@ -93,9 +93,8 @@ class Engine:
         """Apply the next snapshot, given as sorted edge keys in node ids."""
         self._on_stage("count")
         window, news, at_edge = self._slide(state.window, edges)
-        read = partial(watching.read_newest, state, window, self.tuning)
-        with meanwhile(read, len(edges)) as reading:
-            step = self._advance_pairs(state, window, linked_pairs(edges), news, at_edge, weights)
+        reading = meanwhile(partial(watching.read_newest, state, window, self.tuning), len(edges))
+        step = self._advance_pairs(state, window, linked_pairs(edges), news, at_edge, weights)
         after, rows = step.state, np.flatnonzero(step.raised)
         grounds = rule.grounds(step.scores.take(rows), after.progress.routine, self.tuning)
         first_in_window = after.progress.applied + 1 - after.window.history.n_snapshots
@@ -185,20 +184,23 @@ class Engine:
             state = self._fitter.warm(state, state.window, origins)
         return self._judge(state, linked, linked, NO_KEYS, settle=True, everything=rescore)
 
-    def _slide(self, window: Window, edges: Ints) -> tuple[Window, Ints, Ints]:
+    def _slide(self, before: Window, edges: Ints) -> tuple[Window, Ints, Ints]:
         """The next window, the pairs linked now or just before, and those at its trailing edge."""
-        window = window.including(linked_nodes(edges))
+        window = before.including(linked_nodes(edges))
         history, news = window.history.slide(append_snapshot, window.edges_from_ids(edges))
         at_edge = NO_KEYS
         while history.n_snapshots > self.tuning.window:
             history, more = history.slide(drop_oldest, NO_KEYS)
             at_edge = union(at_edge, more)
-        slid = Window(window.nodes, history)
-        return (
-            slid.compacted() if len(at_edge) else slid,
-            window.to_ids(news),
-            window.to_ids(at_edge),
-        )
+        slid, expired = Window(window.nodes, history), NO_KEYS
+        if len(at_edge):
+            slid, expired = (
+                slid.compacted(),
+                at_edge[~among(at_edge, history.lookup(at_edge).pairs)],
+            )
+        origins = locate(before.nodes, slid.nodes)
+        slid.graph.follow(before.graph, origins, before.from_ids(window.to_ids(expired)))
+        return slid, window.to_ids(news), window.to_ids(at_edge)
 
     def _starts_over(self, state: State) -> bool:
         warmup_ends = not state.progress.warmed_up and state.progress.applied >= self.tuning.warmup

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from operator import add
 from typing import Any, Literal
 
 import numpy as np
@@ -11,17 +10,19 @@ import numpy as np
 from dynacd_stream.core.arrays import NO_KEYS, Ints, distinct, locate, union
 from dynacd_stream.core.keys import (
     backward_bit,
+    highest_node,
     pack_edge,
     pack_pair,
     pair_ends,
     pair_of,
 )
 from dynacd_stream.core.weights import Volumes, Weights, volumes
+from dynacd_stream.detection.graph import Graph
 from dynacd_stream.detection.incidents import Watch
 from dynacd_stream.detection.leave_one_out import LeaveOneOut
 from dynacd_stream.detection.scores import Scorer
 from dynacd_stream.detection.volume import WEIGHED_SNAPSHOTS
-from dynacd_stream.model.history import count_history, degrees
+from dynacd_stream.model.history import count_history
 from dynacd_stream.model.parameters import Parameters
 from dynacd_stream.model.shards import Shards, edges_at
 
@@ -37,7 +38,7 @@ Home = Callable[[Iterable[Ints], bool], Shards]
 
 def count_here(snapshots: Iterable[Ints], directed: bool) -> Shards:
     history = count_history(snapshots, 0, directed)
-    return history.renumber(None, int(pair_ends(history.pairs)[1].max(initial=-1)) + 1)
+    return history.renumber(None, highest_node(history.pairs) + 1)
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,10 @@ class Window:
         history = (home or count_here)(snapshots, directed)
         return cls(np.arange(history.n_nodes), history).compacted()
 
+    @cached_property
+    def graph(self) -> Graph:
+        return Graph(self.history)
+
     def including(self, ids: Ints) -> "Window":
         """The same window with room for these nodes too."""
         nodes = union(self.nodes, ids[locate(self.nodes, ids) < 0])
@@ -66,7 +71,7 @@ class Window:
 
     def compacted(self) -> "Window":
         """The same window without the nodes that have no link in it."""
-        linked = self.history.reduce(degrees, add) > 0
+        linked = self.graph.degrees[:-1] > 0
         if linked.all():
             return self
         history = self.history.renumber(np.cumsum(linked) - 1, int(linked.sum()))
@@ -84,15 +89,17 @@ class Window:
 
     def from_ids(self, pairs: Ints) -> Ints:
         """A pair with a node outside the window gets a negative key."""
-        low, high = pair_ends(pairs)
-        if self.numbers_are_ids and high.max(initial=-1) < len(self.nodes):
+        if self.numbers_are_ids and highest_node(pairs) < len(self.nodes):
             return pairs
+        low, high = pair_ends(pairs)
         numbers = np.full(max(high.max(initial=0), self.nodes.max(initial=0)) + 1, -1)
         numbers[self.nodes] = np.arange(len(self.nodes))
         return pack_pair(numbers[low], numbers[high])
 
     def edges_from_ids(self, edges: Ints) -> Ints:
-        return pack_edge(self.from_ids(pair_of(edges)), backward_bit(edges))
+        pairs = pair_of(edges)
+        own = self.from_ids(pairs)
+        return edges if own is pairs else pack_edge(own, backward_bit(edges))
 
 
 @dataclass(frozen=True)
@@ -165,7 +172,9 @@ class State:
     @cached_property
     def scorer(self) -> Scorer:
         assert self.model is not None, "nothing is fitted before the first snapshot"
-        return Scorer(self.window.history, self.model.parameters, self.model.leave_one_out)
+        return Scorer(
+            self.window.history, self.model.parameters, self.model.leave_one_out, self.window.graph
+        )
 
     def with_the_same_fit(self, **changes: Any) -> "State":
         """It shares the scorer, which is costly to prepare."""
@@ -210,8 +219,10 @@ class State:
             else each
             for each in self.weights
         )
+        numbered = Window(np.arange(len(window.nodes)), window.history)
+        vars(numbered)["graph"] = window.graph
         return self.with_the_same_fit(
-            window=Window(np.arange(len(window.nodes)), window.history),
+            window=numbered,
             latched=window.from_ids(self.latched),
             weights=weights,
         )

@@ -9,6 +9,7 @@ from dynacd_stream.core.arrays import locate
 from dynacd_stream.core.keys import edge_ends
 from dynacd_stream.core.weights import Volumes
 from dynacd_stream.detection.activity import Activity
+from dynacd_stream.detection.graph import Graph
 from dynacd_stream.detection.incidents import N_COLUMNS, TRAIL, Finding, Watch
 from dynacd_stream.detection.leave_one_out import fit_leave_one_out
 from dynacd_stream.detection.scores import Scorer
@@ -35,7 +36,7 @@ def read_newest(before: State, window: Window, tuning: Tuning) -> Reading:
     if before.model is None:
         return Reading(Watch().carried_over(origins))
     watch = watch_of(before, tuning).carried_over(origins)
-    activity, last_fit = Activity(window.history), Before(before.scorer, origins)
+    activity, last_fit = Activity(window.graph), Before(before.scorer, origins)
     watch = replace(watch, structure=structure(activity, last_fit) or watch.structure)
     return Reading(watch, read_signals(activity, last_fit, watch.nodes[:, TRAIL]))
 
@@ -69,12 +70,17 @@ def judge_again(
     watch = replace(watch, nodes=np.zeros((history.n_nodes, N_COLUMNS)))
     trail = watch.nodes[:, TRAIL]
     findings: list[Finding] = []
+    graph: Graph | None = None
     # The snapshots just before are read too, for the trail that they leave.
     for position in range(max(first - (0 if baseline else CREEP_SNAPSHOTS - 1), 1), len(fitted.b)):
-        past, parameters = until(history, position), fitted._replace(b=fitted.b[:position])
-        fit = Scorer(past, parameters, fit_leave_one_out(past, parameters))
+        past, parameters = (
+            graph.history if graph else until(history, position),
+            fitted._replace(b=fitted.b[:position]),
+        )
+        fit = Scorer(past, parameters, fit_leave_one_out(past, parameters), graph)
+        graph = Graph(until(history, position + 1))
         before = Before(fit, np.arange(history.n_nodes))
-        signals = read_signals(Activity(until(history, position + 1)), before, trail)
+        signals = read_signals(Activity(graph), before, trail)
         trail = signals.trail
         if position >= first:
             watch, found, _, _ = _judge(state, watch, signals, PairAlerts(), tuning, baseline)

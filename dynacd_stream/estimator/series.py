@@ -42,7 +42,7 @@ class Series:
         weighed: dict[str, Volumes] = {}
         for graph in graphs:
             own = np.array([numbers.get(name, 0) for name in graph.names], np.int64)
-            rows = weigh_rows(own[graph.source], own[graph.target], graph.weight, directed)
+            rows = weigh_rows(own, graph.source, graph.target, graph.weight, directed)
             if graph.label in weighed and not graph.adds_up:
                 raise InputError(f"two snapshots have the label {graph.label!r}")
             weighed[graph.label] = (

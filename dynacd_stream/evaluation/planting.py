@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from dynacd_stream.core.arrays import NO_KEYS, Ints, among, distinct
+from dynacd_stream.core.arrays import NO_KEYS, Ints, among, union
 from dynacd_stream.core.keys import (
     edge_keys,
     linked_nodes,
@@ -50,7 +50,7 @@ def plant(snapshots: Sequence[Ints], directed: bool, seed: int, *, earliest: int
     known, taken = NO_KEYS, set()
     for t, edges in enumerate(snapshots):
         active = linked_nodes(edges)
-        eligible, known = active[among(active, known)], distinct(np.concatenate([known, active]))
+        eligible, known = active[among(active, known)], union(known, active)
         free = _unlinked_edges(eligible, real, directed, random)
         for kind, (share, most) in _DOSES.items():
             if not start <= t <= len(snapshots) - lengths[kind]:

@@ -51,7 +51,7 @@ def numbered_by_arrival(
     ids, renumbered = arrival_ids(snapshots, n_nodes), []
     for edges, own in map(volumes, snapshots, weights):
         source, target = edge_ends(edges)
-        renumbered.append(weigh_rows(ids[source], ids[target], own, directed))
+        renumbered.append(weigh_rows(ids, source, target, own, directed))
     return renumbered
 
 

@@ -1,11 +1,12 @@
 """Communities as people read them: who belongs where, and who leads."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from dynacd_stream.core.arrays import Floats, Ints
+from dynacd_stream.core.threads import in_slices
 from dynacd_stream.model.parameters import TINY, Parameters
 from dynacd_stream.model.rates import overlap
 
@@ -19,26 +20,28 @@ class Communities:
 
     parameters: Parameters
     directed: bool
+    _leaders: dict[tuple[int, int], Ints] = field(default_factory=dict, compare=False, repr=False)
 
-    @cached_property
-    def sent(self) -> Floats:
-        """(N, K): the appearances that each node is expected to send through each community."""
-        return np.asarray(self.parameters.u * (self._table @ self.parameters.v.sum(axis=0)))
-
-    @cached_property
-    def received(self) -> Floats:
-        return np.asarray(self.parameters.v * (self.parameters.u.sum(axis=0) @ self._table))
-
-    @cached_property
+    @property
     def home(self) -> Ints:
         """Each node's main community."""
-        return np.asarray((self.sent + self.received).argmax(axis=1))
+        return self._strongest[0]
 
     @cached_property
     def members(self) -> list[Ints]:
         """For each community, the nodes at home in it, leading ones first."""
-        order = np.argsort(-(self.sent + self.received).max(axis=1), kind="stable")
-        return [order[self.home[order] == k] for k in range(self.parameters.n_communities)]
+        return [self.leaders(k, len(self.home)) for k in range(self.parameters.n_communities)]
+
+    def leaders(self, community: int, count: int) -> Ints:
+        """Its first members, without putting all the others in order."""
+        if (community, count) not in self._leaders:
+            nodes = np.flatnonzero(self.home == community)
+            weights = self._strongest[1][nodes]
+            if count < len(nodes):
+                leading = weights >= np.partition(weights, -count)[-count]
+                nodes, weights = nodes[leading], weights[leading]
+            self._leaders[community, count] = nodes[np.argsort(-weights, kind="stable")[:count]]
+        return self._leaders[community, count]
 
     @cached_property
     def activity(self) -> Floats:
@@ -49,10 +52,30 @@ class Communities:
 
     def shares(self, node: int) -> Floats:
         """How one node's links divide among the communities; sums to 1."""
-        weights = self.sent[node] + self.received[node]
+        weights = self._weights(node)
         return np.asarray(weights / max(weights.sum(), TINY))
 
-    @property
-    def _table(self) -> Floats:
-        summed = self.parameters.b.sum(axis=0)
-        return np.asarray(summed if summed.ndim == 2 else np.diag(summed))
+    def _weights(self, nodes: int | slice) -> Floats:
+        """The appearances that they are expected to send or receive through each community."""
+        sending, receiving = self._scales
+        return np.asarray(self.parameters.u[nodes] * sending + self.parameters.v[nodes] * receiving)
+
+    @cached_property
+    def _scales(self) -> tuple[Floats, Floats]:
+        u, v, summed = *self.parameters[:2], self.parameters.b.sum(axis=0)
+        table = summed if summed.ndim == 2 else np.diag(summed)
+        return table @ np.einsum("ik->k", v), np.einsum("ik->k", u) @ table
+
+    @cached_property
+    def _strongest(self) -> tuple[Ints, Floats]:
+        """Each node's main community, and its weight there."""
+        size, width = self.parameters.u.shape
+        home, most = np.empty(size, np.int64), np.empty(size)
+
+        def find(nodes: slice) -> None:
+            weights = self._weights(nodes)
+            home[nodes] = weights.argmax(axis=1)
+            most[nodes] = weights[np.arange(len(weights)), home[nodes]]
+
+        in_slices(find, size, width)
+        return home, most

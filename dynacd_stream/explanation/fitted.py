@@ -45,7 +45,7 @@ class FittedNetwork:
 
     @cached_property
     def activity(self) -> Activity:
-        return Activity(self.scorer.history)
+        return Activity(self.scorer.graph)
 
     def number(self, name: Hashable) -> int:
         if name not in self.numbers:

@@ -146,8 +146,8 @@ def _communities(network: FittedNetwork, facts: PairFacts, named: Namer) -> Iter
     if facts.lift < 1 and communities.home[facts.source] != communities.home[facts.target]:
         places = []
         for node in ends:
-            home = communities.home[node]
-            peers = [peer for peer in communities.members[home][:3].tolist() if peer != node][:2]
+            home = communities.home.item(node)
+            peers = [peer for peer in communities.leaders(home, 3).tolist() if peer != node][:2]
             company = f"with {named.listed(peers, 2)}" if peers else f"to community {home}"
             places.append(f"{named(node)} belongs {company}")
         yield f"The link runs across communities: {'; '.join(places)}."

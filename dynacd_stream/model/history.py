@@ -1,6 +1,7 @@
 """What the model needs to know of a series of snapshots, pair by pair."""
 
 from collections.abc import Callable, Iterable, Iterator
+from itertools import accumulate
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -12,8 +13,8 @@ from dynacd_stream.core.arrays import (
     Mask,
     Shorts,
     among,
+    distinct,
     first_of_each,
-    locate,
 )
 from dynacd_stream.core.errors import InputError
 from dynacd_stream.core.keys import (
@@ -23,8 +24,11 @@ from dynacd_stream.core.keys import (
     pair_ends,
     pair_of,
 )
+from dynacd_stream.core.threads import even_bounds, run_shards, shard_count
 from dynacd_stream.model.native import keys
 from dynacd_stream.model.native.compiler import inlined, kernel
+from dynacd_stream.model.native.search import search_in_order
+from dynacd_stream.model.native.simd import prefetch
 from dynacd_stream.model.parts import OnePart
 
 T = TypeVar("T")
@@ -76,11 +80,18 @@ class History(NamedTuple):
         """For each spell, the position of its pair."""
         return np.repeat(np.arange(len(self.pairs)), np.diff(self.offsets))
 
+    def owners_of(self, spells: Mask) -> Ints:
+        """The same for a few of them."""
+        return search_in_order(self.offsets, np.flatnonzero(spells) + 1) - 1
+
     def edges_at(self, snapshot: int) -> Ints:
         """The sorted edge keys of one snapshot."""
-        spells = np.flatnonzero((self.start <= snapshot) & (snapshot < self.stop))
-        owners = np.searchsorted(self.offsets, spells, side="right") - 1
-        return np.sort(pack_edge(self.pairs[owners], self.backward[spells]))
+        spells = (self.start <= snapshot) & (snapshot < self.stop)
+        return np.sort(pack_edge(self.pairs[self.owners_of(spells)], self.backward[spells]))
+
+    def appearing_last(self) -> Ints:
+        """The sorted pairs with an edge that appears in the newest snapshot."""
+        return distinct(self.pairs[self.owners_of(self.start == self.n_snapshots - 1)])
 
     def timeline(self, position: int) -> Mask:
         """One pair's presence by snapshot: a row forward and a row backward. -1 is never linked."""
@@ -92,9 +103,11 @@ class History(NamedTuple):
 
     def take(self, positions: Ints) -> "History":
         """The history of some pairs, in the order given; the others become silent."""
-        sizes = self.offsets[1:][positions] - self.offsets[positions]
-        taken = self.with_room_for(len(positions), int(sizes.sum()))
-        _take(self, positions, taken)
+        bounds = even_bounds(len(positions), shard_count(len(positions) // 10))
+        sizes = run_shards(lambda _, first, end: _count_spells(self, positions[first:end]), bounds)
+        spells = [0, *accumulate(sizes)]
+        taken = self.with_room_for(len(positions), spells[-1])
+        run_shards(lambda n, a, b: _take(self, positions, a, b, spells[n], taken), bounds)
         return taken
 
     def where(self, chosen: Mask) -> "History":
@@ -109,10 +122,12 @@ class History(NamedTuple):
 
     def with_room_for(self, n_pairs: int, n_spells: int) -> "History":
         """Of the same nodes and snapshots, for a kernel to fill."""
+        offsets = np.empty(n_pairs + 1, np.int64)
+        offsets[0] = 0
         return self._replace(
             pairs=np.empty(n_pairs, np.int64),
-            counts=np.zeros((n_pairs, 4), np.uint16),
-            offsets=np.zeros(n_pairs + 1, np.int64),
+            counts=np.empty((n_pairs, 4), np.uint16),
+            offsets=offsets,
             start=np.empty(n_spells, np.uint16),
             stop=np.empty(n_spells, np.uint16),
             backward=np.empty(n_spells, bool),
@@ -135,8 +150,9 @@ class History(NamedTuple):
         return task(self)
 
     def lookup(self, pairs: Ints) -> "History":
-        positions = locate(self.pairs, pairs)
-        positions = positions if positions.min(initial=0) >= 0 else positions[positions >= 0]
+        positions = search_in_order(self.pairs, pairs) if self.n_pairs else NO_KEYS
+        if len(positions) and not (found := self.pairs.take(positions, mode="clip") == pairs).all():
+            positions = positions[found]
         return self if len(positions) == self.n_pairs else self.take(positions)
 
     def pieces(self) -> Iterator["History"]:
@@ -216,10 +232,24 @@ def copy_pair(old: History, p: int, new: History, at: int, spell: int) -> int:
 
 
 @kernel
-def _take(old: History, positions: Ints, new: History) -> None:
-    spell = 0
-    for at in range(len(positions)):
-        spell = copy_pair(old, positions[at], new, at, spell)
+def _count_spells(history: History, positions: Ints) -> int:
+    total = 0
+    for p in positions:
+        total += history.offsets[p + 1] - history.offsets[p]
+    return total
+
+
+@kernel
+def _take(old: History, positions: Ints, first: int, end: int, spell: int, new: History) -> None:
+    for at in range(max(first, 0), end):
+        far, near = positions[min(at + 16, end - 1)], positions[min(at + 8, end - 1)]
+        prefetch(old.offsets, far)
+        prefetch(old.pairs, far)
+        prefetch(old.counts, far)
+        prefetch(old.start, old.offsets[near])
+        prefetch(old.stop, old.offsets[near])
+        prefetch(old.backward, old.offsets[near])
+        spell = copy_pair(old, max(positions[at], 0), new, at, spell)
 
 
 @kernel

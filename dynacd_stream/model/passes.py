@@ -10,10 +10,10 @@ from typing import Protocol, TypeVar
 import numpy as np
 
 from dynacd_stream.core.arrays import Floats, aligned_zeros
+from dynacd_stream.core.threads import run_shards
 from dynacd_stream.model import kernels
 from dynacd_stream.model.history import History
 from dynacd_stream.model.native.blocks import scratch_for
-from dynacd_stream.model.native.compiler import run_shards
 from dynacd_stream.model.native.layout import Layout, Numbering, laid_out
 from dynacd_stream.model.parameters import LogTerms
 from dynacd_stream.model.parts import Sums

@@ -10,9 +10,10 @@ from scipy import sparse
 
 from dynacd_stream.core.arrays import Columns, Floats, Ints, aligned_like
 from dynacd_stream.core.keys import pair_ends
+from dynacd_stream.core.threads import in_stretches
 from dynacd_stream.model.history import History
 from dynacd_stream.model.native import keys
-from dynacd_stream.model.native.compiler import even_bounds, kernel, run_shards, shard_count
+from dynacd_stream.model.native.compiler import kernel
 from dynacd_stream.model.native.simd import add_product, prefetch
 from dynacd_stream.model.parts import Sums
 from dynacd_stream.model.shards import Shards
@@ -111,10 +112,11 @@ def _product(way: int, matrices: list[sparse.csr_array], _kept: None, columns: C
     """SciPy's own runs on one thread, and waits for each row of `columns` in turn."""
     matrix = matrices[way]
     out, offsets = aligned_like(columns, len(columns)), matrix.indptr.astype(np.int64)
-    indices, shards = matrix.indices.astype(np.int32, copy=False), shard_count(matrix.nnz)
-    run_shards(
-        lambda _, first, end: _multiply(offsets, indices, matrix.data, columns, first, end, out),
-        even_bounds(len(out), shards),
+    indices = matrix.indices.astype(np.int32, copy=False)
+    in_stretches(
+        lambda first, end: _multiply(offsets, indices, matrix.data, columns, first, end, out),
+        len(out),
+        work=matrix.nnz,
     )
     return Sums((out,))
 

@@ -113,4 +113,6 @@ def carry_over(
 
 
 def carry_members(old: Floats, origins: Ints) -> Floats:
-    return rows_at(old, origins, _NEWCOMER_SHARE * old.mean(axis=0) if len(old) else 1.0)
+    return rows_at(
+        old, origins, _NEWCOMER_SHARE * np.einsum("ik->k", old) / len(old) if len(old) else 1.0
+    )

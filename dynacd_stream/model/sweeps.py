@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from dynacd_stream.core.arrays import Floats, aligned_zeros
+from dynacd_stream.core.arrays import Floats, aligned_empty, aligned_zeros
+from dynacd_stream.core.threads import even_bounds, in_slices, run_shards, shard_count
 from dynacd_stream.model import kernels
-from dynacd_stream.model.native.compiler import even_bounds, run_shards, shard_count
 from dynacd_stream.model.parameters import TINY, Parameters, log_terms
 from dynacd_stream.model.passes import Passes
 from dynacd_stream.model.rates import summed, total_rate
@@ -48,7 +48,7 @@ class Sweeps:
 
     @cached_property
     def _partners(self) -> Floats:
-        return aligned_zeros(*self.u_shares.shape[1:])
+        return aligned_empty(*self.u_shares.shape[1:])
 
     def expect(self, parameters: Parameters) -> Statistics:
         """The E-step. It adds to `u_shares` and `v_shares`, which `update_members` empties."""
@@ -90,7 +90,7 @@ class Sweeps:
     def update_members(
         self, old: Floats, shares: Floats, partners: Floats, summed_b: Floats, prior: float
     ) -> Floats:
-        new, damped = aligned_zeros(*old.shape), not self.history.directed
+        new, damped = aligned_empty(*old.shape), not self.history.directed
         run_shards(
             lambda _, first, end: kernels.update_members(
                 first, end, shares, partners, summed_b, prior, old, damped, new
@@ -106,16 +106,15 @@ class Sweeps:
 
     def extrapolate(self, new: Floats, previous: Floats, momentum: float) -> Floats:
         """new · (new / previous)^momentum, with the ratio held between a half and 2."""
-        out = aligned_zeros(*new.shape)
+        out = aligned_empty(*new.shape)
 
-        def stretch(_: int, first: int, end: int) -> None:
-            ratio = out[first:end]
-            np.divide(new[first:end], np.maximum(previous[first:end], TINY), out=ratio)
+        def go_on(rows: slice) -> None:
+            ratio = np.divide(new[rows], np.maximum(previous[rows], TINY))
             np.log(ratio.clip(0.5, 2, out=ratio), out=ratio)
             np.exp(np.multiply(ratio, momentum, out=ratio), out=ratio)
-            ratio *= new[first:end]
+            np.multiply(ratio, new[rows], out=out[rows])
 
-        run_shards(stretch, self._node_bounds)
+        in_slices(go_on, *out.shape)
         return out
 
     def membership_log_prior(self, members: Floats) -> float:

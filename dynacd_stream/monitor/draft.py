@@ -86,7 +86,7 @@ class Draft:
             if not (continues or replace):
                 raise self._conflict(known, edges)
         self.directed = directed
-        self.naming.new_nodes |= newcomers
+        self.naming.keep(newcomers)
         entry = self._enter(snapshot, rows, known, patient=patient)
         own_loops = int(((snapshot.source == snapshot.target) & ~ignored).sum())
         entry = entry._replace(ignoring=ignoring, n_ignored=max(loops - own_loops, 0))

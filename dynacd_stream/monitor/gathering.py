@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dynacd_stream.core.arrays import Ints, distinct
+from dynacd_stream.core.arrays import Ints, union
 from dynacd_stream.core.keys import each_edge_key
 from dynacd_stream.core.reduced import Part, Rows, parts_of
 from dynacd_stream.core.snapshot import Snapshot
@@ -28,12 +28,12 @@ class Gathered(NamedTuple):
 
 def gathered(snapshot: Snapshot, ids: Ints, directed: bool, earlier: Content | None) -> Gathered:
     """`ids` has one entry for each of its names."""
-    own = weigh_rows(ids[snapshot.source], ids[snapshot.target], snapshot.row_weights(), directed)
+    own = weigh_rows(ids, snapshot.source, snapshot.target, snapshot.row_weights(), directed)
     fresh, runs, stored = parts_of(snapshot), None, None
     if earlier is not None:
         edges, weights = codec.decode_edges(earlier.edges), codec.decode_weights(earlier)
         if weights is None:
-            both = distinct(np.concatenate([edges, own.edges]))
+            both = union(edges, own.edges)
             return Gathered(both, None, None, _count_loops(snapshot, fresh))
         stored = volumes(edges, weights)
         runs = [repeats.whole(stored)] if earlier.runs is None else earlier.runs
@@ -61,7 +61,7 @@ def _unseen(
     for part, (first, end) in zip(parts_of(snapshot), bounds, strict=True):
         if runs and repeats.is_whole(runs[0]):
             source, target, weight, _ = held.at(slice(first, end))
-            if repeats.whole(weigh_rows(ids[source], ids[target], weight, directed)) == runs[0]:
+            if repeats.whole(weigh_rows(ids, source, target, weight, directed)) == runs[0]:
                 continue
         new = part.within(repeats.unseen(partial(hashes, part), part.size, runs))
         if new.size:
@@ -74,7 +74,7 @@ def _weighed(edges: Ints, parts: Sequence[Part], ids: Ints, directed: bool) -> V
     """What these rows add to each of the edges, which include all of theirs."""
     sums = np.zeros(len(edges))
     for source, target, weight, _ in (rows for part in parts for rows in part.blocks()):
-        own = weigh_rows(ids[source], ids[target], weight, directed)
+        own = weigh_rows(ids, source, target, weight, directed)
         sums[np.searchsorted(edges, own.edges)] += own.weights
     return Volumes(edges, sums)
 

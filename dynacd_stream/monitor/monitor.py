@@ -33,8 +33,6 @@ if TYPE_CHECKING:
     from dynacd_stream.monitor.writer import Writer
     from dynacd_stream.store.locks import NetworkLocks
 
-# From here on, what each snapshot replaces in the store is worth reclaiming at once.
-_MANY_NODES = 10_000
 T = TypeVar("T")
 
 
@@ -67,7 +65,6 @@ class Monitor:
         self.on_stage: Callable[[str], None] = lambda stage: None
         self._loaded = Loaded(network, lambda: self.on_stage("count"))
         self._locks: NetworkLocks | None = None
-        self._has_churned = False
         self._writing = threading.RLock()
 
     def __enter__(self) -> Self:
@@ -134,12 +131,12 @@ class Monitor:
             return health.report_refusal(connection, network, self.settings, label, cause)
 
     def tend(self) -> None:
-        """Do the upkeep that a snapshot's alerts should not wait for, such as a cold check.
+        """Run the cold check if one is due. A snapshot's alerts do not wait for it.
 
         The results are the same without this call, as the next change then does it first.
         """
         current = self._loaded.checkpoint
-        if self._has_churned or (current and current.is_check_due):
+        if current and current.is_check_due:
             with self._locked(create=False) as locks:
                 on_whole_shards(lambda: self._tend(locks), self._loaded.forget)
 
@@ -294,7 +291,6 @@ class Monitor:
         writer = Writer(self.database, locks, current, settings, self.on_stage)
         yield writer
         self._loaded.checkpoint = writer.checkpoint
-        self._has_churned = writer.checkpoint is not current and len(current.names) > _MANY_NODES
 
     def _tend(self, locks: "NetworkLocks") -> None:
         from dynacd_stream.monitor.writer import Writer
@@ -305,9 +301,6 @@ class Monitor:
             writer.check_fit()
             self._loaded.checkpoint = writer.checkpoint
             release_freed_memory()
-        if self._has_churned:
-            self._has_churned = False
-            self.database.reclaim()
 
     @contextmanager
     def _locked(self, *, create: bool) -> Iterator["NetworkLocks"]:

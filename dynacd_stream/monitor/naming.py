@@ -1,9 +1,10 @@
 """Between nodes' names and their lasting ids, for one draft."""
 
 from collections.abc import Sequence
-from itertools import count, repeat
+from itertools import count
 
 import numpy as np
+import polars as pl
 
 from dynacd_stream.core.arrays import Ints, locate
 from dynacd_stream.core.errors import InputError
@@ -22,6 +23,7 @@ class Naming:
     def __init__(self, database: Database, base: Checkpoint) -> None:
         self._database, self._base = database, base
         self.new_nodes: dict[str, int] = {}
+        self._added: list[pl.DataFrame] = []
 
     def ids_of(self, snapshot: Snapshot) -> tuple[Ints, dict[str, int]]:
         """An id for each of its names, and the ids of those that are new. Nothing is kept yet.
@@ -29,12 +31,15 @@ class Naming:
         A name that has only self-loops is no node, and gets -1.
         """
         names, network = snapshot.names, self._base.network
-        ids = np.fromiter(map(self._base.ids.get, names, repeat(-1)), np.int64, len(names))
+        known = pl.concat([self._base.ids, *self._added])
+        found = _as_text(names).to_frame("name").join(known, "name", "left", maintain_order="left")
+        ids = found["id"].fill_null(-1).to_numpy(writable=True)
+        if ids.min(initial=0) >= 0:
+            return ids, {}
         proper, linked = snapshot.source != snapshot.target, np.zeros(len(names), bool)
         linked[snapshot.source[proper]] = linked[snapshot.target[proper]] = True
         outside = np.flatnonzero(linked & (ids < 0))
-        wanted = [names[position] for position in outside.tolist()]
-        strangers = [name for name in wanted if name not in self.new_nodes]
+        strangers = [names[position] for position in outside.tolist()]
         check_text(strangers, "a node's name")
         stored: dict[str, int] = {}
         if strangers and network.next_node_id > len(self._base.names):
@@ -43,9 +48,15 @@ class Naming:
         # Sorted, so that the order of a file's rows cannot change a result.
         unseen = sorted({name for name in strangers if name not in stored})
         newcomers = dict(zip(unseen, count(network.next_node_id + len(self.new_nodes))))
-        known = self.new_nodes | stored | newcomers
-        ids[outside] = [known[name] for name in wanted]
+        ids[outside] = list(map((stored | newcomers).get, strangers))
         return ids, newcomers
+
+    def keep(self, newcomers: dict[str, int]) -> None:
+        if newcomers:
+            self.new_nodes |= newcomers
+            self._added.append(
+                pl.DataFrame({"name": list(newcomers), "id": list(newcomers.values())})
+            )
 
     def names(self, ids: Ints) -> Sequence[str]:
         base = self._base
@@ -62,13 +73,24 @@ class Naming:
         ]
 
 
+def _as_text(names: Sequence[str]) -> pl.Series:
+    try:
+        return pl.Series(names, dtype=pl.String)
+    except UnicodeEncodeError:
+        # No node has the empty name, so the caller gets to refuse the one at fault.
+        return pl.Series([name if _is_storable(name) else "" for name in names])
+
+
+def _is_storable(text: str) -> bool:
+    try:
+        return 0 < len(text.encode()) <= _LONGEST_TEXT_BYTES and "\0" not in text
+    except UnicodeEncodeError:
+        return False
+
+
 def check_text(texts: Sequence[str], what: str) -> None:
     for text in texts:
-        try:
-            storable = 0 < len(text.encode()) <= _LONGEST_TEXT_BYTES and "\0" not in text
-        except UnicodeEncodeError:
-            storable = False
-        if not storable:
+        if not _is_storable(text):
             raise InputError(
                 f"{text[:60]!r} cannot be {what}, which is 1 to {_LONGEST_TEXT_BYTES:,} bytes of "
                 "UTF-8 with no NUL"

@@ -22,6 +22,9 @@ from dynacd_stream.settings import NetworkSettings
 from dynacd_stream.store import alerts, networks, nodes, pair_layers, parameters, snapshots
 from dynacd_stream.store.locks import NetworkLocks
 
+# From here on, what a snapshot replaces in the store is worth reclaiming at once.
+_MANY_NODES = 10_000
+
 
 class Recording:
     """Prepares outside the transaction whatever can be, so that it stays short."""
@@ -72,6 +75,10 @@ class Recording:
             on_stage("store")
             changed = checkpoint.changed_arrays(draft.base.state, replay.state)
             parameters.save(connection, network.id, changed)
+            if is_large := len(self._names) > _MANY_NODES:
+                draft.database.put_off_reclaiming(connection)
+        if is_large:
+            draft.database.reclaim()
         return draft.base.followed_by(network, draft.catalogue, replay.state, self._names), raised
 
     def _save_snapshots(self, connection: sa.Connection) -> None:

@@ -7,11 +7,11 @@ import polars as pl
 from numpy.typing import NDArray
 
 from dynacd_stream.core.arrays import Ints, distinct
+from dynacd_stream.core.threads import in_slices, in_stretches
 
 Codes = NDArray[np.int32]
 
 MIXER = np.uint64(0x9E3779B97F4A7C15)
-_BLOCK = 2**16
 _MOST_GAPS = 16
 
 
@@ -27,7 +27,7 @@ def factorize(values: pl.Series) -> tuple[pl.Series, Codes]:
         hashes = pl.Series(values.to_numpy().view(np.uint64) * np.uint64(seed | 1))
     else:
         hashes = values.hash(seed)
-    first_rows = hashes.arg_unique()
+    first_rows = _first_rows(hashes)
     keys = hashes.to_numpy()
     return values.gather(first_rows), _positions(keys, keys[first_rows.to_numpy()])
 
@@ -42,6 +42,13 @@ def ordered_distinct(values: Ints) -> Ints:
     return np.flatnonzero(present) + low
 
 
+def _first_rows(hashes: pl.Series) -> pl.Series:
+    """Polars finds them on one thread."""
+    found = in_stretches(lambda a, b: hashes[a:b].arg_unique() + a, len(hashes), len(hashes) // 100)
+    rows = pl.concat(found)
+    return rows if len(found) == 1 else rows.gather(hashes.gather(rows).arg_unique())
+
+
 def _positions(keys: NDArray[np.uint64], distinct: NDArray[np.uint64]) -> Codes:
     """Look each key up in a table indexed by its top bits; keys that share a slot go again."""
     bits = (4 * len(distinct)).bit_length()
@@ -52,9 +59,11 @@ def _positions(keys: NDArray[np.uint64], distinct: NDArray[np.uint64]) -> Codes:
     table[slots] = numbers
     table[slots[table[slots] != numbers]] = -1
     codes = np.empty(len(keys), dtype=np.int32)
-    for start in range(0, len(keys), _BLOCK):  # In blocks, so that temporaries stay in the cache.
-        block = slice(start, start + _BLOCK)
-        codes[block] = table[(keys[block] >> shift).view(np.int64)]
+
+    def look_up(some: slice) -> None:
+        codes[some] = table.take((keys[some] >> shift).view(np.int64))
+
+    in_slices(look_up, len(keys))
     if len(shared := np.flatnonzero(table[slots] < 0)):
         again = np.flatnonzero(codes < 0)
         codes[again] = shared[_positions(keys[again] * MIXER, distinct[shared] * MIXER)]

@@ -19,9 +19,9 @@ def has_cut_time(times: Column) -> bool:
     return len(earlier) > 1 and len(set(earlier)) == 1 and last < earlier[0]
 
 
-def has_cut_name(ends: Column, names: list[str], *, is_growing: bool) -> bool:
+def has_cut_name(ends: Column, known: pl.Series, *, is_growing: bool) -> bool:
     """`is_growing` is for a log that stops inside its period, where any doubt is enough."""
-    values, known = ends.text(), pl.Series(names, dtype=pl.String)
+    values = ends.text()
     last = (values[-1] or "").strip()
     others = known.filter(known != last)
     begins_another = bool(others.str.starts_with(last).any())

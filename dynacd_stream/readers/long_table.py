@@ -126,7 +126,7 @@ class LongTable:
         """As if each name had one row, at the place where it first stood."""
         present = np.flatnonzero(self._first_places != _NOWHERE).astype(np.int32)
         places = pl.Series(self._first_places[present])
-        ends = Ends(self.all_names, present, present)
+        ends = Ends(self._names, present, present)
         suspects.note_lookalikes(ends, Column("", places, places, self._report))
 
     def _aligned(self, table: Table) -> Table:

@@ -19,9 +19,9 @@ PADDING = string.whitespace + "\xa0\u2007\u202f\u3000\u200b\ufeff"
 
 @dataclass(frozen=True)
 class Ends:
-    """Each row's source and target, as positions in `names`. An empty cell has the name ""."""
+    """Each row's source and target, as positions in `series`. An empty cell has the name ""."""
 
-    names: list[str]
+    series: pl.Series
     source: Codes
     target: Codes
 
@@ -36,8 +36,9 @@ class Ends:
         return rows
 
     @cached_property
-    def series(self) -> pl.Series:
-        return pl.Series(self.names, dtype=pl.String)
+    def names(self) -> list[str]:
+        """Slow for a large network, so only for the last block, or where something is amiss."""
+        return self.series.to_list()
 
     def matching(self, pattern: str) -> list[str]:
         return self.series.filter(self.series.str.contains(pattern)).to_list()
@@ -79,15 +80,12 @@ def number_nodes(source: Column, target: Column, *, bipartite: bool) -> Ends:
         both = pl.concat([source.text(), target.text()])
     distinct, codes = factorize(both)
     raw = distinct.cast(pl.String)
-    stripped = raw.fill_null("").str.strip_chars(PADDING)
-    names, is_tidy = stripped.to_list(), stripped.equals(raw)
-    if not "".join(names).isascii():
-        names, unnormalized = list(map(tidy_name, names)), names
-        is_tidy = is_tidy and names == unnormalized
-    if not is_tidy:
-        positions: dict[str, int] = {}
-        merged = [positions.setdefault(name, len(positions)) for name in names]
-        names, codes = list(positions), np.array(merged, dtype=np.int32)[codes]
+    names = raw.fill_null("").str.strip_chars(PADDING)
+    if not names.str.len_bytes().equals(names.str.len_chars()):
+        names = pl.Series(list(map(tidy_name, names)), dtype=pl.String)
+    if not names.equals(raw):
+        names, merged = factorize(names)
+        codes = merged[codes]
     return Ends(names, codes[: len(source.values)], codes[len(source.values) :])
 
 
@@ -96,12 +94,12 @@ def check_names(ends: Ends, source: Column, target: Column) -> None:
         for column, rows in zip((source, target), ends.whose_name(test), strict=True):
             column.refuse(rows, cause)
 
-    if max(map(len, ends.names), default=0) * 4 > limits.NAME_BYTES:  # At most 4 bytes a letter.
+    if (ends.series.str.len_bytes() > limits.NAME_BYTES).any():
         refuse(
             lambda name: len(name.encode()) > limits.NAME_BYTES,
             f"which is over the limit of {limits.NAME_BYTES:,} bytes for a name",
         )
-    letters = "".join(ends.names)
+    letters = "".join(ends.matching(r"[\x00\n{]"))
     if "\0" in letters:
         refuse(lambda name: "\0" in name, "but a name cannot hold a NUL")
     if '{"' in letters and "delimiter" not in source.report.facts:

@@ -106,7 +106,7 @@ class Rows:
             weights = read_weights(columns[0], options, is_optional=options.min_weight is None)
             kept = edge_rows(columns[0], weights, options)
         if self._stops_in(self.roles.source, self.roles.target) and last_row.has_cut_name(
-            self.column(self.table.width - 1), self.ends.names, is_growing=is_growing
+            self.column(self.table.width - 1), self.ends.series, is_growing=is_growing
         ):
             kept = kept & ~self._last_row()
         return weights, self.without_loops(kept)

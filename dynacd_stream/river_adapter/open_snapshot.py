@@ -96,7 +96,8 @@ class OpenSnapshot:
         source, target = np.array([ids[name] for name in ends]).reshape(-1, 2).T
         state = past.state if past else State.empty(settle_direction(self.directed, source, target))
         weight = np.fromiter(self.edges.values(), float)
-        weighed = weigh_rows(source, target, weight, state.window.history.directed)
+        directed = state.window.history.directed
+        weighed = weigh_rows(np.arange(len(names)), source, target, weight, directed)
         engine = Engine(self.tuning)
         step = engine.advance(engine.checked(state), weighed.edges, compact(weighed))
         window = step.state.window

@@ -2,10 +2,10 @@
 
 import hashlib
 import io
-import zlib
 from typing import Any
 
 import numpy as np
+from isal import isal_zlib
 from numpy.typing import NDArray
 
 from dynacd_stream.core.arrays import Floats, Ints, aligned_zeros
@@ -16,7 +16,7 @@ from dynacd_stream.store.snapshots import Content
 
 def encode_edges(keys: Ints) -> bytes:
     """The steps between sorted keys, as little-endian int64."""
-    return _deflated(np.diff(keys, prepend=0).astype("<i8"))
+    return _deflated(np.diff(keys, prepend=0).astype("<i8", copy=False))
 
 
 def decode_edges(blob: bytes) -> Ints:
@@ -39,7 +39,7 @@ def decode_weights(content: Content) -> Weights:
 
 
 def digest(keys: Ints) -> str:
-    return hashlib.sha256(keys.astype("<i8").tobytes()).hexdigest()
+    return hashlib.sha256(np.ascontiguousarray(keys, "<i8").data).hexdigest()
 
 
 def weights_digest(weights: Weights) -> str | None:
@@ -51,14 +51,14 @@ def _numbers(weights: Volumes | float) -> Floats:
 
 
 def _deflated(numbers: NDArray[Any]) -> bytes:
-    """Byte plane by byte plane, as the high bytes hardly vary."""
-    return zlib.compress(numbers.view(np.uint8).reshape(-1, 8).T.tobytes(), 1)
+    """In zlib's format, byte plane by byte plane, as the high bytes hardly vary."""
+    return isal_zlib.compress(numbers.view(np.uint8).reshape(-1, 8).T.tobytes(), 1)
 
 
 def _inflated(blob: bytes, kind: str) -> NDArray[Any]:
     try:
-        planes = np.frombuffer(zlib.decompress(blob), np.uint8).reshape(8, -1)
-    except (zlib.error, ValueError) as error:
+        planes = np.frombuffer(isal_zlib.decompress(blob), np.uint8).reshape(8, -1)
+    except (isal_zlib.error, ValueError) as error:  # type: ignore[misc]
         raise StoreError(f"a stored snapshot is damaged ({error}): restore a backup") from error
     return np.ascontiguousarray(planes.T).view(kind).ravel()
 

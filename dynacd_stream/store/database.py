@@ -1,6 +1,8 @@
 """A connection pool, with transactions whose failures read as plain sentences."""
 
+import logging
 import sqlite3
+import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
@@ -9,13 +11,16 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from dynacd_stream.core.errors import StoreError
+from dynacd_stream.core.errors import DynacdError, StoreError
 from dynacd_stream.store import postgres, urls
 from dynacd_stream.store.advisory import AdvisoryLocks, Session
+from dynacd_stream.store.sql import driver
 
 # Every migration, oldest first. Listed here so that opening a store need not import Alembic.
 REVISIONS = ("0001", "0002")
 _BUSY_SECONDS = 120
+
+_log = logging.getLogger("dynacd_stream.store")
 
 
 class Database:
@@ -28,6 +33,7 @@ class Database:
         self.engine = self._pool.engine if self._pool else _sqlite_engine(self.url)
         self.advisory_locks = AdvisoryLocks(self.session())
         self._verified = False
+        self._reclaiming: threading.Thread | None = None
 
     def __str__(self) -> str:
         """Safe for logs."""
@@ -38,6 +44,8 @@ class Database:
         return Path(self.url.database or "")
 
     def close(self) -> None:
+        if self._reclaiming:
+            self._reclaiming.join()
         self.advisory_locks.close()
         self.engine.dispose()
 
@@ -90,12 +98,31 @@ class Database:
             with connection.begin():
                 yield connection
 
+    def put_off_reclaiming(self, connection: sa.Connection) -> None:
+        """Spare this large transaction SQLite's checkpoint. `reclaim` has to follow it."""
+        if self.is_sqlite:
+            connection.exec_driver_sql("PRAGMA wal_autocheckpoint = 0").close()
+
     def reclaim(self) -> None:
-        """Let PostgreSQL reuse the room of replaced blobs, which outrun its own vacuum."""
-        if not self.is_sqlite:
+        """In the background, free the room of SQLite's log, or of PostgreSQL's replaced blobs.
+
+        Those outrun its own vacuum. Neither keeps a writer waiting.
+        """
+        if not (self._reclaiming and self._reclaiming.is_alive()):
+            reclaiming = threading.Thread(target=self._reclaim, name="dynacd-reclaim")
+            reclaiming.start()
+            self._reclaiming = reclaiming
+
+    def _reclaim(self) -> None:
+        try:
             with self._connection() as connection:
-                connection.execution_options(isolation_level="AUTOCOMMIT")
-                connection.exec_driver_sql("VACUUM (SKIP_LOCKED) parameters, pair_blocks")
+                if self.is_sqlite:
+                    driver(connection).execute("PRAGMA wal_checkpoint").close()
+                else:
+                    connection.execution_options(isolation_level="AUTOCOMMIT")
+                    connection.exec_driver_sql("VACUUM (SKIP_LOCKED) parameters, pair_blocks")
+        except DynacdError as error:
+            _log.warning("could not reclaim disk, which the next snapshot tries again: %s", error)
 
     @contextmanager
     def translated(self) -> Iterator[None]:
@@ -125,12 +152,15 @@ def _sqlite_engine(url: sa.URL) -> sa.Engine:
         connection.executescript(
             "PRAGMA page_size = 16384; PRAGMA synchronous = FULL; PRAGMA foreign_keys = ON;"
             "PRAGMA cache_size = -32768; PRAGMA journal_size_limit = 268435456;"
+            # Some builds write zeros over every replaced blob, which doubles what is written.
+            "PRAGMA secure_delete = FAST;"
         )
 
     @sa.event.listens_for(engine, "begin")
     def begin(connection: sa.Connection) -> None:
         if connection.get_execution_options().get("writes"):
             _use_wal(connection)
+            connection.exec_driver_sql("PRAGMA wal_autocheckpoint = 1000").close()
             # Taking the write lock at once waits its turn; upgrading to it later would fail.
             connection.exec_driver_sql("BEGIN IMMEDIATE")
         else:

@@ -8,7 +8,7 @@ Only a few blocks are in memory at once.
 
 import io
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import reduce
+from functools import partial, reduce
 from itertools import starmap
 from math import ceil
 from typing import Any
@@ -20,6 +20,7 @@ from numpy.typing import NDArray
 
 from dynacd_stream.core.arrays import Ints, Mask, locate
 from dynacd_stream.core.errors import StoreError
+from dynacd_stream.core.threads import meanwhile
 from dynacd_stream.store.schema import pair_blocks
 from dynacd_stream.store.sql import blob
 
@@ -213,6 +214,7 @@ class _Layer:
     def __init__(self, connection: sa.Connection, network_id: int, layer: int) -> None:
         self._connection, self._key = connection, {"network_id": network_id, "layer": layer}
         self._waiting: list[Columns] = []
+        self._encoded: Callable[[], list[dict[str, Any]]] = list
         self._n_blocks = self._n_pairs = 0
 
     def fill(self, parts: Iterable[Columns]) -> None:
@@ -223,17 +225,32 @@ class _Layer:
     def add(self, part: Columns) -> None:
         self._waiting.append(part)
         if 2 * sum(len(each["pair"]) for each in self._waiting) > _PAIRS_A_BLOCK:
-            self.close()
+            self._move_on()
 
     def close(self) -> int:
         """Writes what is waiting, and returns the number of pairs in all."""
-        columns, self._waiting = joined([_nothing(_ALL), *self._waiting]), []
-        if not (size := len(columns["pair"])):
-            return self._n_pairs
-        frame = pl.DataFrame({n: columns[n].astype(kind, copy=False) for n, kind in TYPES.items()})
-        for rows in frame.iter_slices(ceil(size / ceil(size / _PAIRS_A_BLOCK))):
-            rows.write_parquet(data := io.BytesIO(), compression="lz4", statistics=False)
-            row = {"block": self._n_blocks, "n_pairs": len(rows), "data": data.getvalue()}
-            self._connection.execute(sa.insert(pair_blocks), self._key | row)
-            self._n_blocks, self._n_pairs = self._n_blocks + 1, self._n_pairs + len(rows)
+        self._move_on()
+        self._write(self._encoded())
         return self._n_pairs
+
+    def _move_on(self) -> None:
+        """The waiting pairs are encoded while those before them are written."""
+        parts, self._waiting, ready = self._waiting, [], self._encoded()
+        size = sum(len(each["pair"]) for each in parts)
+        self._encoded = meanwhile(partial(_encoded, parts), size) if size else list
+        self._write(ready)
+
+    def _write(self, blocks: list[dict[str, Any]]) -> None:
+        for block in blocks:
+            row = self._key | block | {"block": self._n_blocks}
+            self._connection.execute(sa.insert(pair_blocks), row)
+            self._n_blocks, self._n_pairs = self._n_blocks + 1, self._n_pairs + block["n_pairs"]
+
+
+def _encoded(parts: list[Columns]) -> list[dict[str, Any]]:
+    columns, blocks = joined(parts), []
+    frame = pl.DataFrame({n: columns[n].astype(kind, copy=False) for n, kind in TYPES.items()})
+    for rows in frame.iter_slices(ceil(len(frame) / ceil(len(frame) / _PAIRS_A_BLOCK))):
+        rows.write_parquet(data := io.BytesIO(), compression="lz4", statistics=False)
+        blocks.append({"n_pairs": len(rows), "data": data.getvalue()})
+    return blocks

@@ -4,6 +4,7 @@ from hypothesis import strategies as st
 
 from dynacd_stream.core.keys import edge_keys
 from dynacd_stream.detection.activity import RECENT, Activity
+from dynacd_stream.detection.graph import Graph
 from dynacd_stream.model.history import count_history
 
 SIZE = 6
@@ -18,7 +19,7 @@ def history_of(dumps, directed):
 
 @given(series, st.booleans())
 def test_partners_are_counted_as_by_hand(dumps, directed):
-    activity = Activity(history_of(dumps, directed))
+    activity = Activity(Graph(history_of(dumps, directed)))
     links = activity.first_links
     for n in range(SIZE):
         circles = [{end for edge in dump if n in edge for end in edge} - {n} for dump in dumps]

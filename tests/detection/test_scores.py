@@ -5,8 +5,9 @@ from scipy.special import expit
 
 from dynacd_stream.core.keys import pair_ends, pair_keys
 from dynacd_stream.detection.course_odds import course_odds
+from dynacd_stream.detection.graph import Graph
 from dynacd_stream.detection.leave_one_out import fit_leave_one_out
-from dynacd_stream.detection.neighbours import Graph, overlap_of_one, overlaps
+from dynacd_stream.detection.neighbours import overlap_of_one, overlaps
 from dynacd_stream.detection.scores import Scorer
 from dynacd_stream.explanation.fitted import FittedNetwork
 from dynacd_stream.explanation.pair import explain

@@ -228,5 +228,4 @@ def test_a_cold_check_follows_the_alerts_and_is_the_same_whenever_it_runs(db_url
             monitor.ingest(snapshots()[6:])
         assert contents(tended) == contents(left)
         assert left.checkpoint().state.progress == tended.checkpoint().state.progress
-        tended.database.reclaim()
         assert tended.check() == []

@@ -1,1 +1,1 @@
-"""Compiler, threads, SIMD and memory layout. None of it changes what is computed."""
+"""Compiler, SIMD and memory layout. None of it changes what is computed."""

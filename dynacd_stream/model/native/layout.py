@@ -13,9 +13,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dynacd_stream.core.arrays import Floats, Ints, rows_at
+from dynacd_stream.core.threads import even_bounds, run_shards, shard_count
 from dynacd_stream.model.history import History, copy_pair
 from dynacd_stream.model.native import keys
-from dynacd_stream.model.native.compiler import even_bounds, kernel, run_shards, shard_count
+from dynacd_stream.model.native.compiler import kernel
 from dynacd_stream.model.native.simd import prefetch
 from dynacd_stream.model.parameters import Parameters
 

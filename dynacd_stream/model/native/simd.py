@@ -7,6 +7,7 @@ spell out the vector instructions. `rows` and `outs` are tuples of rows of one l
     sum_product(rows)                 returns Σ_k Π_r rows[r][k]
     add_product(outs, weight, rows)   out[k] += weight · Π_r rows[r][k], for each of the outs
     prefetch(table, i)                asks the processor for table[i], which need not exist
+    copy_rows(out, at, table, i, n)   out[at : at + n] = table[i : i + n], with no temporary
 """
 
 from collections.abc import Callable, Iterator
@@ -99,7 +100,7 @@ def _prefetch(_typing: Any, table: Any, _i: Any) -> Any:
         array, word = context.make_array(table)(context, builder, arguments[0]), cgutils.int32_t
         signature = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
         fetch = cgutils.get_or_insert_function(builder.module, signature, "llvm.prefetch.p0")
-        width = builder.extract_value(array.shape, 1) if table.ndim == 2 else cgutils.intp_t(1)
+        width = _width(builder, table, array)
         first = builder.mul(arguments[1], width)
         size = context.get_abi_sizeof(context.get_data_type(table.dtype))
         line = cgutils.intp_t(_CACHE_LINE // size)
@@ -110,6 +111,24 @@ def _prefetch(_typing: Any, table: Any, _i: Any) -> Any:
 
     fits = table.ndim <= 2 and table.layout == "C"
     return (numba.void(table, numba.intp), emit) if fits else None
+
+
+def _copy_rows(_typing: Any, out: Any, _at: Any, table: Any, _first: Any, _count: Any) -> Any:
+    def emit(context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
+        target, at, source, first, count = arguments
+        target, source = (context.make_array(out)(context, builder, a) for a in (target, source))
+        width = _width(builder, table, source)
+        to, of = (
+            builder.gep(a.data, [builder.mul(n, width)]) for a, n in ((target, at), (source, first))
+        )
+        cgutils.raw_memcpy(builder, to, of, builder.mul(count, width), source.itemsize)
+
+    fits = out == table and table.ndim <= 2 and table.layout == "C"
+    return (numba.void(out, numba.intp, table, numba.intp, numba.intp), emit) if fits else None
+
+
+def _width(builder: Any, kind: Any, table: Any) -> Any:
+    return builder.extract_value(table.shape, 1) if kind.ndim == 2 else cgutils.intp_t(1)
 
 
 def _contiguous(kind: Any, *rows: Any) -> bool:
@@ -155,3 +174,4 @@ def _shuffled(lanes: Lanes, places: list[int]) -> Lanes:
 sum_product = row_sum(lambda *rows: reduce(mul, rows))
 add_product = intrinsic(_add_product)
 prefetch = intrinsic(_prefetch)
+copy_rows = intrinsic(_copy_rows)

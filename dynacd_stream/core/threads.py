@@ -1,0 +1,80 @@
+"""Work on stretches of an array side by side. Kernels and NumPy release the interpreter's lock."""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from itertools import pairwise
+from typing import TypeVar
+
+T = TypeVar("T")
+
+_WORK_WORTH_A_THREAD, _WORK_WORTH_A_SIDE_TASK = 10_000, 100_000
+# NumPy's temporaries for this many rows stay in the cache.
+_ROWS_AT_ONCE = 2**15
+
+
+def shard_count(work: int) -> int:
+    """One thread runs the same two shards as two threads do, so both add up the same sums."""
+    return (
+        1 if work < _WORK_WORTH_A_THREAD else max(2, min(_threads(), work // _WORK_WORTH_A_THREAD))
+    )
+
+
+def even_bounds(size: int, shards: int) -> list[int]:
+    return [size * shard // shards for shard in range(shards + 1)]
+
+
+def run_shards(task: Callable[[int, int, int], T], bounds: list[int]) -> list[T]:
+    """Call `task(shard, first, end)` for each stretch between bounds; results come in order.
+
+    A task must not call this again, as it would wait for the threads that it holds.
+    """
+    calls = [(shard, first, end) for shard, (first, end) in enumerate(pairwise(bounds))]
+    if len(calls) == 1 or _threads() == 1:
+        return [task(*call) for call in calls]
+    if len(calls) > _threads():
+        return list(_pool(os.getpid()).map(task, *zip(*calls, strict=True)))
+    others = [_pool(os.getpid()).submit(task, *call) for call in calls[1:]]
+    return [task(*calls[0]), *(future.result() for future in others)]
+
+
+def in_stretches(task: Callable[[int, int], T], size: int, work: int | None = None) -> list[T]:
+    """Call `task(first, end)` for even stretches, one for each thread that the work is worth."""
+    bounds = even_bounds(size, shard_count(size if work is None else work))
+    return run_shards(lambda _, first, end: task(first, end), bounds)
+
+
+def in_slices(task: Callable[[slice], object], size: int, width: int = 1) -> None:
+    """For NumPy code that fills its result slice by slice, in any order."""
+    step = max(_ROWS_AT_ONCE // width, 1)
+
+    def stretch(first: int, end: int) -> None:
+        for at in range(first, end, step):
+            task(slice(at, min(at + step, end)))
+
+    in_stretches(stretch, size, work=size * width // 16)
+
+
+def meanwhile(task: Callable[[], T], work: int) -> Callable[[], T]:
+    """A way to ask for the result. A long task starts now, and a short one when it is asked."""
+    if work < _WORK_WORTH_A_SIDE_TASK or _threads() == 1:
+        return task
+    side = ThreadPoolExecutor(1, thread_name_prefix="dynacd-side")
+    future = side.submit(task)
+    side.shutdown(wait=False)
+    return future.result
+
+
+@cache
+def _threads() -> int:
+    """As Numba counts them, which not every command should have to import."""
+    if (asked := os.environ.get("NUMBA_NUM_THREADS", "")).isdecimal():
+        return max(int(asked), 1)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@cache
+def _pool(_process: int) -> ThreadPoolExecutor:
+    """One pool for each process, as threads do not survive a fork."""
+    return ThreadPoolExecutor(_threads(), thread_name_prefix="dynacd-shard")
