@@ -18,6 +18,7 @@ Indices = NDArray[np.integer[Any]]
 
 NO_KEYS: Ints = np.empty(0, np.int64)
 _CACHE_LINE = 64
+_WORTH_SORTING_BY_THREADS = 200_000
 
 
 def first_of_each(ordered: Ints) -> Mask:
@@ -27,9 +28,19 @@ def first_of_each(ordered: Ints) -> Mask:
     return first
 
 
+def in_order(values: Ints) -> Ints:
+    if not (values[1:] < values[:-1]).any():
+        return values
+    if len(values) < _WORTH_SORTING_BY_THREADS:
+        return np.sort(values)
+    import polars as pl
+
+    return pl.Series(values).sort().to_numpy(writable=True)
+
+
 def distinct(values: Ints) -> Ints:
     """Like np.unique, which hashes and is several times slower on large integer arrays."""
-    ordered = np.sort(values) if (values[1:] < values[:-1]).any() else values
+    ordered = in_order(values)
     return ordered[first_of_each(ordered)]
 
 

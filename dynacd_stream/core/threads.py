@@ -9,7 +9,7 @@ from typing import TypeVar
 
 T = TypeVar("T")
 
-_WORK_WORTH_A_THREAD, _WORK_WORTH_A_SIDE_TASK = 10_000, 100_000
+_WORK_WORTH_A_THREAD, _WORK_WORTH_A_SIDE_TASK = 25_000, 100_000
 # NumPy's temporaries for this many rows stay in the cache.
 _ROWS_AT_ONCE = 2**15
 
@@ -30,8 +30,10 @@ def run_shards(task: Callable[[int, int, int], T], bounds: list[int]) -> list[T]
 
     A task must not call this again, as it would wait for the threads that it holds.
     """
+    if len(bounds) == 2:
+        return [task(0, *bounds)]
     calls = [(shard, first, end) for shard, (first, end) in enumerate(pairwise(bounds))]
-    if len(calls) == 1 or _threads() == 1:
+    if _threads() == 1:
         return [task(*call) for call in calls]
     if len(calls) > _threads():
         return list(_pool(os.getpid()).map(task, *zip(*calls, strict=True)))
@@ -53,7 +55,10 @@ def in_slices(task: Callable[[slice], object], size: int, width: int = 1) -> Non
         for at in range(first, end, step):
             task(slice(at, min(at + step, end)))
 
-    in_stretches(stretch, size, work=size * width // 16)
+    if size <= step:
+        task(slice(0, size))
+    else:
+        in_stretches(stretch, size, work=size * width // 4)
 
 
 def meanwhile(task: Callable[[], T], work: int) -> Callable[[], T]:

@@ -4,7 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dynacd_stream.core.arrays import Floats, Indices, Ints, distinct, first_of_each, locate
+from dynacd_stream.core.arrays import (
+    Floats,
+    Indices,
+    Ints,
+    distinct,
+    first_of_each,
+    in_order,
+    locate,
+)
 from dynacd_stream.core.keys import each_edge_key, pair_of
 from dynacd_stream.core.threads import in_slices
 
@@ -54,7 +62,7 @@ def weigh_rows(
         keys, weight = keys[proper], None if weight is None else weight[proper]
     if weight is not None:
         return added_up(keys, weight)
-    keys.sort()
+    keys = in_order(keys)
     if (is_first := first_of_each(keys)).all():
         return Volumes(keys, np.ones(len(keys)))
     firsts = np.flatnonzero(is_first)

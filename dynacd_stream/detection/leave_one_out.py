@@ -16,7 +16,7 @@ from dynacd_stream.model.native.layout import is_large
 from dynacd_stream.model.native.simd import Lanes, prefetch, row_sum, sum_product
 from dynacd_stream.model.parameters import TINY, Parameters
 from dynacd_stream.model.passes import Passes, passes_over
-from dynacd_stream.model.rates import rate, summed
+from dynacd_stream.model.rates import column_sums, rate, summed
 from dynacd_stream.model.shards import Shards
 from dynacd_stream.model.sweeps import Sweeps
 
@@ -93,7 +93,7 @@ def fit_leave_one_out(
     received = numbering.rows_outward(reduce(np.add, sweeps.v_shares)) if history.directed else sent
 
     table = b[0] if b.ndim == 3 else np.diag(b[0])
-    all_u, all_v = np.einsum("ik->k", u), np.einsum("ik->k", v)
+    all_u, all_v = column_sums(u), column_sums(v)
     table = table / np.outer(table @ all_v + _CREDIT, all_u @ table + _CREDIT)
     average = (_mean_row(sent) + _CREDIT) @ table @ (_mean_row(received) + _CREDIT)
     affinity = (table if b.ndim == 3 else np.diag(table))[None] / max(average, TINY)
@@ -102,7 +102,7 @@ def fit_leave_one_out(
 
 def _mean_row(table: Floats, rows: Ints | None = None) -> Floats:
     if rows is None:
-        return np.asarray(np.einsum("ik->k", table) / max(len(table), 1))
+        return np.asarray(column_sums(table) / max(len(table), 1))
     return np.asarray(
         np.einsum("i,ik->k", np.bincount(rows, minlength=len(table)) / len(rows), table)
     )

@@ -10,9 +10,9 @@ from dynacd_stream.core.threads import even_bounds, in_stretches, run_shards, sh
 from dynacd_stream.model.history import count_ends
 from dynacd_stream.model.native import keys
 from dynacd_stream.model.native.compiler import inlined, kernel
-from dynacd_stream.model.native.simd import copy_rows, prefetch
+from dynacd_stream.model.native.simd import prefetch
 
-_HUB_FACTOR = 4
+_HUB_FACTOR = 3
 _PAST_ALL_NODES = 2**32
 
 # Unsigned, which spares each use as an index a test for counting from the end.
@@ -141,21 +141,21 @@ def _mend(
             came.nodes[_span(came, node)],
             went.nodes[_span(went, origin)],
         )
-        at = a = g = 0
-        coming, going = _at(added, 0), _at(gone, 0)
-        for before in old.nodes[_span(old, origin)]:
-            if before == going:
-                g += 1
-                going = _at(gone, g)
-                continue
-            other = numbers[before]
-            while coming <= other:
+        before, at, b, a, g = old.nodes[_span(old, origin)], 0, 0, 0, 0
+        while b < len(before) or a < len(added):
+            coming, going = _at(added, a), _at(gone, g)
+            run, target = before[b:], out[at:]
+            for n in range(len(run)):
+                if run[n] == going or numbers[run[n]] >= coming:
+                    break
+                target[n] = numbers[run[n]]
+                at, b = at + 1, b + 1
+            if b < len(before) and before[b] == going:
+                b, g = b + 1, g + 1
+            elif a < len(added):
                 out[at] = coming
-                at, a = at + (coming < other), a + 1
-                coming = _at(added, a)
-            out[at] = other
-            at += 1
-        copy_rows(out, at, added, a, len(added) - a)
+                b += b < len(before) and numbers[before[b]] == coming
+                at, a = at + 1, a + 1
 
 
 @inlined

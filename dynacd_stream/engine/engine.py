@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dynacd_stream.core.arrays import NO_KEYS, Ints, Mask, Shorts, among, locate, union
+from dynacd_stream.core.arrays import NO_KEYS, Ints, Mask, among, locate, union
 from dynacd_stream.core.keys import (
     linked_nodes,
     linked_pairs,
@@ -23,7 +23,7 @@ from dynacd_stream.detection.triage import PairAlerts
 from dynacd_stream.engine import watching
 from dynacd_stream.engine.fitting import Fitter
 from dynacd_stream.engine.state import KEPT_WEIGHTS, State, Window
-from dynacd_stream.model.history import History
+from dynacd_stream.model.history import History, Seen
 from dynacd_stream.model.shards import Shards, edges_at
 from dynacd_stream.model.sliding import append_snapshot, drop_oldest
 from dynacd_stream.settings import Tuning
@@ -34,8 +34,7 @@ class Step:
     """A new state and what changed on the way to it. All keys are in node ids, and sorted.
 
     Attributes:
-        pairs, history, scores: The rescored pairs, with their histories and scores in that order.
-        seen: The first and the last snapshot of each.
+        pairs, history, scores, seen: The rescored pairs, and what is known of each, in that order.
         raised: Which of them alert.
         baseline: Which are over the threshold for a reason that is no news: warm-up, or a new fit.
         rearmed: Pairs that may alert again.
@@ -49,7 +48,7 @@ class Step:
     pairs: Ints
     history: History
     scores: Scores
-    seen: tuple[Shorts, Shorts]
+    seen: Seen
     raised: Mask
     baseline: Mask
     rearmed: Ints
@@ -98,7 +97,7 @@ class Engine:
         after, rows = step.state, np.flatnonzero(step.raised)
         grounds = rule.grounds(step.scores.take(rows), after.progress.routine, self.tuning)
         first_in_window = after.progress.applied + 1 - after.window.history.n_snapshots
-        first_seen = step.history.start[step.history.offsets[rows]].astype(int) + first_in_window
+        first_seen = step.seen.first[rows].astype(int) + first_in_window
         pairs = PairAlerts(step.history.pairs[rows], np.maximum(*grounds), first_seen)
         watch, findings, high, parents = watching.judge_newest(after, reading(), pairs, self.tuning)
         return replace(
@@ -131,7 +130,7 @@ class Engine:
         if self._starts_over(moved):
             return self._start_over(moved, linked, touched, news)
         if progress.applied - progress.fitted_at < self.tuning.refit_every:
-            frozen = self._fitter.frozen(moved, state.window, origins, window.from_ids(linked))
+            frozen = self._fitter.frozen(moved, state.window, origins)
             return self._judge(frozen, linked, touched, news)
         return self._judge(self._fitter.warm(moved, state.window, origins), linked, touched, news)
 
@@ -213,7 +212,7 @@ class Engine:
         state = self._fitter.cold(state, choose_k=watching)
         state = replace(state, progress=replace(state.progress, warmed_up=watching))
         own = state.window.history.lookup(state.window.from_ids(news if was_watching else NO_KEYS))
-        news = state.window.to_ids(own.pairs[own.first_and_last()[0] == own.n_snapshots - 1])
+        news = state.window.to_ids(own.pairs[own.seen().first == own.n_snapshots - 1])
         return self._judge(state, linked, touched, news, settle=True, everything=True)
 
     def _judge(
@@ -239,8 +238,8 @@ class Engine:
         if history.n_pairs < len(touched):
             pairs = window.to_ids(history.pairs)
             expired = touched[~among(touched, pairs)]
-        scores, seen = state.scorer.score_all(history), history.first_and_last()
-        q_share, routine = rule.routine(scores.q[seen[1] == history.n_snapshots - 1], self.tuning)
+        scores, seen = state.scorer.score_all(history), history.seen()
+        q_share, routine = rule.routine(scores.q[seen.last == history.n_snapshots - 1], self.tuning)
 
         # A weekend has too few pairs to show that the routine is over.
         routine = routine or (
@@ -254,13 +253,16 @@ class Engine:
         if rearm and raised.any() and not self.tuning.is_plain:
             raised[raised] = ~rule.has_lost_a_node(pairs[raised], linked)
         baseline = crossed & ~raised & settle
-        gone = state.latched[~among(state.latched, _still_in(window, state.latched))]
+        # Unless the past has changed, a pair is touched as it leaves the window.
+        gone = expired[among(expired, state.latched)]
+        if everything:
+            gone = state.latched[~among(state.latched, _still_in(window, state.latched))]
         calmed = pairs[latched][rule.calmed(scores.take(latched), self.tuning) & rearm]
-        rearmed = np.sort(np.concatenate([gone, calmed]))
-        still_latched = state.latched[~among(state.latched, rearmed)]
+        rearmed = union(gone, calmed)
+        still_latched = np.delete(state.latched, np.searchsorted(state.latched, rearmed))
         judged = state.with_the_same_fit(
             progress=replace(state.progress, q_share=q_share, routine=routine),
-            latched=np.sort(np.concatenate([still_latched, pairs[raised | baseline]])),
+            latched=union(still_latched, pairs[raised | baseline]),
         )
         return Step(
             judged, pairs, history, scores, seen, raised, baseline, rearmed, expired, is_excerpt

@@ -6,11 +6,12 @@ from typing import Literal
 
 import numpy as np
 
-from dynacd_stream.core.arrays import Ints, locate
+from dynacd_stream.core.arrays import Ints, locate, union
 from dynacd_stream.detection.leave_one_out import fit_leave_one_out
 from dynacd_stream.engine.state import Model, State, Window
 from dynacd_stream.model import selection
 from dynacd_stream.model.em import Fit, Method, fit_newest_affinity, run_em
+from dynacd_stream.model.history import History
 from dynacd_stream.model.parameters import Parameters
 from dynacd_stream.model.passes import Passes, passes_over
 from dynacd_stream.model.selection import Choice
@@ -64,14 +65,16 @@ class Fitter:
         passes = passes_over(history, start.u)
         return _adopt(state, run_em(history, start, method, passes), "warm", passes)
 
-    def frozen(self, state: State, before: Window, snapshot_origins: Ints, linked: Ints) -> State:
-        """Fit the newest snapshot's affinity only, from the pairs linked in it."""
+    def frozen(self, state: State, before: Window, snapshot_origins: Ints) -> State:
+        """Fit the newest snapshot's affinity only, from the pairs that appear in it."""
         assert state.model is not None
         history = state.window.history
         start = _carried(state, before, snapshot_origins)
         dropped = before.history.n_snapshots + 1 - history.n_snapshots
         model = Model(
-            fit_newest_affinity(history.lookup(linked), start),
+            fit_newest_affinity(
+                history.lookup(history.reduce(History.appearing_last, union)), start
+            ),
             state.model.leave_one_out.carry_over(locate(before.nodes, state.window.nodes), dropped),
         )
         return replace(state, model=model, progress=replace(state.progress, start="frozen"))

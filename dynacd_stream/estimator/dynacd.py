@@ -141,7 +141,7 @@ class DynACD:
         history, scores = self.network_.scorer.highest(by, limit)
         ends = pair_ends(history.pairs)
         ends_in_order = np.where(history.backward[history.offsets[:-1]], ends[::-1], ends)
-        columns = (*ends_in_order, scores.q, scores.misfit, *history.first_and_last())
+        columns = (*ends_in_order, scores.q, scores.misfit, *history.seen()[:2])
         return [
             {
                 "source": names[source],

@@ -8,7 +8,7 @@ import numpy as np
 from dynacd_stream.core.arrays import Floats, Ints
 from dynacd_stream.core.threads import in_slices
 from dynacd_stream.model.parameters import TINY, Parameters
-from dynacd_stream.model.rates import overlap
+from dynacd_stream.model.rates import column_sums, overlap
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ class Communities:
     def _scales(self) -> tuple[Floats, Floats]:
         u, v, summed = *self.parameters[:2], self.parameters.b.sum(axis=0)
         table = summed if summed.ndim == 2 else np.diag(summed)
-        return table @ np.einsum("ik->k", v), np.einsum("ik->k", u) @ table
+        return table @ column_sums(v), column_sums(u) @ table
 
     @cached_property
     def _strongest(self) -> tuple[Ints, Floats]:

@@ -7,8 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dynacd_stream.core.arrays import Floats
+from dynacd_stream.core.arrays import Floats, aligned_empty
 from dynacd_stream.core.errors import DynacdError
+from dynacd_stream.core.threads import in_slices
+from dynacd_stream.model import kernels
 from dynacd_stream.model.history import History
 from dynacd_stream.model.native.layout import as_it_is
 from dynacd_stream.model.parameters import (
@@ -20,14 +22,14 @@ from dynacd_stream.model.parameters import (
     safe_log,
 )
 from dynacd_stream.model.passes import Passes, ThreadPasses, passes_over
-from dynacd_stream.model.rates import overlap, summed
+from dynacd_stream.model.rates import column_sums, overlap, summed
 from dynacd_stream.model.shards import Shards
 from dynacd_stream.model.sweeps import Statistics, Sweeps
 
 # What each of the prior's imagined anomalous pairs does.
 _IMAGINED_PI, _IMAGINED_N01, _IMAGINED_N10, _IMAGINED_N11 = 0.1, 2.0, 1.0, 4.0
 _FROZEN_ITERATIONS = 4
-_MOST_MOMENTUM = 0.9
+_MOST_MOMENTUM = 0.95
 
 
 @dataclass(frozen=True)
@@ -75,28 +77,59 @@ def run_em(history: Shards, start: Parameters, method: Method, passes: Passes | 
         if converged or iterations >= method.max_iter:
             fitted = passes.numbering.outward(parameters)
             return Fit(fitted, trace, statistics.log_likelihood, iterations, converged)
-        previous, streak, iterations = plain, streak + 1, iterations + 1
+        earlier, streak, iterations = (plain, parameters), streak + 1, iterations + 1
         parameters = plain = maximise(sweeps, statistics, parameters, method)
+        if method.momentum and method.priors.membership and history.n_nodes:
+            parameters = plain = _balanced(plain)
         if method.momentum and streak > 1:
-            parameters = _onward(sweeps, plain, previous, (streak - 1) / (streak + 2))
+            parameters = _onward(plain, earlier, (streak - 1) / (streak + 2))
+        del earlier
         if method.on_iteration:
             method.on_iteration()
 
 
-def _onward(sweeps: Sweeps, new: Parameters, previous: Parameters, momentum: float) -> Parameters:
+def _balanced(new: Parameters) -> Parameters:
+    """Give each column of u and v the mean of 1 that the prior likes best, in place.
+
+    The affinity makes up for it, so no rate changes, and EM alone would only creep there.
+    """
+    u, v, b = new[:3]
+    sent, received = (column_sums(each) / len(each) for each in (u, v))
+    u /= sent
+    if v is not u:
+        v /= received
+    return new._replace(b=b * (np.outer(sent, received) if b.ndim == 3 else sent * received))
+
+
+def _onward(new: Parameters, earlier: tuple[Parameters, Parameters], momentum: float) -> Parameters:
+    """`earlier` are the result of the step before, and where this step began."""
     momentum = min(momentum, _MOST_MOMENTUM)
-    u = sweeps.extrapolate(new.u, previous.u, momentum)
-    v = sweeps.extrapolate(new.v, previous.v, momentum) if sweeps.history.directed else u
+    u = _extrapolated(new.u, [each.u for each in earlier], momentum)
+    v = u if new.v is new.u else _extrapolated(new.v, [each.v for each in earlier], momentum)
     return new._replace(u=u, v=v)
 
 
-def fit_newest_affinity(linked_now: History, start: Parameters) -> Parameters:
-    """Fit b(T) alone, from the pairs linked at T. Everything else stays frozen."""
+def _extrapolated(new: Floats, earlier: list[Floats], momentum: float) -> Floats:
+    """new · Π (new / earlier)^momentum, with each ratio held between a half and 2."""
+    out = aligned_empty(*new.shape)
+
+    def go_on(rows: slice) -> None:
+        growth = out[rows]
+        kernels.growth(new[rows], earlier[0][rows], earlier[1][rows], growth)
+        np.exp(np.multiply(np.log(growth, out=growth), momentum, out=growth), out=growth)
+        growth *= new[rows]
+
+    in_slices(go_on, *out.shape)
+    return out
+
+
+def fit_newest_affinity(appearing: History, start: Parameters) -> Parameters:
+    """Fit b(T) alone, from the pairs that appear at T. Everything else stays frozen."""
     k = start.n_communities
-    sweeps, b = Sweeps(ThreadPasses(as_it_is(linked_now, k)), k), start.b.copy()
-    chances = overlap(start.u, start.v, full=b.ndim == 3) * linked_now.directions / 2
+    sweeps, b = Sweeps(ThreadPasses(as_it_is(appearing, k)), k), start.b.copy()
+    chances = overlap(start.u, start.v, full=b.ndim == 3) * appearing.directions / 2
     for _ in range(_FROZEN_ITERATIONS):
-        b[-1] = _affinity(linked_now, sweeps.expect(start._replace(b=b)).b_shares, chances)[-1]
+        b[-1] = _affinity(appearing, sweeps.expect(start._replace(b=b)).b_shares, chances)[-1]
     return start._replace(b=b)
 
 
@@ -119,7 +152,7 @@ def _update_communities(
     if history.directed:
         reverse_b = summed_b.transpose(0, 2, 1).copy() if full else summed_b
         v = sweeps.update_members(old.v, sweeps.v_shares, senders, reverse_b, prior)
-    chances = senders.T @ v if full else np.einsum("ik,ik->k", senders, v)
+    chances = senders.T @ v if full else column_sums(senders, v)
     return u, v, _affinity(history, statistics.b_shares, chances * history.directions / 2)
 
 

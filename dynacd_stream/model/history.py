@@ -15,6 +15,7 @@ from dynacd_stream.core.arrays import (
     among,
     distinct,
     first_of_each,
+    in_order,
 )
 from dynacd_stream.core.errors import InputError
 from dynacd_stream.core.keys import (
@@ -37,6 +38,14 @@ T = TypeVar("T")
 A0, N01, N10, N11 = range(4)
 # A count over both directions has to fit in 16 bits.
 MOST_SNAPSHOTS = 32_000
+
+
+class Seen(NamedTuple):
+    """The first and the last snapshot in which each pair is linked, and its edges in the last."""
+
+    first: Shorts
+    last: Shorts
+    n_edges: Shorts
 
 
 class History(NamedTuple):
@@ -87,7 +96,7 @@ class History(NamedTuple):
     def edges_at(self, snapshot: int) -> Ints:
         """The sorted edge keys of one snapshot."""
         spells = (self.start <= snapshot) & (snapshot < self.stop)
-        return np.sort(pack_edge(self.pairs[self.owners_of(spells)], self.backward[spells]))
+        return in_order(pack_edge(self.pairs[self.owners_of(spells)], self.backward[spells]))
 
     def appearing_last(self) -> Ints:
         """The sorted pairs with an edge that appears in the newest snapshot."""
@@ -140,11 +149,10 @@ class History(NamedTuple):
         stop = np.minimum(self.stop[kept], np.uint16(n_snapshots))
         return _of_spells(edges, self.start[kept], stop, self.n_nodes, n_snapshots, self.directed)
 
-    def first_and_last(self) -> tuple[Shorts, Shorts]:
-        """The first and the last snapshot in which each pair is linked."""
-        first, last = np.empty((2, len(self.pairs)), np.uint16)
-        _first_and_last(self, first, last)
-        return first, last
+    def seen(self) -> Seen:
+        seen = Seen(*np.empty((3, len(self.pairs)), np.uint16))
+        _find_seen(self, seen)
+        return seen
 
     def reduce(self, task: Callable[["History"], T], combine: Callable[[T, T], T]) -> T:
         return task(self)
@@ -253,12 +261,15 @@ def _take(old: History, positions: Ints, first: int, end: int, spell: int, new: 
 
 
 @kernel
-def _first_and_last(history: History, first: Shorts, last: Shorts) -> None:
-    for p in range(len(first)):
-        stop = 0
-        for spell in range(history.offsets[p], history.offsets[p + 1]):
-            stop = max(stop, history.stop[spell] + 0)
-        first[p], last[p] = history.start[history.offsets[p]], stop - 1
+def _find_seen(history: History, out: Seen) -> None:
+    for p in range(len(history.pairs)):
+        spell = max(history.offsets[p], 0)
+        out.first[p], stop, n_edges = history.start[spell], 0, 0
+        while spell < history.offsets[p + 1]:
+            own = history.stop[spell] + 0
+            n_edges = 1 if own > stop else n_edges + (own == stop)
+            stop, spell = max(stop, own), spell + 1
+        out.last[p], out.n_edges[p] = stop - 1, n_edges
 
 
 def count_history(snapshots: Iterable[Ints], n_nodes: int, directed: bool) -> History:

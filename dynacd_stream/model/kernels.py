@@ -8,7 +8,7 @@ from dynacd_stream.model.native import keys
 from dynacd_stream.model.native.blocks import BLOCK, Scratch, open_block
 from dynacd_stream.model.native.compiler import inlined, kernel
 from dynacd_stream.model.native.simd import add_product, sum_product
-from dynacd_stream.model.parameters import LogTerms
+from dynacd_stream.model.parameters import TINY, LogTerms
 from dynacd_stream.model.posterior import (
     fetch_members,
     find_exposures,
@@ -181,6 +181,15 @@ def update_members(
                 divisor = chances + prior
             updated = out[i, k] / divisor if divisor > _NEGLIGIBLE else 0.0
             out[i, k] = updated if updated > _NEGLIGIBLE else 0.0
+
+
+@kernel
+def growth(new: Floats, first: Floats, second: Floats, out: Floats) -> None:
+    """The product of its ratios to both, each held between a half and 2."""
+    for i in range(len(out)):
+        for k in range(out.shape[1]):
+            over_first = min(max(new[i, k] / (first[i, k] + TINY), 0.5), 2.0)
+            out[i, k] = over_first * min(max(new[i, k] / (second[i, k] + TINY), 0.5), 2.0)
 
 
 @inlined

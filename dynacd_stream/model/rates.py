@@ -4,11 +4,15 @@ An affinity table holds one row for each snapshot: K values when diagonal, K×K 
 settles `ndim` at compile time, so each shape gets its own code and the tests on it cost nothing.
 """
 
+from functools import reduce
+from operator import add
+
 import numpy as np
 
 from dynacd_stream.core.arrays import Floats
-from dynacd_stream.model.native.compiler import inlined
-from dynacd_stream.model.native.simd import Lanes, row_sum, sum_product
+from dynacd_stream.core.threads import in_stretches
+from dynacd_stream.model.native.compiler import inlined, kernel
+from dynacd_stream.model.native.simd import Lanes, add_product, row_sum, sum_product
 
 
 @inlined
@@ -43,12 +47,32 @@ def summed(b: Floats) -> Floats:
     return np.asarray(b.sum(axis=0, keepdims=True))
 
 
+def column_sums(table: Floats, weights: Floats | None = None) -> Floats:
+    """Σ_i table_ik·weights_ik. NumPy is slow down the columns of so narrow a table."""
+
+    def add_up(first: int, end: int) -> Floats:
+        out = np.zeros(table.shape[1])
+        _add_rows(table[first:end], table[:0] if weights is None else weights[first:end], out)
+        return out
+
+    return reduce(add, in_stretches(add_up, len(table), len(table) // 4))
+
+
+@kernel
+def _add_rows(table: Floats, weights: Floats, out: Floats) -> None:
+    for i in range(len(table)):
+        if len(weights):
+            add_product((out,), 1.0, (table[i], weights[i]))
+        else:
+            add_product((out,), 1.0, (table[i],))
+
+
 def overlap(u: Floats, v: Floats, *, full: bool) -> Floats:
     """Σ_{i≠j} u_ik·v_jq, in the shape of one snapshot's affinity."""
-    sent, received = np.einsum("ik->k", u), np.einsum("ik->k", v)
+    sent, received = column_sums(u), column_sums(v)
     if full:
         return np.asarray(np.maximum(np.outer(sent, received) - u.T @ v, 0))
-    return np.asarray(np.maximum(sent * received - np.einsum("ik,ik->k", u, v), 0))
+    return np.asarray(np.maximum(sent * received - column_sums(u, v), 0))
 
 
 def total_rate(u: Floats, v: Floats, affinity: Floats) -> float:

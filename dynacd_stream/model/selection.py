@@ -26,7 +26,7 @@ FOLDS = 5
 _MOST_APPEARANCES = 100_000
 _SILENT_SAMPLE, _FEWEST_HIDDEN = 20_000, 100
 _FEW_HIDDEN = 0.02
-_QUICK = Method(max_iter=20, tolerance=1e-4, momentum=True)
+_QUICK = Method(max_iter=14, tolerance=1e-4, momentum=True)
 
 
 class Trial(NamedTuple):
@@ -102,8 +102,11 @@ def cross_validate(
     aucs = np.empty((len(candidates), n_folds(history)))
     for fold in range(aucs.shape[1]):
         training, hidden = history.take(np.flatnonzero(folds != fold)), history.pairs[folds == fold]
+        spectrum = SummedGraph(training).spectrum(max(candidates), random)
         for row, k in enumerate(candidates):
-            fitted = fit_cold(training, k, _QUICK, full=full, seed=seed).parameters
+            fitted = fit_cold(
+                training, k, _QUICK, full=full, seed=seed, spectrum=spectrum
+            ).parameters
             aucs[row, fold] = auc(_exposures(fitted, hidden), _exposures(fitted, silent))
             if on_fit:
                 on_fit()

@@ -11,7 +11,7 @@ from dynacd_stream.core.arrays import Floats, Ints, aligned_zeros, rows_at
 from dynacd_stream.model.em import Fit, Method, run_em
 from dynacd_stream.model.history import History
 from dynacd_stream.model.parameters import TINY, Fixed, Parameters
-from dynacd_stream.model.rates import total_rate
+from dynacd_stream.model.rates import column_sums, total_rate
 from dynacd_stream.model.shards import Shards
 from dynacd_stream.model.spectrum import Spectrum, SummedGraph
 
@@ -113,6 +113,4 @@ def carry_over(
 
 
 def carry_members(old: Floats, origins: Ints) -> Floats:
-    return rows_at(
-        old, origins, _NEWCOMER_SHARE * np.einsum("ik->k", old) / len(old) if len(old) else 1.0
-    )
+    return rows_at(old, origins, _NEWCOMER_SHARE * column_sums(old) / len(old) if len(old) else 1.0)

@@ -7,11 +7,11 @@ import numpy as np
 from scipy.special import expit
 
 from dynacd_stream.core.arrays import Floats, aligned_empty, aligned_zeros
-from dynacd_stream.core.threads import even_bounds, in_slices, run_shards, shard_count
+from dynacd_stream.core.threads import even_bounds, run_shards, shard_count
 from dynacd_stream.model import kernels
-from dynacd_stream.model.parameters import TINY, Parameters, log_terms
+from dynacd_stream.model.parameters import Parameters, log_terms
 from dynacd_stream.model.passes import Passes
-from dynacd_stream.model.rates import summed, total_rate
+from dynacd_stream.model.rates import column_sums, summed, total_rate
 
 _ROWS_AT_ONCE = 2048
 
@@ -75,7 +75,7 @@ class Sweeps:
 
     def partners(self, members: Floats, statistics: Statistics) -> Floats:
         """Σ_j (1 - Q_ij)·members_j for each node i. The next call overwrites the result."""
-        sums, silent_q = np.einsum("ik->k", members), statistics.silent_q
+        sums, silent_q = column_sums(members), statistics.silent_q
         least = _NEGLIGIBLE_Q * len(members) * (len(members) > _FEWEST_NODES_TO_NEGLECT)
         if statistics.anomalous_pairs:
             self._passes.correct(members, silent_q, least, self._corrections)
@@ -103,19 +103,6 @@ class Sweeps:
         """Empty the shares of an E-step that no update is to follow."""
         self.u_shares.fill(0)
         self.v_shares.fill(0)
-
-    def extrapolate(self, new: Floats, previous: Floats, momentum: float) -> Floats:
-        """new · (new / previous)^momentum, with the ratio held between a half and 2."""
-        out = aligned_empty(*new.shape)
-
-        def go_on(rows: slice) -> None:
-            ratio = np.divide(new[rows], np.maximum(previous[rows], TINY))
-            np.log(ratio.clip(0.5, 2, out=ratio), out=ratio)
-            np.exp(np.multiply(ratio, momentum, out=ratio), out=ratio)
-            np.multiply(ratio, new[rows], out=out[rows])
-
-        in_slices(go_on, *out.shape)
-        return out
 
     def membership_log_prior(self, members: Floats) -> float:
         """Σ (log m - m), which the membership prior weighs."""

@@ -7,10 +7,10 @@ import numpy as np
 import sqlalchemy as sa
 
 from dynacd_stream.core.alert import PAIR_KINDS, Alert
-from dynacd_stream.core.arrays import Floats, Ints, Shorts, among
+from dynacd_stream.core.arrays import Floats, Ints, among, locate
 from dynacd_stream.core.weights import Volumes
 from dynacd_stream.detection.scores import Scores
-from dynacd_stream.model.history import History
+from dynacd_stream.model.history import History, Seen
 from dynacd_stream.monitor import alerting, checkpoint, feed_alerts
 from dynacd_stream.monitor.checkpoint import Checkpoint
 from dynacd_stream.monitor.draft import Draft
@@ -61,7 +61,9 @@ class Recording:
             for move, raising, rows in zip(replay.moves, self._raisings, self._pairs, strict=True):
                 if len(move.step.pairs) + len(move.step.expired):
                     told = telling(rows, partial(on_stage, "store"))
-                    pair_layers.save(connection, network.id, told, move.step.expired)
+                    pair_layers.save(
+                        connection, network.id, told, len(move.step.pairs), move.step.expired
+                    )
                 if raising:
                     self._resolve_pairs(connection, move)
                     raised += alerting.publish(
@@ -104,8 +106,9 @@ class Recording:
             return
         firing = alerts.unresolved(connection, self._network, *PAIR_KINDS)
         pairs = np.array([each.pair for each in firing], np.int64)
-        linked = step.pairs[step.seen[1] == step.history.n_snapshots - 1]
-        over = ~among(pairs, linked) | among(pairs, step.rearmed)
+        places = locate(step.pairs, pairs)
+        is_linked = (places >= 0) & (step.seen.last[places] == step.history.n_snapshots - 1)
+        over = ~is_linked | among(pairs, step.rearmed)
         self._resolve(connection, [firing[row].seq for row in np.flatnonzero(over)])
         alerts.rearm(connection, self._network, step.rearmed.tolist())
 
@@ -121,37 +124,39 @@ class Recording:
             return [self._columns(move, step.pairs, step.history, step.scores, step.seen)]
         window, score = step.state.window, step.state.scorer.score_all
         return (
-            self._columns(move, window.to_ids(each.pairs), each, score(each), each.first_and_last())
+            self._columns(move, window.to_ids(each.pairs), each, score(each), each.seen())
             for each in window.history.pieces()
         )
 
     def _columns(
-        self, move: Move, pairs: Ints, history: History, scores: Scores, seen: tuple[Shorts, Shorts]
+        self, move: Move, pairs: Ints, history: History, scores: Scores, seen: Seen
     ) -> pair_layers.Columns:
-        ids, (first, last) = np.array([entry.id for entry in move.entries], np.int32), seen
+        ids, (first, last, _) = np.array([entry.id for entry in move.entries], np.int32), seen
         return {
             "pair": pairs,
             "q": scores.q,
             "misfit": scores.misfit,
-            "weight": self._last_weights(move, pairs, history, last),
+            "weight": self._last_weights(move, pairs, seen),
             **dict(zip(pair_layers.COUNTS, history.counts.T, strict=True)),
-            "first_seen": ids[first],
-            "last_seen": ids[last],
+            "first_seen": ids.take(first),
+            "last_seen": ids.take(last),
             "scored_at": np.full(len(pairs), ids[-1]),
         }
 
-    def _last_weights(self, move: Move, pairs: Ints, history: History, last: Shorts) -> Floats:
+    def _last_weights(self, move: Move, pairs: Ints, seen: Seen) -> Floats:
         """Each pair's weight when it was last linked; NaN where its row has that."""
         weights, newest = np.full(len(pairs), np.nan), len(move.entries) - 1
-        for position in range(0 if self._replay.recounted else newest, newest + 1):
-            entry, own = move.entries[position], last == position
-            known = self._draft.weights(entry) if own.any() else None
+        if self._replay.recounted:
+            order, ends = np.argsort(seen.last, kind="stable"), np.cumsum(np.bincount(seen.last))
+            groups = dict(enumerate(np.split(order, ends[:-1])))
+        else:
+            groups = {newest: np.flatnonzero(seen.last == newest)}
+        for position, own in groups.items():
+            known = self._draft.weights(move.entries[position]) if len(own) else None
             if isinstance(known, Volumes):
                 weights[own] = known.of_pairs(pairs[own])
             elif known is not None:
-                present = (history.start <= position) & (position < history.stop)
-                edges = np.add.reduceat(present, history.offsets[:-1], dtype=np.uint8)
-                weights[own] = known * edges[own]
+                weights[own] = known * seen.n_edges[own]
         return weights
 
     def _retire_all(self, connection: sa.Connection) -> None:

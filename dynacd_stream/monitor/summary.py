@@ -1,6 +1,5 @@
 """What `status` shows of the model. It is stored with each fit, so `status` need not load one."""
 
-from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
@@ -40,10 +39,11 @@ def summarise(state: State, names: Sequence[str], kept: State) -> dict[str, Any]
 
 def _suspects(flagged: Ints, names: Sequence[str]) -> list[dict[str, Any]]:
     """Nodes with more flagged pairs than any node would get if they were dealt out at random."""
-    ends = np.concatenate(pair_ends(flagged)).tolist()
+    counts = np.bincount(np.concatenate(pair_ends(flagged)))
+    many = np.flatnonzero(counts >= _FEWEST_PAIRS_TO_NAME_A_NODE)
+    most = many[np.argsort(-counts[many], kind="stable")[:_NODES_NAMED]]
+    by_chance = len(names) * pdtrc(counts[most] - 1, 2 * len(flagged) / max(len(names), 1))
     return [
-        {"node": names[node], "anomalous_pairs": count}
-        for node, count in Counter(ends).most_common(_NODES_NAMED)
-        if count >= _FEWEST_PAIRS_TO_NAME_A_NODE
-        and len(names) * pdtrc(count - 1, len(ends) / len(names)) < _CHANCE_OF_NAMING_BY_ACCIDENT
+        {"node": names[node], "anomalous_pairs": counts.item(node)}
+        for node in most[by_chance < _CHANCE_OF_NAMING_BY_ACCIDENT].tolist()
     ]

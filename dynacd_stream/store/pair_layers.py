@@ -34,18 +34,26 @@ TYPES: dict[str, type[np.number[Any]]] = {
 }
 _ALL = tuple(TYPES)
 _PAIRS_A_BLOCK = 500_000
+# A top layer with this many times the touched pairs, as after a rescore, is left where it is.
+_TOO_LARGE_TO_REPLACE = 4
 
 # By name, with "pair" sorted. NaN, or -1, leaves a value as the layers below have it.
 Columns = dict[str, NDArray[Any]]
 
 
 def save(
-    connection: sa.Connection, network_id: int, touched: Iterable[Columns], expired: Ints
+    connection: sa.Connection,
+    network_id: int,
+    touched: Iterable[Columns],
+    count: int,
+    expired: Ints,
 ) -> None:
-    """`touched` come in order. `expired` pairs have left the window, and keep only scores."""
+    """`touched` has about `count` pairs, in order. `expired` pairs keep only their scores."""
     gone = {name: np.full(len(expired), _blank(name), kind) for name, kind in TYPES.items()}
     sizes = _sizes(connection, network_id)
     old, *below = sorted(sizes, reverse=True) or [0]
+    if sizes.get(old, 0) > _TOO_LARGE_TO_REPLACE * count:
+        old, below = old + 1, [old, *below]
     settled, top = (_Layer(connection, network_id, old + step) for step in (1, 3))
     new = _merged(iter(touched), iter([gone | {"pair": expired}]))
     for lower, upper in side_by_side(_blocks(connection, network_id, old), new):

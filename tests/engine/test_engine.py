@@ -129,4 +129,4 @@ def test_changing_k_starts_over_without_alerting_old_pairs():
     [step] = run(snapshots[8:9], state)
     assert step.state.model.parameters.n_communities == 4
     assert step.baseline.any()
-    assert (step.history.first_and_last()[0][step.raised] == 8).all()
+    assert (step.history.seen().first[step.raised] == 8).all()

@@ -65,7 +65,7 @@ def test_a_sliding_window_equals_a_recount_and_names_the_touched_pairs(snapshots
 @given(snapshots=series)
 def test_first_and_last_links(snapshots):
     history = count_history([keys(edges, True) for edges in snapshots], SIZE, True)
-    for pair, first, last in zip(history.pairs, *history.first_and_last(), strict=True):
+    for pair, first, last in zip(history.pairs, *history.seen()[:2], strict=True):
         times = [t for t, edges in enumerate(snapshots) if pair in linked_pairs([edges])]
         assert (first, last) == (times[0], times[-1])
 

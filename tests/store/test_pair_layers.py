@@ -24,7 +24,7 @@ def test_layers_hold_what_a_table_of_rows_would(connection, monkeypatch):
         touched = {name: np.full(len(pairs), t, kind) for name, kind in pair_layers.TYPES.items()}
         touched |= {"pair": pairs, "weight": np.where(pairs % 2 == t % 2, t, np.nan)}
         expired = np.setdiff1d(list(table)[t::9], pairs).astype(np.int64)
-        pair_layers.save(connection, 1, [touched], expired)
+        pair_layers.save(connection, 1, [touched], len(touched["pair"]), expired)
         for pair, weight in zip(pairs.tolist(), touched["weight"], strict=True):
             row = table.setdefault(pair, {"first_seen": t, "weight": np.nan})
             row |= {"q": t, "last_seen": t, "n11": t} | ({} if np.isnan(weight) else {"weight": t})

@@ -119,5 +119,5 @@ def _chords(history: NodeHistory, side: list[Spoke], at: int) -> Iterator[tuple[
     couples = np.array(list(combinations(single, 2)), np.int64).reshape(-1, 2, 2)
     keys = pair_keys(couples[:, 0, 1], couples[:, 1, 1])
     linked = history.network.scorer.history.lookup(distinct(keys))
-    is_new = among(keys, linked.pairs[linked.first_and_last()[0] == at])
+    is_new = among(keys, linked.pairs[linked.seen().first == at])
     return map(tuple, couples[is_new, :, 0].tolist())
