@@ -249,5 +249,5 @@ class Triage:
 
 
 def _score(evidence: float, bar: float) -> float:
-    """From 0 to 1, with the bar at a half."""
-    return evidence / (evidence + bar)
+    """From 0 to 1, with the bar at a half; in the precision that the nodes' table keeps."""
+    return float(np.float32(evidence / (evidence + bar)))

@@ -9,10 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dynacd_stream.core.arrays import NO_KEYS, Ints, Mask, among, locate, union
-from dynacd_stream.core.keys import (
-    linked_nodes,
-    linked_pairs,
-)
+from dynacd_stream.core.keys import linked_pairs
 from dynacd_stream.core.threads import meanwhile
 from dynacd_stream.core.weights import Weights
 from dynacd_stream.detection import rule
@@ -25,7 +22,6 @@ from dynacd_stream.engine.fitting import Fitter
 from dynacd_stream.engine.state import KEPT_WEIGHTS, State, Window
 from dynacd_stream.model.history import History, Seen
 from dynacd_stream.model.shards import Shards, edges_at
-from dynacd_stream.model.sliding import append_snapshot, drop_oldest
 from dynacd_stream.settings import Tuning
 
 
@@ -66,6 +62,7 @@ class Revision(NamedTuple):
         origins: Each snapshot's place in the old window, or -1.
         applied, unchanged: How many snapshots there now are, and how many lead both old and new.
         news: The only pairs that may alert.
+        withdraws: Edges that the fit has learned from are taken back.
     """
 
     window: Window
@@ -74,6 +71,7 @@ class Revision(NamedTuple):
     applied: int
     unchanged: int
     news: Ints
+    withdraws: bool
 
 
 def _ignore(_stage: str) -> None:
@@ -91,7 +89,7 @@ class Engine:
     def advance(self, state: State, edges: Ints, weights: Weights = None) -> Step:
         """Apply the next snapshot, given as sorted edge keys in node ids."""
         self._on_stage("count")
-        window, news, at_edge = self._slide(state.window, edges)
+        window, news, at_edge = state.window.slid(edges, self.tuning.window)
         reading = meanwhile(partial(watching.read_newest, state, window, self.tuning), len(edges))
         step = self._advance_pairs(state, window, linked_pairs(edges), news, at_edge, weights)
         after, rows = step.state, np.flatnonzero(step.raised)
@@ -152,7 +150,7 @@ class Engine:
     def revise(self, state: State, revision: Revision, *, cold: bool) -> Step:
         """Move to a window whose past has changed, and judge its pairs and its nodes again."""
         self._on_stage("fit")
-        window, weights, origins, applied, unchanged, news = revision
+        window, weights, origins, applied, unchanged, news, withdraws = revision
         progress = replace(state.progress, applied=applied)
         moved = replace(state, window=window, progress=progress, weights=weights)
         linked = _linked(window)
@@ -160,7 +158,13 @@ class Engine:
             step = self._start_over(moved, linked, linked, NO_KEYS)
         else:
             refitted = self._fitter.warm(moved, state.window, origins)
-            step = self._judge(refitted, linked, linked, news, rearm=False, everything=True)
+            if withdraws and refitted.progress.warmed_up:
+                # A wrong dump can leave the fit in an optimum that warm steps never get out of.
+                refitted = self._fitter.checked(refitted)
+            settle = refitted.progress.start == "recovered"
+            step = self._judge(
+                refitted, linked, linked, news, settle=settle, rearm=False, everything=True
+            )
         if cold or state.watch is None:
             watch, findings = watching.judge_as_baseline(step.state, self.tuning)
         else:
@@ -182,24 +186,6 @@ class Engine:
             origins = np.arange(state.window.history.n_snapshots)
             state = self._fitter.warm(state, state.window, origins)
         return self._judge(state, linked, linked, NO_KEYS, settle=True, everything=rescore)
-
-    def _slide(self, before: Window, edges: Ints) -> tuple[Window, Ints, Ints]:
-        """The next window, the pairs linked now or just before, and those at its trailing edge."""
-        window = before.including(linked_nodes(edges))
-        history, news = window.history.slide(append_snapshot, window.edges_from_ids(edges))
-        at_edge = NO_KEYS
-        while history.n_snapshots > self.tuning.window:
-            history, more = history.slide(drop_oldest, NO_KEYS)
-            at_edge = union(at_edge, more)
-        slid, expired = Window(window.nodes, history), NO_KEYS
-        if len(at_edge):
-            slid, expired = (
-                slid.compacted(),
-                at_edge[~among(at_edge, history.lookup(at_edge).pairs)],
-            )
-        origins = locate(before.nodes, slid.nodes)
-        slid.graph.follow(before.graph, origins, before.from_ids(window.to_ids(expired)))
-        return slid, window.to_ids(news), window.to_ids(at_edge)
 
     def _starts_over(self, state: State) -> bool:
         warmup_ends = not state.progress.warmed_up and state.progress.applied >= self.tuning.warmup

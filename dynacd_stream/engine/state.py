@@ -3,14 +3,15 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from dynacd_stream.core.arrays import NO_KEYS, Ints, distinct, locate, union
+from dynacd_stream.core.arrays import NO_KEYS, Ints, among, distinct, locate, union
 from dynacd_stream.core.keys import (
     backward_bit,
     highest_node,
+    linked_nodes,
     pack_edge,
     pack_pair,
     pair_ends,
@@ -25,6 +26,7 @@ from dynacd_stream.detection.volume import WEIGHED_SNAPSHOTS
 from dynacd_stream.model.history import count_history
 from dynacd_stream.model.parameters import Parameters
 from dynacd_stream.model.shards import Shards, edges_at
+from dynacd_stream.model.sliding import append_snapshot, drop_oldest
 
 # Those of the newest snapshot, and of its past.
 KEPT_WEIGHTS = WEIGHED_SNAPSHOTS + 1
@@ -61,6 +63,22 @@ class Window:
     @cached_property
     def graph(self) -> Graph:
         return Graph(self.history)
+
+    def slid(self, edges: Ints, length: int) -> "Slide":
+        """With one more snapshot, given in ids, and without those beyond the newest `length`."""
+        wide = self.including(linked_nodes(edges))
+        history, news = wide.history.slide(append_snapshot, wide.edges_from_ids(edges))
+        at_edge = NO_KEYS
+        while history.n_snapshots > length:
+            history, more = history.slide(drop_oldest, NO_KEYS)
+            at_edge = union(at_edge, more)
+        window, expired = Window(wide.nodes, history), NO_KEYS
+        if len(at_edge):
+            window = window.compacted()
+            expired = at_edge[~among(at_edge, history.lookup(at_edge).pairs)]
+        origins = locate(self.nodes, window.nodes)
+        window.graph.follow(self.graph, origins, self.from_ids(wide.to_ids(expired)))
+        return Slide(window, wide.to_ids(news), wide.to_ids(at_edge))
 
     def including(self, ids: Ints) -> "Window":
         """The same window with room for these nodes too."""
@@ -100,6 +118,14 @@ class Window:
         pairs = pair_of(edges)
         own = self.from_ids(pairs)
         return edges if own is pairs else pack_edge(own, backward_bit(edges))
+
+
+class Slide(NamedTuple):
+    """In ids, `news` are linked now or just before, and `at_edge` where the window now begins."""
+
+    window: Window
+    news: Ints
+    at_edge: Ints
 
 
 @dataclass(frozen=True)

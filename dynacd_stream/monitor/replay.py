@@ -137,10 +137,20 @@ def _only_grows(draft: Draft) -> bool:
     following = [*after.closed[len(before) :], after.open][0]
     if following is None or following.id != was_open.id:
         return False
-    if following.digest == was_open.digest:
+    return _keeps_its_edges(draft, was_open, following)
+
+
+def _keeps_its_edges(draft: Draft, stored: Entry, now: Entry) -> bool:
+    if now.digest == stored.digest:
         return True
-    old = Draft(draft.database, draft.base).edges(was_open)
-    return bool(among(old, draft.edges(following)).all())
+    return bool(among(Draft(draft.database, draft.base).edges(stored), draft.edges(now)).all())
+
+
+def _withdraws(draft: Draft) -> bool:
+    now = {entry.id: entry for entry in draft.catalogue.closed}
+    return not all(
+        e.id in now and _keeps_its_edges(draft, e, now[e.id]) for e in draft.base.entries
+    )
 
 
 def _contents(entries: Sequence[Entry]) -> list[tuple[int, str]]:
@@ -166,7 +176,7 @@ def _recount(
     news = NO_KEYS if cold else _news(draft, fresh, entries)
     weights = tuple(map(draft.weights, entries[-KEPT_WEIGHTS:]))
     unchanged = _unchanged(draft.base.catalogue.closed, past)
-    revision = Revision(window, weights, origins, len(past), unchanged, news)
+    revision = Revision(window, weights, origins, len(past), unchanged, news, _withdraws(draft))
     step = engine.revise(state, revision, cold=cold)
     return Move(step, entries, (fresh or entries)[-1].label)
 

@@ -98,3 +98,14 @@ def test_cross_validation_finds_the_planted_number_of_communities():
 
 def test_auc_counts_ties_as_half():
     assert auc(np.array([3.0, 1.0]), np.array([1.0, 2.0])) == (2 + 0.5) / 4
+
+
+@shapes
+@directions
+def test_balancing_the_columns_changes_no_rate(full, directed):
+    history = generated_history(n_nodes=60, n_communities=3, n_steps=5, directed=directed)
+    start = parameters_of(oracle.random_theta(60, 3, 6, full=full, directed=directed))
+    plain, balanced = (run_em(history, start, Method(1, momentum=m)) for m in (False, True))
+    assert balanced.log_likelihood == pytest.approx(plain.log_likelihood, rel=1e-12)
+    assert balanced.trace[-1] > plain.trace[-1]
+    np.testing.assert_allclose(np.mean(balanced.parameters[:2], axis=1), 1)

@@ -1,3 +1,4 @@
+from collections import Counter
 from itertools import combinations
 
 import numpy as np
@@ -41,8 +42,12 @@ def check(history, snapshots, directed):
         assert_array_equal(getattr(history, name), getattr(recount, name), name, strict=True)
     counted = dict(zip(history.pairs.tolist(), history.counts.tolist(), strict=True))
     assert counted == naive_counts(snapshots, directed)
+    seen = {}
     for t, edges in enumerate(snapshots):
         assert_array_equal(history.edges_at(t), keys(edges, directed))
+        for pair, n_edges in Counter((keys(edges, directed) >> 1).tolist()).items():
+            seen[pair] = seen.get(pair, [t])[0], t, n_edges
+    assert list(zip(*history.seen(), strict=True)) == [seen[pair] for pair in sorted(seen)]
 
 
 @pytest.mark.parametrize("directed", [True, False])

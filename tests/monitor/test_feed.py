@@ -218,6 +218,7 @@ def test_a_swollen_dump_is_held_and_once_retracted_hides_nothing(sqlite_url):
         monitor.ingest(snapshots()[6:])
         assert not [a for a in monitor.alerts(node="n13") if a.target == "n14"]
         assert ("n13", "n14") in [(a.source, a.target) for a in monitor.retract(day(5)).alerts]
+        assert monitor.status()["model"]["fit"] == "recovered"
 
 
 def test_a_date_far_in_the_future_is_held_and_ends_no_period(sqlite_url):

@@ -155,6 +155,8 @@ def test_names_stay_text(db_url):
         assert len(monitor.pairs(node=names[4])) == 1
         with pytest.raises(InputError, match="NUL"):
             monitor.ingest([("a\0", "b")], label="two")
+        with pytest.raises(InputError, match="UTF-8"):
+            monitor.ingest([("a\udcff", "b")], label="two")
 
 
 def test_the_direction_setting_holds_for_snapshots_that_declare_none(sqlite_url):

@@ -48,3 +48,18 @@ def test_a_damaged_block_is_refused_in_words(connection):
     connection.execute(pair_layers.pair_blocks.insert(), row)
     with pytest.raises(DynacdError, match="damaged"):
         pair_layers.read(connection, 1)
+
+
+def test_a_few_touched_pairs_do_not_rewrite_a_rescore_of_all(connection):
+    def save(pairs, t):
+        touched = {name: np.full(len(pairs), t, kind) for name, kind in pair_layers.TYPES.items()}
+        pair_layers.save(connection, 1, [touched | {"pair": pairs}], len(pairs), pairs[:0])
+
+    save(np.arange(100), 0)
+    [rescored] = pair_layers._sizes(connection, 1).items()
+    save(np.array([3, 4, 100]), 1)
+    save(np.array([4, 5]), 2)
+    assert rescored in pair_layers._sizes(connection, 1).items()
+    stored = pair_layers.read(connection, 1)
+    assert stored["q"].tolist() == [0, 0, 0, 1, 2, 2, *[0] * 94, 1]
+    assert stored["first_seen"].tolist() == [*[0] * 100, 1]

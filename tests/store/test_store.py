@@ -16,6 +16,7 @@ from hypothesis import strategies as st
 
 from dynacd_stream import InputError, Monitor
 from dynacd_stream.core.errors import StoreError
+from dynacd_stream.monitor import recording
 from dynacd_stream.store import backup, codec, migrate, pair_layers
 from dynacd_stream.store.database import REVISIONS, Database
 from dynacd_stream.store.schema import metadata
@@ -233,3 +234,22 @@ def test_a_writer_whose_lock_file_was_deleted_cannot_overwrite_another(sqlite_ur
 def test_edges_survive_their_encoding(keys):
     ordered = np.array(sorted(keys), np.int64)
     assert np.array_equal(codec.decode_edges(codec.encode_edges(ordered)), ordered)
+
+
+def test_a_large_network_reclaims_what_each_snapshot_replaces(db_url, monkeypatch, caplog):
+    monkeypatch.setattr(recording, "_MANY_NODES", 0)
+    with Monitor(db_url) as monitor:
+        monitor.ingest(snapshots()[:2])
+        monitor.database._reclaiming.join()
+        monitor.ingest(snapshots()[2])
+        monitor.database._reclaiming.join()
+        if monitor.database.is_sqlite:
+            # The file alone, without its log, is up to date.
+            uri = f"{monitor.database.path.as_uri()}?immutable=1"
+            with closing(sqlite3.connect(uri, uri=True)) as bare:
+                assert bare.execute("SELECT count(*) FROM snapshots").fetchone() == (3,)
+        else:
+            with monitor.database.reading() as connection:
+                query = "SELECT pg_stat_get_vacuum_count('pair_blocks'::regclass)"
+                assert connection.exec_driver_sql(query).scalar() >= 2
+    assert not caplog.records
