@@ -73,10 +73,10 @@ def running(url, folder, *flags):
         daemon.process.communicate()
 
 
-def prepare(url, folder, stored, coming, *flags, nodes=NODES):
+def prepare(url, folder, stored, coming, *flags):
     """Backfill a store, and return the dumps that follow."""
     dumps = []
-    for number, edges in enumerate(snapshots(nodes, stored + coming)):
+    for number, edges in enumerate(snapshots(NODES, stored + coming)):
         ends = pl.DataFrame(dict(zip(["source", "target"], edge_ends(edges), strict=True)))
         dumps.append(folder / f"{number}.csv")
         ends.select(("host-" + pl.all().cast(str)).name.keep()).write_csv(dumps[-1])
@@ -139,12 +139,12 @@ def on_postgres(_):
 
 
 def ten_times_the_history(_):
-    for stored, window in ((30, "400"), (300, "30"), (300, "400")):
+    for stored in (30, 300):
         with tempfile.TemporaryDirectory() as folder:
-            store, flags = Path(folder, "store.db"), ["--window", window]
-            dumps = prepare(str(store), Path(folder), stored, DUMPS, *flags, nodes=NODES // 5)
+            store, flags = Path(folder, "store.db"), ["--window", "400"]
+            dumps = prepare(str(store), Path(folder), stored, DUMPS, *flags)
             with running(str(store), Path(folder), *flags, "--refit-every", "100") as daemon:
-                what = f"{stored} snapshots stored, window {window}"
+                what = f"{stored} snapshots in the window"
                 yield f"{what}: restart", f"{daemon.seconds_to_ready:.1f} s"
                 yield f"{what}: a dump between refits", describe(daemon, dumps)
             yield f"{what}: the store", f"{store.stat().st_size / 1e9:.2f} GB"

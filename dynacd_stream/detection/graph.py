@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dynacd_stream.core.arrays import Floats, Ints, Mask, union
-from dynacd_stream.core.threads import in_stretches
+from dynacd_stream.core.threads import even_bounds, run_shards, shard_count
 from dynacd_stream.detection.neighbours import Neighbours, listed, mended, neighbours_in, overlaps
 from dynacd_stream.model.history import History
 from dynacd_stream.model.native import keys
@@ -17,7 +17,6 @@ from dynacd_stream.model.native.simd import prefetch
 from dynacd_stream.model.parts import OnePart, Parts
 from dynacd_stream.model.shards import Shards
 
-_WORK_OF_A_PAIR_A_NODE = 2000
 _LOOK_AHEAD = 32
 
 
@@ -80,17 +79,16 @@ class Graph:
 
 
 def _degrees_and_joined(history: History) -> tuple[Ints, Ints]:
-    def count(first: int, end: int) -> tuple[Ints, Ints]:
+    def count(_: int, first: int, end: int) -> tuple[Ints, Ints]:
         nodes = np.zeros((history.n_nodes + 1, 2), np.int32)
         nodes[:, 1] = history.n_snapshots
         _count(history, first, end, nodes)
         return nodes[:, 0].astype(np.int64), nodes[:, 1].astype(np.int64)
 
-    # Each stretch has its own counts, so it has to be worth them.
-    work = min(
-        history.n_pairs // 10, _WORK_OF_A_PAIR_A_NODE * history.n_pairs // (history.n_nodes + 1)
-    )
-    return reduce(_combined, in_stretches(count, history.n_pairs, work))
+    # Each stretch has its own row for every node, which should take less room than its pairs.
+    most = max(history.n_pairs // (history.n_nodes + 1), 1)
+    bounds = even_bounds(history.n_pairs, min(shard_count(history.n_pairs // 10), most))
+    return reduce(_combined, run_shards(count, bounds))
 
 
 def _combined(first: tuple[Ints, Ints], second: tuple[Ints, Ints]) -> tuple[Ints, Ints]:

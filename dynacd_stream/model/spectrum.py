@@ -1,12 +1,13 @@
 """The leading singular vectors of the summed graph, which show its communities at any size."""
 
-from functools import partial
+from functools import cache, partial
 from operator import add
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
+from threadpoolctl import ThreadpoolController
 
 from dynacd_stream.core.arrays import Columns, Floats, Ints, aligned_like
 from dynacd_stream.core.keys import pair_ends
@@ -58,11 +59,17 @@ class SummedGraph:
     def spectrum(self, count: int, random: np.random.Generator) -> Spectrum:
         """By subspace iteration, which unlike ARPACK copes with any tiny graph."""
         size = len(self._degrees[0])
-        kind = np.float64 if size < _NODES_BEYOND_THE_CACHE else np.float32
-        basis: Columns = random.standard_normal((size, count + _SPARE_VECTORS), kind)
+        shape = size, count + _SPARE_VECTORS
+        if size >= _NODES_BEYOND_THE_CACHE:
+            return self._iterated(random.standard_normal(shape, np.float32), count)
+        # On such small matrices, waking the threads of BLAS takes far longer than the work.
+        with _thread_pools().limit(limits=1, user_api="blas"):
+            return self._iterated(random.standard_normal(shape), count)
+
+    def _iterated(self, basis: Columns, count: int) -> Spectrum:
         for _ in range(_POWER_ITERATIONS):
             basis = self._times(_FORWARD, self._times(_BACKWARD, basis))
-            basis = np.matmul(basis, _whitening(basis), out=aligned_like(basis, size))
+            basis = np.matmul(basis, _whitening(basis), out=aligned_like(basis, len(basis)))
         image = self._times(_BACKWARD, basis)
         whitening = _whitening(image)[:, :count]
         lengths = np.linalg.norm(whitening, axis=0)
@@ -74,6 +81,11 @@ class SummedGraph:
 
     def _times(self, way: int, columns: Columns) -> Columns:
         return self._matrices.add_up(partial(_product, way), columns)[0][0]
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
 
 
 def _appearances(history: History) -> Floats:

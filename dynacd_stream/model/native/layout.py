@@ -75,22 +75,29 @@ def as_it_is(history: History, n_communities: int) -> Layout:
 def laid_out(history: History, u: Floats) -> Layout:
     if not is_large(u):
         return as_it_is(history, u.shape[1])
-    size = history.n_nodes
-    order = np.argsort(u.argmax(axis=1).astype(np.uint8), kind="stable")
     shards = shard_count(history.n_spells)
     n_blocks = max(2 ** (2 * shards - 1).bit_length(), _FEWEST_BLOCKS)
+    order = np.argsort(u.argmax(axis=1).astype(np.uint8), kind="stable")
     # A node's memberships grow with its links, so the blocks get about equal work.
     work = np.cumsum(np.einsum("ik->i", u)[order])
-    places = np.empty((size, 2), np.int32)
-    places[order, _NUMBER] = np.arange(size)
+    places = np.empty((history.n_nodes, 2), np.int32)
+    places[order, _NUMBER] = np.arange(history.n_nodes)
     places[order, _BLOCK] = np.minimum(work * (n_blocks / work[-1]), n_blocks - 1)
     tiles, sizes = _tournament(n_blocks)
+    tiled, cuts = _tiled(history, places, tiles, shards)
+    rounds = [cuts[a : b + 1] for a, b in pairwise(np.cumsum([0, *sizes]).tolist())]
+    return Layout(tiled, rounds, 1, Numbering(order, places[:, _NUMBER].astype(np.int64)))
 
-    # Each thread has its own room in each tile, so the pairs of a tile stay in order.
-    bounds, totals = (
-        even_bounds(history.n_pairs, shards),
-        np.zeros((shards, sum(sizes), 2), np.int64),
-    )
+
+def _tiled(
+    history: History, places: NDArray[np.int32], tiles: NDArray[np.int32], shards: int
+) -> tuple[History, list[int]]:
+    """The renumbered pairs, tile after tile, and the tiles' bounds.
+
+    Each thread has its own room in each tile, so the pairs of a tile stay in order.
+    """
+    bounds = even_bounds(history.n_pairs, shards)
+    totals = np.zeros((shards, tiles.max() + 1, 2), np.int64)
     tile_of, renumbered = np.empty(history.n_pairs, np.int32), np.empty_like(history.pairs)
     run_shards(
         lambda n, first, end: _measure(
@@ -105,9 +112,7 @@ def laid_out(history: History, u: Floats) -> Layout:
     run_shards(
         lambda n, first, end: _deal(old, first, end, tile_of, starts[:, n].copy(), tiled), bounds
     )
-    cuts = [*starts[:, 0, 0].tolist(), history.n_pairs]
-    rounds = [cuts[a : b + 1] for a, b in pairwise(np.cumsum([0, *sizes]).tolist())]
-    return Layout(tiled, rounds, 1, Numbering(order, places[:, _NUMBER].astype(np.int64)))
+    return tiled, [*starts[:, 0, 0].tolist(), history.n_pairs]
 
 
 def _tournament(n_blocks: int) -> tuple[NDArray[np.int32], list[int]]:
