@@ -102,8 +102,9 @@ def report(folder, repeats):
         "fewer refits": lambda: DynACDDetector(n_communities=8, refit_every=8),
         "DynACDDetector": DynACDDetector,
     }
-    for name, make in contenders.items():
-        runs = [replay(make(), events) for _ in range(repeats)]
+    # In turns, as a machine's speed drifts.
+    turns = [[replay(make(), events) for make in contenders.values()] for _ in range(repeats)]
+    for name, runs in zip(contenders, zip(*turns, strict=True), strict=True):
         wall, cpu, scores, detector = max(runs, key=lambda run: run[0])
         every, new = (
             roc_auc_score([pair(events[n]) in planted for n in subset], [scores[n] for n in subset])

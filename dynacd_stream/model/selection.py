@@ -23,6 +23,8 @@ _CLEAR_GAIN, _SLIGHT_GAIN = 0.02, 0.003
 # Nodes times communities: about 8 GB.
 _MOST_MEMBERSHIPS = 32_000_000
 FOLDS = 5
+# Where further folds would change the winner, there is little between the candidates.
+_FOLDS_TO_CHOOSE = 3
 _MOST_APPEARANCES = 100_000
 _SILENT_SAMPLE, _FEWEST_HIDDEN = 20_000, 100
 _FEW_HIDDEN = 0.02
@@ -52,7 +54,8 @@ def choose_k(
     Among nodes that are all alike, any sample is too sparse to show the communities.
     """
     core = _core(history)
-    k = best_trial(cross_validate(core, full=full, seed=seed, on_fit=on_fit)).n_communities
+    trials = cross_validate(core, full=full, seed=seed, on_fit=on_fit, most=_FOLDS_TO_CHOOSE)
+    k = best_trial(trials).n_communities
     if core.n_pairs == history.n_pairs and k < CANDIDATES[-1]:
         return Choice(k)
     return k_by_spectrum(history, k, seed=seed, on_fit=on_fit)
@@ -92,14 +95,15 @@ def cross_validate(
     full: bool = False,
     seed: int = 0,
     on_fit: Callable[[], None] | None = None,
+    most: int = FOLDS,
 ) -> list[Trial]:
-    """Hide a fifth of the linked pairs at a time."""
+    """Hide a fifth of the linked pairs at a time, at `most` so many times."""
     random = np.random.default_rng(seed)
     silent = _silent_pairs(history, random)
     if len(history.pairs) < FOLDS or not len(silent):
         return [Trial(k, 0.5, 0.0) for k in candidates]
     folds = random.permutation(len(history.pairs)) % FOLDS
-    aucs = np.empty((len(candidates), n_folds(history)))
+    aucs = np.empty((len(candidates), min(n_folds(history), most)))
     for fold in range(aucs.shape[1]):
         training, hidden = history.take(np.flatnonzero(folds != fold)), history.pairs[folds == fold]
         spectrum = SummedGraph(training).spectrum(max(candidates), random)
