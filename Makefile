@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-# The tests start hundreds of processes, and each would compile every module again.
+# The tests start many processes, and each would compile every module again.
 unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test check install
