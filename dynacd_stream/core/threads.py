@@ -61,7 +61,7 @@ def in_slices(task: Callable[[slice], object], size: int, width: int = 1) -> Non
         in_stretches(stretch, size, work=size * width // 4)
 
 
-def meanwhile(task: Callable[[], T], work: int) -> Callable[[], T]:
+def in_background(task: Callable[[], T], work: int) -> Callable[[], T]:
     """A way to ask for the result. A long task starts now, and a short one when it is asked."""
     if work < _WORK_WORTH_A_SIDE_TASK or _threads() == 1:
         return task

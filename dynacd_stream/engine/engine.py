@@ -10,7 +10,7 @@ import numpy as np
 
 from dynacd_stream.core.arrays import NO_KEYS, Ints, Mask, among, locate, union
 from dynacd_stream.core.keys import linked_pairs
-from dynacd_stream.core.threads import meanwhile
+from dynacd_stream.core.threads import in_background
 from dynacd_stream.core.weights import Weights
 from dynacd_stream.detection import rule
 from dynacd_stream.detection.activity import RECENT
@@ -90,7 +90,9 @@ class Engine:
         """Apply the next snapshot, given as sorted edge keys in node ids."""
         self._on_stage("count")
         window, news, at_edge = state.window.slid(edges, self.tuning.window)
-        reading = meanwhile(partial(watching.read_newest, state, window, self.tuning), len(edges))
+        reading = in_background(
+            partial(watching.read_newest, state, window, self.tuning), len(edges)
+        )
         step = self._advance_pairs(state, window, linked_pairs(edges), news, at_edge, weights)
         after, rows = step.state, np.flatnonzero(step.raised)
         grounds = rule.grounds(step.scores.take(rows), after.progress.routine, self.tuning)

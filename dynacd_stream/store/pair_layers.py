@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 
 from dynacd_stream.core.arrays import Ints, Mask, locate
 from dynacd_stream.core.errors import StoreError
-from dynacd_stream.core.threads import meanwhile
+from dynacd_stream.core.threads import in_background
 from dynacd_stream.store.schema import pair_blocks
 from dynacd_stream.store.sql import blob
 
@@ -245,7 +245,7 @@ class _Layer:
         """The waiting pairs are encoded while those before them are written."""
         parts, self._waiting, ready = self._waiting, [], self._encoded()
         size = sum(len(each["pair"]) for each in parts)
-        self._encoded = meanwhile(partial(_encoded, parts), size) if size else list
+        self._encoded = in_background(partial(_encoded, parts), size) if size else list
         self._write(ready)
 
     def _write(self, blocks: list[dict[str, Any]]) -> None:

@@ -68,4 +68,4 @@ def test_an_error_in_a_thread_reaches_the_caller():
     with pytest.raises(ValueError, match="last slice"):
         threads.in_slices(fail_at_the_end, SIZE)
     with pytest.raises(ZeroDivisionError):
-        threads.meanwhile(lambda: 1 / 0, SIZE)()
+        threads.in_background(lambda: 1 / 0, SIZE)()
