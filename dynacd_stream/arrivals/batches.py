@@ -14,7 +14,7 @@ from dynacd_stream.core.labels import order_key
 from dynacd_stream.core.reduced import count_rows
 from dynacd_stream.core.snapshot import Snapshot
 from dynacd_stream.readers import Reading, read
-from dynacd_stream.readers.joining import joined
+from dynacd_stream.readers.periods.joining import joined
 from dynacd_stream.settings import ReadOptions
 
 # Files that were read to find their order are kept up to this many rows, and else read again.

@@ -8,10 +8,10 @@ from pathlib import Path
 from dynacd_stream.core.errors import InputError
 from dynacd_stream.core.node_labels import LabelTable
 from dynacd_stream.core.text import counted
-from dynacd_stream.readers.decoding import to_utf8
-from dynacd_stream.readers.lines import split
-from dynacd_stream.readers.nodes import tidy_name
+from dynacd_stream.readers.formats.decoding import to_utf8
+from dynacd_stream.readers.formats.lines import split
 from dynacd_stream.readers.reading import Report, quoted
+from dynacd_stream.readers.values.nodes import tidy_name
 
 _NODE, _NAME = "node", "name"
 _DELIMITERS = "\t;|,"

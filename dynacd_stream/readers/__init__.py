@@ -1,7 +1,7 @@
 """Users' files to snapshots.
 
-bytes → unpack → blocks → delimited, json_text or structured → Table → columns → rows
-→ pieces, or long_table where there are several blocks → edges → Snapshot
+`formats` turns bytes into a `Table`, `columns` works out what its columns mean, `values` parses
+their cells, and `periods` cuts the rows into snapshots. The modules beside this one serve them all.
 """
 
 import stat
@@ -21,15 +21,16 @@ from dynacd_stream.core.paths import dating_part, place_of
 from dynacd_stream.core.reduced import count_rows
 from dynacd_stream.core.snapshot import Snapshot
 from dynacd_stream.core.text import counted
-from dynacd_stream.readers import blocks, json_text, limits, structured
-from dynacd_stream.readers.delimited import delimited_tables
-from dynacd_stream.readers.edges import snapshots_of
-from dynacd_stream.readers.joining import joined
+from dynacd_stream.readers import limits
+from dynacd_stream.readers.formats import blocks, json_text, structured
+from dynacd_stream.readers.formats.delimited import delimited_tables
+from dynacd_stream.readers.formats.unpack import ByteStream, Unpacker
+from dynacd_stream.readers.periods.edges import snapshots_of
+from dynacd_stream.readers.periods.joining import joined
+from dynacd_stream.readers.periods.reducing import set_aside
 from dynacd_stream.readers.reading import Reading, Report, quoted
-from dynacd_stream.readers.reducing import set_aside
 from dynacd_stream.readers.scratch import Scratch
 from dynacd_stream.readers.table import Table
-from dynacd_stream.readers.unpack import Content, Unpacker
 from dynacd_stream.settings import ReadOptions
 
 __all__ = ["Reading", "read", "read_table"]
@@ -114,7 +115,7 @@ def _read_stream(
     return replace(reading, snapshots=_as_parts(reading.snapshots, options, report.folder))
 
 
-def _tables(content: Content, options: ReadOptions, report: Report) -> Iterator[Table]:
+def _tables(content: ByteStream, options: ReadOptions, report: Report) -> Iterator[Table]:
     if structured.is_parquet(content.head):
         return structured.parquet_tables(content, options, report)
     later = blocks.text_blocks(content, options, report)

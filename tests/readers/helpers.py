@@ -6,7 +6,8 @@ from contextlib import contextmanager
 import pytest
 
 from dynacd_stream.core.errors import InputError
-from dynacd_stream.readers import blocks, read
+from dynacd_stream.readers import read
+from dynacd_stream.readers.formats import blocks
 from dynacd_stream.settings import ReadOptions
 
 

@@ -13,7 +13,7 @@ import pytest
 
 from dynacd_stream.core.errors import InputError
 from dynacd_stream.core.reduced import ReducedSnapshot, count_rows, parts_of
-from dynacd_stream.readers import long_cutting
+from dynacd_stream.readers.periods import long_cutting
 from tests.readers.helpers import pairs, reading, refusal, short_blocks
 from tests.readers.test_containers import parquet, zipped
 

@@ -9,14 +9,14 @@ from itertools import islice
 import polars as pl
 
 from dynacd_stream.readers import limits
-from dynacd_stream.readers.blocks import Block
 from dynacd_stream.readers.flow_logs import ZEEK
-from dynacd_stream.readers.layout import Layout, find_layout
-from dynacd_stream.readers.lines import MAYBE_REMARK, REMARK, is_filler
-from dynacd_stream.readers.publishers import Publisher, recognise, zeek
+from dynacd_stream.readers.formats.blocks import Block
+from dynacd_stream.readers.formats.layout import TextLayout, find_layout
+from dynacd_stream.readers.formats.lines import MAYBE_REMARK, REMARK, is_filler
+from dynacd_stream.readers.formats.publishers import Publisher, recognise, zeek
+from dynacd_stream.readers.formats.tidying import Tidier, end_of_records, plainly_text, row_pattern
 from dynacd_stream.readers.reading import Report
 from dynacd_stream.readers.table import PLACE, SAMPLE_ROWS, Table, stacked
-from dynacd_stream.readers.tidying import Tidier, end_of_records, plainly_text, row_pattern
 from dynacd_stream.settings.reading import DELIMITERS, ReadOptions
 
 _LINE = pl.col("line")
@@ -50,7 +50,7 @@ class _Text:
 
     def __init__(self, options: ReadOptions, report: Report) -> None:
         self._options, self._report = options, report
-        self.layout: Layout | None = None
+        self.layout: TextLayout | None = None
         self._publisher: Publisher | None = None
         self._zeek_fields = ""
 
@@ -94,7 +94,7 @@ class _Text:
         return self._table(data, offset, self.layout, publisher)
 
     def _table(
-        self, data: bytes, offset: int, layout: Layout, publisher: Publisher | None
+        self, data: bytes, offset: int, layout: TextLayout, publisher: Publisher | None
     ) -> Table:
         data, report = _without_tail(data, offset, publisher), self._report
         # A packed file that was cut does not unpack.
@@ -150,7 +150,7 @@ class _Body:
 
     data: bytes
     offset: int
-    layout: Layout
+    layout: TextLayout
     publisher: Publisher | None
     report: Report
 

@@ -5,9 +5,9 @@ import polars as pl
 
 from dynacd_stream.core.text import counted
 from dynacd_stream.readers import vocabulary
-from dynacd_stream.readers.nodes import Ends
 from dynacd_stream.readers.reading import quoted
 from dynacd_stream.readers.table import Column, Mask
+from dynacd_stream.readers.values.nodes import Ends
 
 # These are also real names, and do harm only when they tie several rows together.
 _MAYBE_PLACEHOLDERS = ("NA", "null", "Null", "none", "NONE", "nil", "unknown", "Unknown", "UNKNOWN")

@@ -10,18 +10,19 @@ import polars as pl
 from dynacd_stream.core import reduced
 from dynacd_stream.core.arrays import Indices, Ints
 from dynacd_stream.core.errors import InputError
-from dynacd_stream.readers import reducing, suspects
-from dynacd_stream.readers.columns import Roles, find_roles
-from dynacd_stream.readers.cutting import Slot
+from dynacd_stream.readers.columns.roles import Roles, find_roles
 from dynacd_stream.readers.distinct import Codes, factorize
-from dynacd_stream.readers.long_cutting import ByPeriod, ByValue, Cutter
-from dynacd_stream.readers.nodes import Ends
-from dynacd_stream.readers.pieces import Piece, wide_pieces
+from dynacd_stream.readers.periods import reducing
+from dynacd_stream.readers.periods.cutting import Slot
+from dynacd_stream.readers.periods.long_cutting import ByPeriod, ByValue, Cutter
+from dynacd_stream.readers.periods.pieces import Piece, wide_pieces
+from dynacd_stream.readers.periods.reducing import Spilled
+from dynacd_stream.readers.periods.rows import EdgeRows, bad_times_allowed
 from dynacd_stream.readers.reading import Report, merged
-from dynacd_stream.readers.reducing import Spilled
-from dynacd_stream.readers.rows import Rows, bad_times_allowed
 from dynacd_stream.readers.scratch import Extent, Scratch
 from dynacd_stream.readers.table import PLACE, Column, Table, aligned
+from dynacd_stream.readers.values import suspects
+from dynacd_stream.readers.values.nodes import Ends
 from dynacd_stream.settings import ReadOptions
 
 # Each block's names are worked through again, so blocks grow with a network beyond this size.
@@ -45,7 +46,7 @@ class LongTable:
 
     def add(self, table: Table) -> None:
         report, table = self._report, self._aligned(table)
-        rows = Rows(table, self.roles, self._options, report)
+        rows = EdgeRows(table, self.roles, self._options, report)
         self._n_read += rows.n_read
         self._n_timed += rows.frame.height
         self.directed = rows.direction()
@@ -83,12 +84,12 @@ class LongTable:
     def _slots(self, report: Report) -> list[Slot]:
         return list(map(Slot, self.roles.wide)) or self._cutter.slots(report)
 
-    def _add_wide(self, rows: Rows) -> None:
+    def _add_wide(self, rows: EdgeRows) -> None:
         numbers = self._numbers(rows)
         for position, piece in enumerate(wide_pieces(rows)):
             self._set_aside(piece.rows, numbers, np.full(len(piece.rows.source), position))
 
-    def _add_long(self, rows: Rows) -> None:
+    def _add_long(self, rows: EdgeRows) -> None:
         marks, is_growing = self._cutter.marks(rows), False
         if rows.table.unended_line:
             is_growing = self._slots(self._report.aside())[-1].partial
@@ -108,7 +109,7 @@ class LongTable:
         narrowest = np.min_scalar_type(marks.max(initial=0))
         self._marks.append(seconds or self._scratch.append(marks.astype(narrowest)))
 
-    def _numbers(self, rows: Rows) -> Codes:
+    def _numbers(self, rows: EdgeRows) -> Codes:
         """The number, in the whole table, of each of the block's names."""
         known, ends = len(self._names), rows.ends
         self._names, codes = factorize(pl.concat([self._names, ends.series]))

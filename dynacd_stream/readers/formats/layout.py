@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from dynacd_stream.core.errors import InputError
 from dynacd_stream.core.text import counted
 from dynacd_stream.readers import vocabulary
-from dynacd_stream.readers.headers import looks_like_header
-from dynacd_stream.readers.lines import DIRECTIVE, MAYBE_REMARK, is_filler, split
-from dynacd_stream.readers.matrices import refuse_matrix
-from dynacd_stream.readers.publishers import Publisher
+from dynacd_stream.readers.formats.headers import looks_like_header
+from dynacd_stream.readers.formats.lines import DIRECTIVE, MAYBE_REMARK, is_filler, split
+from dynacd_stream.readers.formats.matrices import refuse_matrix
+from dynacd_stream.readers.formats.publishers import Publisher
 from dynacd_stream.readers.reading import Report, quoted
 from dynacd_stream.settings import ReadOptions
 
@@ -18,11 +18,11 @@ from dynacd_stream.settings import ReadOptions
 _DELIMITERS = ("\t", ";", "|", ",", " ")
 _TITLE_LINES = 30
 
-Rows = dict[int, list[str]]
+SplitLines = dict[int, list[str]]
 
 
 @dataclass(frozen=True)
-class Layout:
+class TextLayout:
     """How a text is laid out.
 
     Attributes:
@@ -45,7 +45,7 @@ class Layout:
 
 def find_layout(
     lines: list[str], data: bytes, publisher: Publisher | None, options: ReadOptions, report: Report
-) -> Layout | None:
+) -> TextLayout | None:
     """The layout of `data`, which starts with `lines`; None if it has neither header nor rows."""
     delimiter = options.delimiter or (publisher and publisher.delimiter)
     content = {n: line for n, line in enumerate(lines) if not is_filler(line)}
@@ -71,7 +71,7 @@ def find_layout(
             width = max(2, min(width, max(map(len, rows))))
         _note_title(lines[: min(content)], delimiter, width, report)
         names = list(publisher.columns[:width])
-        return Layout(delimiter, names, width, min(content), rows, quoting=quoting)
+        return TextLayout(delimiter, names, width, min(content), rows, quoting=quoting)
 
     found = None if options.header is False else _known_header(lines, splits, options)
     delimiter = found[0] if found else _steadiest(splits, content, report)
@@ -119,7 +119,7 @@ def find_layout(
     sample = [row for n, row in splits[delimiter].items() if n >= start]
     if header and sample:
         _check_header_fits(header, sample, delimiter, top, report)
-    return Layout(delimiter, header, width, start, sample, hash_names, quoting)
+    return TextLayout(delimiter, header, width, start, sample, hash_names, quoting)
 
 
 def _header_or_edge(line: str, number: int, options: ReadOptions, report: Report) -> InputError:
@@ -190,7 +190,7 @@ def _usual_width(rows: list[list[str]]) -> int:
 
 
 def _known_header(
-    lines: list[str], splits: dict[str, Rows], options: ReadOptions
+    lines: list[str], splits: dict[str, SplitLines], options: ReadOptions
 ) -> tuple[str, int, list[str]] | None:
     """The delimiter, line and cells of a header that names both ends, even inside a comment."""
     fallback = None
@@ -231,7 +231,7 @@ def _header_next(rows: list[list[str]], options: ReadOptions) -> bool:
     return bool(rows) and vocabulary.names_both_ends(rows[0], options, first=True)
 
 
-def _steadiest(splits: dict[str, Rows], content: dict[int, str], report: Report) -> str:
+def _steadiest(splits: dict[str, SplitLines], content: dict[int, str], report: Report) -> str:
     """The delimiter that gives the most lines the same number of fields."""
     scores = {}
     for delimiter, rows in splits.items():

@@ -11,10 +11,10 @@ from typing import Any
 import polars as pl
 
 from dynacd_stream.readers import limits
-from dynacd_stream.readers.blocks import Block, row_blocks
-from dynacd_stream.readers.last_row import CUT
+from dynacd_stream.readers.formats.blocks import Block, row_blocks
+from dynacd_stream.readers.formats.last_row import CUT
+from dynacd_stream.readers.formats.structured import NESTING, flattened, lazy_table
 from dynacd_stream.readers.reading import Report, quoted
-from dynacd_stream.readers.structured import NESTING, flattened, lazy_table
 from dynacd_stream.readers.table import PLACE, SAMPLE_ROWS, Table
 
 Record = dict[str, Any]

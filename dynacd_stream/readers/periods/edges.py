@@ -10,13 +10,15 @@ from numpy.typing import NDArray
 from dynacd_stream.core import reduced
 from dynacd_stream.core.labels import order_key
 from dynacd_stream.core.snapshot import Snapshot
-from dynacd_stream.readers import cutting, limits, suspects
-from dynacd_stream.readers.columns import Roles, find_roles
-from dynacd_stream.readers.long_table import LongTable
-from dynacd_stream.readers.pieces import Piece, long_pieces, wide_pieces
+from dynacd_stream.readers import limits
+from dynacd_stream.readers.columns.roles import Roles, find_roles
+from dynacd_stream.readers.periods import cutting
+from dynacd_stream.readers.periods.long_table import LongTable
+from dynacd_stream.readers.periods.pieces import Piece, long_pieces, wide_pieces
+from dynacd_stream.readers.periods.rows import EdgeRows
 from dynacd_stream.readers.reading import Report, quoted
-from dynacd_stream.readers.rows import Rows
 from dynacd_stream.readers.table import Table
+from dynacd_stream.readers.values import suspects
 from dynacd_stream.settings import ReadOptions
 
 _UNPRINTABLE = re.compile(r"[\0-\x1f\x7f-\x9f\ud800-\udfff]")
@@ -34,7 +36,7 @@ def snapshots_of(tables: Iterator[Table], options: ReadOptions, report: Report) 
     _describe(table, roles, report)
     pieces: Iterable[Piece] = ()
     if table.is_last:
-        rows = Rows(table, roles, options, report)
+        rows = EdgeRows(table, roles, options, report)
         suspects.note_lookalikes(rows.ends, rows.source)
         names, directed = rows.ends.names, rows.direction()
         if not rows.frame.is_empty():

@@ -6,10 +6,10 @@ from dynacd_stream.readers.reading import Report, quoted
 from dynacd_stream.readers.table import SAMPLE_ROWS
 from dynacd_stream.readers.vocabulary import NUMBER, is_unset
 
-Rows = Sequence[Sequence[str]]
+Cells = Sequence[Sequence[str]]
 
 
-def refuse_matrix(header: Sequence[str] | None, rows: Rows, report: Report) -> None:
+def refuse_matrix(header: Sequence[str] | None, rows: Cells, report: Report) -> None:
     if header is None and rows and list(rows[0]) == list(map(str, range(len(rows) - 1))):
         rows = rows[1:]  # The header that pandas writes for unnamed columns.
     if rows and _is_matrix(header, rows):
@@ -19,7 +19,7 @@ def refuse_matrix(header: Sequence[str] | None, rows: Rows, report: Report) -> N
         )
 
 
-def _is_matrix(header: Sequence[str] | None, rows: Rows) -> bool:
+def _is_matrix(header: Sequence[str] | None, rows: Cells) -> bool:
     width, labels = len(rows[0]), [row[0] for row in rows]
     if width < 3 or len(rows) < 2 or any(len(row) != width for row in rows):
         return False
@@ -38,7 +38,7 @@ def _is_matrix(header: Sequence[str] | None, rows: Rows) -> bool:
     return width > 3 and cells == {0, 1}
 
 
-def _numbers(rows: Rows) -> list[list[float]] | None:
+def _numbers(rows: Cells) -> list[list[float]] | None:
     if not all(is_unset(cell) or NUMBER.fullmatch(cell) for row in rows for cell in row):
         return None
     return [[0.0 if is_unset(c) else float(c.replace(",", ".")) for c in row] for row in rows]

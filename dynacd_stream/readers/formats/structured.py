@@ -8,17 +8,17 @@ from typing import Any
 import polars as pl
 
 from dynacd_stream.readers import limits
-from dynacd_stream.readers.blocks import row_blocks
+from dynacd_stream.readers.formats.blocks import row_blocks
+from dynacd_stream.readers.formats.unpack import ByteStream
 from dynacd_stream.readers.reading import Report
 from dynacd_stream.readers.table import PLACE, SAMPLE_ROWS, Table
-from dynacd_stream.readers.unpack import Content
 from dynacd_stream.settings import ReadOptions
 
 NESTING = 3
 _PARQUET = b"PAR1"
 
 
-def parquet_tables(content: Content, options: ReadOptions, report: Report) -> Iterator[Table]:
+def parquet_tables(content: ByteStream, options: ReadOptions, report: Report) -> Iterator[Table]:
     """A table for each block of rows."""
     report.unit = "row"
     with content.seekable() as file:

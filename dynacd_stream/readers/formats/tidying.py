@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import polars as pl
 
 from dynacd_stream.core.text import counted
-from dynacd_stream.readers.last_row import CUT
-from dynacd_stream.readers.layout import Layout
-from dynacd_stream.readers.lines import DIRECTIVE, MAYBE_REMARK, REMARK
-from dynacd_stream.readers.publishers import Publisher
+from dynacd_stream.readers.formats.last_row import CUT
+from dynacd_stream.readers.formats.layout import TextLayout
+from dynacd_stream.readers.formats.lines import DIRECTIVE, MAYBE_REMARK, REMARK
+from dynacd_stream.readers.formats.publishers import Publisher
 from dynacd_stream.readers.reading import Report, quoted
 from dynacd_stream.readers.table import PLACE
 
@@ -49,7 +49,7 @@ def row_pattern(delimiter: str, further_fields: str) -> str:
 @dataclass(frozen=True)
 class Tidier:
     data: bytes
-    layout: Layout
+    layout: TextLayout
     publisher: Publisher | None
     report: Report
 

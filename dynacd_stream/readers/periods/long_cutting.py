@@ -7,13 +7,13 @@ import numpy as np
 import polars as pl
 
 from dynacd_stream.core.arrays import NO_KEYS, Indices, Ints
-from dynacd_stream.readers import cutting
-from dynacd_stream.readers.cutting import Cut, Slot
 from dynacd_stream.readers.distinct import factorize, ordered_distinct
+from dynacd_stream.readers.periods import cutting
+from dynacd_stream.readers.periods.cutting import Cut, Slot
+from dynacd_stream.readers.periods.rows import EdgeRows
 from dynacd_stream.readers.reading import Report, RowNote
-from dynacd_stream.readers.rows import Rows
 from dynacd_stream.readers.table import Column, Rejected
-from dynacd_stream.readers.times import Times
+from dynacd_stream.readers.values.times import Times
 from dynacd_stream.settings import ReadOptions
 
 # Whether a log reaches its period's end is judged by this many of its latest distinct times.
@@ -22,7 +22,7 @@ _GRAINS = ("d", "mo", "y")
 
 
 class Cutter(Protocol):
-    def marks(self, rows: Rows) -> Ints:
+    def marks(self, rows: EdgeRows) -> Ints:
         """For each of a block's rows, a number that will tell its snapshot."""
 
     def slots(self, report: Report) -> list[Slot]:
@@ -40,7 +40,7 @@ class ByPeriod:
         self._instants, self._starts = Times(NO_KEYS, grain=_GRAINS[-1]), NO_KEYS
         self._is_thinned = False
 
-    def marks(self, rows: Rows) -> Ints:
+    def marks(self, rows: EdgeRows) -> Ints:
         times, self._title = rows.times(), rows.dividing_column().title
         seconds = ordered_distinct(np.concatenate([self._instants.seconds, times.seconds]))
         grain = min(times.grain, self._instants.grain, key=_GRAINS.index)
@@ -79,7 +79,7 @@ class ByValue:
         self._values: Column | None = None
         self._is_whole = False
 
-    def marks(self, rows: Rows) -> Ints:
+    def marks(self, rows: EdgeRows) -> Ints:
         notes, self._roles = rows.report.notes, rows.roles
         earlier, cut = len(notes), rows.cut()
         if cut.rows is None and not self._is_whole:

@@ -7,9 +7,9 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from dynacd_stream.readers import limits
-from dynacd_stream.readers.decoding import line_ends, to_utf8
+from dynacd_stream.readers.formats.decoding import line_ends, to_utf8
+from dynacd_stream.readers.formats.unpack import ByteStream
 from dynacd_stream.readers.reading import Report
-from dynacd_stream.readers.unpack import Content
 from dynacd_stream.settings import ReadOptions
 
 # The last block is between a half and one and a half times this.
@@ -31,7 +31,7 @@ class _Chunk(NamedTuple):
     lines: int
 
 
-def text_blocks(content: Content, options: ReadOptions, report: Report) -> Iterator[Block]:
+def text_blocks(content: ByteStream, options: ReadOptions, report: Report) -> Iterator[Block]:
     """There is always one. The first that shows an encoding settles it for the rest."""
     encoding, above = options.encoding, 0
     for raw, is_last in _raw_blocks(content, options, report):
@@ -54,7 +54,7 @@ def row_blocks(n_rows: int, report: Report, width: int = 1) -> Iterator[tuple[in
 
 
 def _raw_blocks(
-    content: Content, options: ReadOptions, report: Report
+    content: ByteStream, options: ReadOptions, report: Report
 ) -> Iterator[tuple[bytes, bool]]:
     """Another thread reads and unpacks the next block while this one's rows are worked on."""
     splitter = _Splitter(
@@ -111,7 +111,7 @@ def _last_line_end(data: bytes, marks: tuple[bytes, bytes]) -> int:
     return 0
 
 
-def _chunks(content: Content, options: ReadOptions, report: Report) -> Iterator[_Chunk]:
+def _chunks(content: ByteStream, options: ReadOptions, report: Report) -> Iterator[_Chunk]:
     """Stops as soon as a limit is passed."""
     is_json = re.match(rb"(\xef\xbb\xbf)?\s*[\[{]", content.head)
     lines = unbroken = 0

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from dynacd_stream.core import reduced
-from dynacd_stream.readers.cutting import Slot
-from dynacd_stream.readers.rows import Rows
-from dynacd_stream.readers.weights import is_edge, read_weights
+from dynacd_stream.readers.periods.cutting import Slot
+from dynacd_stream.readers.periods.rows import EdgeRows
+from dynacd_stream.readers.values.weights import is_edge, read_weights
 
 
 class Piece(NamedTuple):
@@ -19,7 +19,7 @@ class Piece(NamedTuple):
     on_disk: reduced.Part | None = None
 
 
-def wide_pieces(rows: Rows) -> Iterator[Piece]:
+def wide_pieces(rows: EdgeRows) -> Iterator[Piece]:
     distinct = rows.without_loops(np.ones(rows.frame.height, dtype=bool))
     used, missing = np.zeros_like(distinct), np.zeros_like(distinct)
     for label, position in rows.roles.wide.items():
@@ -34,7 +34,7 @@ def wide_pieces(rows: Rows) -> Iterator[Piece]:
     rows.source.note(distinct & ~used, "left out: weight 0, or too light, in every snapshot")
 
 
-def long_pieces(rows: Rows) -> Iterator[Piece]:
+def long_pieces(rows: EdgeRows) -> Iterator[Piece]:
     cut = rows.cut()
     weights, kept = rows.weighed(is_growing=cut.slots[-1].partial)
     whole = reduced.Rows(rows.ends.source, rows.ends.target, weights, cut.seconds)

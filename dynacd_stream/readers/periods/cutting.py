@@ -18,12 +18,12 @@ from dynacd_stream.core.labels import (
 from dynacd_stream.core.periods import Period, is_future, time_zone
 from dynacd_stream.core.text import counted
 from dynacd_stream.readers import limits
-from dynacd_stream.readers.columns import Roles
+from dynacd_stream.readers.columns.roles import Roles
 from dynacd_stream.readers.distinct import Codes, factorize, ordered_distinct
-from dynacd_stream.readers.nodes import PADDING
 from dynacd_stream.readers.reading import Report, quoted
 from dynacd_stream.readers.table import SAMPLE_ROWS, Column
-from dynacd_stream.readers.times import Seconds, Times, read_times
+from dynacd_stream.readers.values.nodes import PADDING
+from dynacd_stream.readers.values.times import Seconds, Times, read_times
 from dynacd_stream.settings import ReadOptions
 
 _STEPS, _LARGEST_STEP = 1000, 10_000

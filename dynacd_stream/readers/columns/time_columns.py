@@ -7,11 +7,11 @@ import polars as pl
 
 from dynacd_stream.core.labels import MONTH_NUMBERS, dates_in_name, month_number
 from dynacd_stream.readers import vocabulary
-from dynacd_stream.readers.finder import Finder
+from dynacd_stream.readers.columns.finder import Finder
 from dynacd_stream.readers.flow_logs import FlowLog
 from dynacd_stream.readers.reading import quoted
-from dynacd_stream.readers.spellings import parse_formatted
 from dynacd_stream.readers.table import Column
+from dynacd_stream.readers.values.spellings import parse_formatted
 
 _CALENDARS = (
     ("year", "month", "day"),

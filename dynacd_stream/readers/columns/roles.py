@@ -4,12 +4,12 @@ import re
 from dataclasses import dataclass, field
 
 from dynacd_stream.readers import vocabulary
-from dynacd_stream.readers.ends import find_ends
-from dynacd_stream.readers.finder import Finder
+from dynacd_stream.readers.columns.ends import find_ends
+from dynacd_stream.readers.columns.finder import Finder
+from dynacd_stream.readers.columns.time_columns import find_times, take_formatted
 from dynacd_stream.readers.flow_logs import ZEEK, FlowLog, flow_log
 from dynacd_stream.readers.reading import Report
 from dynacd_stream.readers.table import Table
-from dynacd_stream.readers.time_columns import find_times, take_formatted
 from dynacd_stream.settings import ReadOptions
 
 _WIDE = re.compile(r"weightt(\d{1,9})")

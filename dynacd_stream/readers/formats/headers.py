@@ -3,7 +3,7 @@
 import re
 
 from dynacd_stream.readers import vocabulary
-from dynacd_stream.readers.lines import is_filler, split
+from dynacd_stream.readers.formats.lines import is_filler, split
 from dynacd_stream.settings import ReadOptions
 
 

@@ -9,8 +9,8 @@ import polars as pl
 from numpy.typing import NDArray
 
 from dynacd_stream.core.periods import Period, time_zone
-from dynacd_stream.readers.spellings import read_formatted, read_spelled, refuse_unreadable
 from dynacd_stream.readers.table import Column
+from dynacd_stream.readers.values.spellings import read_formatted, read_spelled, refuse_unreadable
 from dynacd_stream.settings import ReadOptions
 
 Seconds = NDArray[np.int64]

@@ -8,17 +8,20 @@ import numpy as np
 
 from dynacd_stream.core.arrays import Floats
 from dynacd_stream.core.errors import InputError
-from dynacd_stream.readers import cutting, last_row, suspects, vocabulary
-from dynacd_stream.readers.columns import Roles
-from dynacd_stream.readers.cutting import Cut
+from dynacd_stream.readers import vocabulary
+from dynacd_stream.readers.columns.roles import Roles
+from dynacd_stream.readers.columns.time_columns import joined
 from dynacd_stream.readers.flow_logs import flow_log
-from dynacd_stream.readers.nodes import check_names, number_nodes, tidy_name
+from dynacd_stream.readers.formats import last_row
+from dynacd_stream.readers.periods import cutting
+from dynacd_stream.readers.periods.cutting import Cut
 from dynacd_stream.readers.reading import Report
-from dynacd_stream.readers.recipients import exploded, split_names
 from dynacd_stream.readers.table import PLACE, Column, Mask, Rejected, Table
-from dynacd_stream.readers.time_columns import joined
-from dynacd_stream.readers.times import Times, read_times
-from dynacd_stream.readers.weights import edge_rows, flow_sizes, read_weights
+from dynacd_stream.readers.values import suspects
+from dynacd_stream.readers.values.nodes import check_names, number_nodes, tidy_name
+from dynacd_stream.readers.values.recipients import exploded, split_names
+from dynacd_stream.readers.values.times import Times, read_times
+from dynacd_stream.readers.values.weights import edge_rows, flow_sizes, read_weights
 from dynacd_stream.settings import ReadOptions
 
 _FEW_ROWS = 5
@@ -31,7 +34,7 @@ def bad_times_allowed(n_rows: int) -> float:
     return max(n_rows / 100, min(_FEW_ROWS, n_rows / 4))
 
 
-class Rows:
+class EdgeRows:
     """`rejection` is about the first of the rows that were left out for their times."""
 
     def __init__(self, table: Table, roles: Roles, options: ReadOptions, report: Report) -> None:

@@ -5,9 +5,9 @@ from itertools import combinations
 
 from dynacd_stream.core.errors import InputError
 from dynacd_stream.readers import vocabulary
-from dynacd_stream.readers.finder import Finder
-from dynacd_stream.readers.matrices import refuse_matrix
-from dynacd_stream.readers.profiles import NUMERIC_TIME, NUMERIC_TIMES, Profile
+from dynacd_stream.readers.columns.finder import Finder
+from dynacd_stream.readers.columns.profiles import NUMERIC_TIME, NUMERIC_TIMES, Profile
+from dynacd_stream.readers.formats.matrices import refuse_matrix
 from dynacd_stream.readers.reading import quoted
 from dynacd_stream.readers.table import Table
 

@@ -51,7 +51,7 @@ _DAMAGE = (
 )
 
 
-class Content:
+class ByteStream:
     """One file's bytes, to be read once. `head` shows the first of them beforehand."""
 
     def __init__(self, read: Callable[[int], bytes]) -> None:
@@ -89,11 +89,11 @@ class Unpacker:
 
     def files(
         self, stream: Stream, report: Report, depth: int = 0, packing: str | None = None
-    ) -> Iterator[tuple[Content, Report]]:
+    ) -> Iterator[tuple[ByteStream, Report]]:
         """The content of each file in `stream`, with a report of its own."""
         if depth > limits.NESTED_ARCHIVES:
             raise report.error(f"packed more than {limits.NESTED_ARCHIVES} times over")
-        content = Content(lambda size: self._read(stream, size, report, depth, packing))
+        content = ByteStream(lambda size: self._read(stream, size, report, depth, packing))
         head = content.head
         for magic, cause in _UNSUPPORTED.items():
             if re.match(magic, head):
@@ -112,7 +112,7 @@ class Unpacker:
 
     def _members(
         self, archive: zipfile.ZipFile, report: Report, depth: int
-    ) -> Iterator[tuple[Content, Report]]:
+    ) -> Iterator[tuple[ByteStream, Report]]:
         names = archive.namelist()
         if "xl/workbook.xml" in names or "content.xml" in names:
             raise report.error("this is a spreadsheet: save it as CSV")

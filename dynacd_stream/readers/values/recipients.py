@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from dynacd_stream.readers import limits
 from dynacd_stream.readers.distinct import Codes
-from dynacd_stream.readers.nodes import Ends, tidy_name
 from dynacd_stream.readers.reading import Report, quoted
 from dynacd_stream.readers.table import Column
+from dynacd_stream.readers.values.nodes import Ends, tidy_name
 from dynacd_stream.settings.reading import DELIMITERS, ReadOptions
 
 _ITEM = r"""'[^']*'|"(?:[^"\\]|\\.)*\""""

@@ -1,0 +1,1 @@
+"""Cutting a table's rows into periods, each of which becomes a snapshot."""

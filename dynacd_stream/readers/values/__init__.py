@@ -1,0 +1,1 @@
+"""Parsing a column's cells as node names, times or weights."""
