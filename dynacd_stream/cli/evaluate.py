@@ -78,7 +78,7 @@ def evaluate(
         rows = [row | {"high_per_snapshot": listed.high_per_snapshot} | incidents for row in rows]
         print_rows(rows, list(rows[0]), output_format, total=len(rows))
         return
-    print_table(rows, replay.Outcome._fields)
+    print_table(rows, replay.Detections._fields)
     click.echo()
     rows = [
         {"incident": kind, "planted": len(listed.found[kind]), "recall": listed.recall(kind)}

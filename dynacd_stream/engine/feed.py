@@ -35,7 +35,7 @@ _SAME_LULL = 2.0
 _STRAY = "it has only a few rows, dated before the feed began"
 
 
-class Dump(NamedTuple):
+class DumpFacts(NamedTuple):
     """What the checks know of a snapshot. `edges` is called only when something looks wrong."""
 
     size: int
@@ -56,7 +56,7 @@ class Ruling(NamedTuple):
 
 
 def review(
-    dumps: Sequence[Dump], later: Sequence[int] = (), *, has_known_nodes: bool = False
+    dumps: Sequence[DumpFacts], later: Sequence[int] = (), *, has_known_nodes: bool = False
 ) -> Mapping[int, Ruling]:
     """Judge the last of these dumps. Returns, by position, each one that does not simply stay.
 
@@ -90,7 +90,7 @@ def review(
     return {at - back: Ruling(False, held.doubt, note) for back in range(agreeing)}
 
 
-def strays_before(dumps: Sequence[Dump]) -> dict[int, Ruling]:
+def strays_before(dumps: Sequence[DumpFacts]) -> dict[int, Ruling]:
     """The periods before the last, if that one shows them to be a few rows dated early."""
     *earlier, dump = dumps
     applied = [each for each in earlier if not each.is_held]
@@ -124,7 +124,7 @@ def why_hold(size: int, earlier: Sequence[int]) -> str | None:
     )
 
 
-def _ordinary(dumps: Sequence[Dump]) -> list[Dump]:
+def _ordinary(dumps: Sequence[DumpFacts]) -> list[DumpFacts]:
     """Weekends are left out, or a cut weekday would pass for one."""
     return [each for each in dumps if each.size and not each.is_held and each.doubt != "rhythm"]
 
@@ -135,7 +135,7 @@ def _change(sizes: Sequence[int], usual: float) -> float:
     return math.sqrt(statistics.fmean(changes or [0]) + 1 / usual)
 
 
-def _why_swollen(dump: Dump, earlier: Sequence[Dump]) -> str | None:
+def _why_swollen(dump: DumpFacts, earlier: Sequence[DumpFacts]) -> str | None:
     sizes = [each.size for each in earlier[-RECENT:]]
     if len(sizes) < _FEWEST_CHANGES or dump.size < _FEWEST_EDGES_TO_TELL_BY:
         return None
@@ -151,7 +151,7 @@ def _why_swollen(dump: Dump, earlier: Sequence[Dump]) -> str | None:
     )
 
 
-def _is_renamed(dump: Dump, earlier: Sequence[Dump]) -> bool:
+def _is_renamed(dump: DumpFacts, earlier: Sequence[DumpFacts]) -> bool:
     if len(earlier) < 2 or min(dump.size, earlier[-1].size) < _FEWEST_EDGES_TO_TELL_BY:
         return False
     last = earlier[-1].edges()
@@ -169,7 +169,7 @@ def is_far_ahead(time: datetime, times: Sequence[datetime]) -> bool:
     return not times or time - times[-1] > max(_CONFIRMING_DUMPS * step, _CYCLES[0])
 
 
-def _as_rhythm(dumps: Sequence[Dump], doubt: Doubt) -> dict[int, Ruling]:
+def _as_rhythm(dumps: Sequence[DumpFacts], doubt: Doubt) -> dict[int, Ruling]:
     """Apply a lull or a peak that has come at this time before, and those that were held then."""
     at, size, found = len(dumps) - 1, dumps[-1].size, []
     for position in _same_phase(dumps):
@@ -191,7 +191,7 @@ def _as_rhythm(dumps: Sequence[Dump], doubt: Doubt) -> dict[int, Ruling]:
     return dict.fromkeys([at, *(p for p in found if dumps[p].is_held)] if found else [], ruling)
 
 
-def _same_phase(dumps: Sequence[Dump]) -> Iterator[int]:
+def _same_phase(dumps: Sequence[DumpFacts]) -> Iterator[int]:
     """The positions of the dumps one and two days before the last, and one and two weeks."""
     at, now = len(dumps) - 1, dumps[-1].time
     if now is None:
@@ -211,10 +211,10 @@ def _same_phase(dumps: Sequence[Dump]) -> Iterator[int]:
                 yield position
 
 
-def _agreeing(earlier: Sequence[Dump], dump: Dump) -> int:
+def _agreeing(earlier: Sequence[DumpFacts], dump: DumpFacts) -> int:
     """How many dumps in a row, this one the last, are held for the same thing."""
 
-    def agrees(other: Dump) -> bool:
+    def agrees(other: DumpFacts) -> bool:
         if not other.is_held or (other.doubt or "small") != dump.doubt:
             return False
         is_alike = dump.size / _SAME_SIZE <= other.size <= dump.size * _SAME_SIZE

@@ -21,7 +21,7 @@ from dynacd_stream.model.selection import auc
 from dynacd_stream.settings import Tuning
 
 
-class Outcome(NamedTuple):
+class Detections(NamedTuple):
     """What one threshold gives, over the snapshots from the first planting on.
 
     Attributes:
@@ -59,10 +59,10 @@ def held_snapshots(
     labels: Sequence[str], snapshots: Sequence[Ints], *, from_log: bool = False
 ) -> dict[int, str]:
     """The positions that the monitor would still hold after these dumps, and why."""
-    dumps: list[feed.Dump] = []
+    dumps: list[feed.DumpFacts] = []
     notes = {}
     for label, edges in zip(labels, snapshots, strict=True):
-        dumps.append(feed.Dump(len(edges), label_time(label), edges.view, from_log))
+        dumps.append(feed.DumpFacts(len(edges), label_time(label), edges.view, from_log))
         for at, ruling in feed.review(dumps).items():
             dumps[at] = dumps[at]._replace(is_held=ruling.is_held, doubt=ruling.doubt)
             notes[at] = ruling.note
@@ -87,7 +87,7 @@ def evaluate(
     tuning: Tuning,
     thresholds: Sequence[float],
     on_snapshot: Callable[[], None] | None = None,
-) -> list[Outcome]:
+) -> list[Detections]:
     """Each threshold gets its own replay, since it also decides what is routine and re-armed."""
     outcomes = []
     for threshold in thresholds:
@@ -111,7 +111,7 @@ def replay(snapshots: Sequence[Ints], engine: Engine, directed: bool) -> Iterato
         yield step
 
 
-def judge(planting: Planting, raised: Sequence[Ints], threshold: float) -> Outcome:
+def judge(planting: Planting, raised: Sequence[Ints], threshold: float) -> Detections:
     """`raised` holds the pairs that alerted at each snapshot."""
     judged = planting.snapshots[planting.start :]
     alerts = np.sort(np.concatenate(raised[planting.start :]))
@@ -123,7 +123,9 @@ def judge(planting: Planting, raised: Sequence[Ints], threshold: float) -> Outco
         return float(among(pairs, alerts).mean()) if len(pairs) else None
 
     noise = len(distinct(others)) / len(active)
-    return Outcome(threshold, recall("once"), recall("lasting"), len(others) / len(judged), noise)
+    return Detections(
+        threshold, recall("once"), recall("lasting"), len(others) / len(judged), noise
+    )
 
 
 def ranking(scores: Floats, is_anomalous: Mask) -> tuple[float, float]:

@@ -58,10 +58,10 @@ def is_misdated(catalogue: Catalogue, entry: Entry) -> bool:
     return feed.is_far_ahead(time, [then for e in applied if (then := label_time(e.label))])
 
 
-def _dump(entry: Entry, edges_of: Callable[[Entry], Ints]) -> feed.Dump:
+def _dump(entry: Entry, edges_of: Callable[[Entry], Ints]) -> feed.DumpFacts:
     edges = (lambda: NO_KEYS) if entry.pruned else partial(edges_of, entry)
     time, is_held = label_time(entry.label), entry.state == "held"
-    return feed.Dump(entry.n_edges, time, edges, bool(entry.period), is_held, entry.doubt)
+    return feed.DumpFacts(entry.n_edges, time, edges, bool(entry.period), is_held, entry.doubt)
 
 
 def _sizes_after(entries: Sequence[Entry], *, is_log: bool) -> list[int]:
