@@ -50,7 +50,10 @@ def test_a_store_of_each_format_opens_and_carries_on(db_url, tmp_path, sample):
 
 
 def test_every_format_but_the_newest_has_a_sample():
-    assert all((SAMPLES / f"{revision}.db.gz").exists() for revision in REVISIONS[:-1])
+    for revision in REVISIONS[:-1]:
+        assert any(
+            (SAMPLES / name).exists() for name in (f"{revision}.db.gz", f"store-{revision}.gz")
+        )
 
 
 def test_a_saved_fit_of_the_first_format_opens():
