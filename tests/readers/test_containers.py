@@ -79,6 +79,38 @@ def test_a_damaged_byte_is_refused_or_read(content):
     assert InputError in outcomes
 
 
+stream_formats = pytest.mark.parametrize("codec", [gzip, bz2, lzma], ids=["gzip", "bz2", "xz"])
+
+
+@stream_formats
+@pytest.mark.parametrize("padding", [0, 4, 100_000])
+def test_concatenated_streams_are_read_whole_with_or_without_padding(codec, padding):
+    streams = [codec.compress(piece) for piece in (CSV[:21], b"", CSV[21:])]
+    assert edges(b"".join(stream + bytes(padding) for stream in streams)) == EDGES
+
+
+@stream_formats
+def test_streams_that_are_longer_than_one_read_are_read_whole(codec):
+    rows = [(f"a{n}", f"b{n * 7919 % 10007}") for n in range(20_000)]
+    text = ("source,target\n" + "".join(f"{a},{b}\n" for a, b in rows)).encode()
+    assert edges(codec.compress(text[:150_000]) + codec.compress(text[150_000:])) == rows
+
+
+@stream_formats
+@pytest.mark.parametrize("position", [0, 1, 12, -6])
+def test_a_damaged_second_stream_is_refused(codec, position):
+    second = bytearray(codec.compress(CSV[21:]))
+    second[position] ^= 0xFF
+    message = refusal(codec.compress(CSV[:21]) + second)
+    assert re.match(r"dump.csv: the (gzip|bz2|xz) data is (damaged|cut)", message)
+
+
+@stream_formats
+@pytest.mark.parametrize("kept", [2, 15, -1])
+def test_a_second_stream_that_is_cut_short_is_refused(codec, kept):
+    assert "cut" in refusal(codec.compress(CSV[:21]) + codec.compress(CSV[21:])[:kept])
+
+
 def test_a_zip_whose_index_points_outside_it_is_refused():
     content = bytearray(PACKED["zip"])
     content[-4] ^= 0x7F

@@ -11,6 +11,7 @@ import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import PurePath
 from typing import IO, Any
 
@@ -20,17 +21,22 @@ from dynacd_stream.core.errors import InputError
 from dynacd_stream.core.labels import dates_in_name, label_of_name
 from dynacd_stream.core.paths import Place, is_marker, place_of
 from dynacd_stream.readers import limits
+from dynacd_stream.readers.formats.multistream import MultiStreamReader
 from dynacd_stream.readers.reading import Report, quoted
 from dynacd_stream.readers.scratch import Scratch
 from dynacd_stream.settings import ReadOptions
 
-Stream = IO[bytes] | io.BufferedIOBase
+Stream = IO[bytes] | io.BufferedIOBase | MultiStreamReader
 
 _HEAD_BYTES, _COPIED_AT_ONCE = 4096, 2**24
+_xz_decompressor = partial(lzma.LZMADecompressor, lzma.FORMAT_XZ)
 _COMPRESSIONS: dict[str, tuple[bytes, Callable[[Any], Stream]]] = {
     "gzip": (rb"\x1f\x8b", lambda stream: gzip.GzipFile(fileobj=stream)),
-    "bz2": (rb"BZh[1-9](1AY&SY|\x17rE8P)", bz2.BZ2File),
-    "xz": (rb"\xfd7zXZ\x00", lzma.LZMAFile),
+    "bz2": (
+        rb"BZh[1-9](1AY&SY|\x17rE8P)",
+        lambda stream: MultiStreamReader(stream.read, bz2.BZ2Decompressor),
+    ),
+    "xz": (rb"\xfd7zXZ\x00", lambda stream: MultiStreamReader(stream.read, _xz_decompressor)),
 }
 _ZIP = rb"PK(\x03\x04|\x05\x06)"
 _UNSUPPORTED = {
