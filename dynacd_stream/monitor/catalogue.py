@@ -1,7 +1,6 @@
 """A network's snapshots in their order."""
 
 import re
-from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -28,16 +27,10 @@ class Catalogue:
     def open(self) -> Entry | None:
         return next((e for e in self.entries if e.is_open and e.state == "applied"), None)
 
-    @cached_property
-    def front(self) -> Entry | None:
-        """The last that tells how far the feed has got."""
-        return next((e for e in reversed(self.entries) if e.is_in_sequence), None)
-
     def is_ahead(self, label: str) -> bool:
-        """Whether this label is new, and later than the front."""
-        if self.find(label):
-            return False
-        return self.front is None or self.position_for(label) > self.front.position
+        """Whether this label is new, and later than every snapshot of the feed so far."""
+        latest = next((e.position for e in reversed(self.entries) if e.is_in_sequence), -1)
+        return not self.find(label) and self.position_for(label) > latest
 
     def newest(self, count: int) -> list[Entry]:
         kept = [entry for entry in self.closed if not entry.pruned]
@@ -54,7 +47,7 @@ class Catalogue:
         return entry
 
     def position_for(self, label: str) -> int:
-        """Last, unless labels of its own kind (dates, numbers, names) say that it comes late."""
+        """At the end, unless it sorts before labels of its own kind (dates, numbers or names)."""
         position, key = len(self.entries), order_key(label)
         for entry in reversed([] if _NAMELESS.fullmatch(label) else self.entries):
             other = order_key(entry.label)
@@ -64,12 +57,9 @@ class Catalogue:
                 position = entry.position
         return position
 
-    def inserting(self, entry: Entry) -> "Catalogue":
-        later = [e._replace(position=e.position + 1) for e in self.entries[entry.position :]]
-        return Catalogue([*self.entries[: entry.position], entry, *later])
-
-    def updating(self, changed: Iterable[Entry]) -> "Catalogue":
-        entries = list(self.entries)
-        for entry in changed:
-            entries[entry.position] = entry
-        return Catalogue(entries)
+    def with_entry(self, entry: Entry) -> "Catalogue":
+        """A copy with this entry updated, or inserted at its position if it is new."""
+        before, after = self.entries[: entry.position], self.entries[entry.position :]
+        if after and after[0].id == entry.id:
+            return Catalogue([*before, entry, *after[1:]])
+        return Catalogue([*before, entry, *(e._replace(position=e.position + 1) for e in after)])

@@ -1,7 +1,7 @@
 """Changes to a network's snapshots, decided in memory before anything is fitted or written."""
 
-from collections.abc import Sequence
 from datetime import UTC, datetime
+from typing import Literal
 
 from dynacd_stream.core.arrays import Ints, among
 from dynacd_stream.core.errors import InputError
@@ -20,20 +20,23 @@ from dynacd_stream.store import codec, snapshots
 from dynacd_stream.store.database import Database
 from dynacd_stream.store.snapshots import Content, Entry
 
-# With fewer parts than the snapshot before, and less than this share of its edges, more must come.
-_LOOKS_WHOLE = 0.9
-# Two versions of a dump share more of their edges than this.
-_LOOKS_APART = 0.01
+# A snapshot waits for more parts if it has fewer than the one before, and under this share of its
+# edges.
+_COMPLETE_EDGE_SHARE = 0.9
+# Two versions of the same dump have more than this share of their edges in common.
+_LEAST_COMMON_SHARE = 0.01
 _NODES_SAMPLED = 1000
 _FILES_KEPT, _LONGEST_PATH = 20, 300
 _DEFAULTS = NetworkSettings()
 
+# How a snapshot relates to the one stored under its label. "reweighted" repeats only its edges.
+Arrival = Literal["new", "repeat", "reweighted", "part", "replacement", "conflict"]
+
 
 class Draft:
-    """A refused snapshot leaves the draft as it was.
+    """The pending changes to the checkpoint `base`. A refused snapshot changes nothing.
 
-    Attributes:
-        contents: Those of new and changed snapshots, by snapshot id.
+    `contents` holds the edges and weights of the new and changed snapshots, by snapshot id.
     """
 
     def __init__(
@@ -43,72 +46,54 @@ class Draft:
         self.catalogue, self.directed = base.catalogue, base.network.directed
         self.naming = Naming(database, base)
         self.contents: dict[int, Content] = {}
-        self._news: set[int] = set()
+        self._to_alert_on: set[int] = set()
         self.now = datetime.now(UTC)
 
     @property
-    def suspects(self) -> list[Entry]:
-        """Held snapshots that deserve a feed alert."""
-        news = (e for e in self.catalogue.entries if e.id in self._news)
-        return [e for e in news if e.state == "held" and e.doubt != "stray"]
+    def newly_held(self) -> list[Entry]:
+        """The held snapshots that need a feed alert."""
+        entries = (e for e in self.catalogue.entries if e.id in self._to_alert_on)
+        return [e for e in entries if e.state == "held" and e.doubt != "stray"]
+
+    @property
+    def newly_closed(self) -> set[int]:
+        """The ids of the snapshots that this draft brings into the model."""
+        return {e.id for e in self.catalogue.closed} - {e.id for e in self.base.catalogue.closed}
+
+    @property
+    def withdrawn(self) -> set[int]:
+        """The ids of the snapshots that this draft takes out of the model's window."""
+        return {e.id for e in self.base.entries} - {e.id for e in self.catalogue.closed}
 
     def add(self, snapshot: Snapshot, *, replace: bool, patient: bool) -> tuple[Verdict, Entry]:
-        """Unless `patient`, a snapshot in parts that looks whole does not wait for more."""
-        label, known = snapshot.label, self.catalogue.find(snapshot.label)
-        check_text([label], "a snapshot's label")
-        directed = self._direction(snapshot)
-        # A stored snapshot keeps its own patterns, so that its dump is still known as a repeat.
-        is_kept = known is not None and known.state != "retracted" and not replace
-        ignoring = known.ignoring if known and is_kept else self.settings.ignore
+        """With `patient`, a snapshot in parts waits for more of them even if it looks complete."""
+        check_text([snapshot.label], "a snapshot's label")
+        stored, directed = self.catalogue.find(snapshot.label), self._direction(snapshot)
+        kept = stored if stored and stored.state != "retracted" and not replace else None
+        # Use the `ignore` patterns that it was stored with, so that a repeat is still recognised.
+        ignoring = kept.ignoring if kept else self.settings.ignore
         snapshot, ignored = snapshot.ignoring(ignoring)
-        ids, newcomers = self.naming.ids_of(snapshot)
-        is_live = known is not None and known.state != "retracted" and not known.pruned
-        continues = bool(is_live and known and _adds_to(known, snapshot)) and not replace
-        if known and continues and snapshot.period != known.period:
-            raise InputError(
-                f"snapshot {label!r} has --period {known.period}, not {snapshot.period}"
-            )
-        earlier = self._content(known) if known and continues else None
-        edges, weights, runs, loops = rows = gathered(snapshot, ids, bool(directed), earlier)
-        if known and known.pruned:
-            if known.period or known.n_parts or known.n_edges == len(edges):
-                return "unchanged", known
-            self.catalogue.get(label)
-        if known and is_live:
-            is_same = codec.digest(edges) == known.digest and (
-                snapshot.partial or not known.is_open
-            )
-            if is_same and codec.weights_digest(weights) == known.weights_digest:
-                return "unchanged", known
-            if is_same and not (continues or replace):
-                note = known.weights_digest and OTHER_WEIGHTS
-                return "unchanged", known._replace(note=note or known.note)
-            if not (continues or replace):
-                raise self._conflict(known, edges)
+        ids, new_nodes = self.naming.ids_of(snapshot)
+        extended = kept if kept and _extends(snapshot, kept) else None
+        rows = gathered(snapshot, ids, bool(directed), extended and self._content(extended))
+
+        arrival = _classify(snapshot, rows, stored, extends=bool(extended), replace=replace)
+        if stored and arrival == "repeat":
+            return "unchanged", stored
+        if stored and arrival == "reweighted":
+            return "unchanged", stored._replace(note=OTHER_WEIGHTS)
+        if arrival == "conflict":
+            raise self._conflict(snapshot.label, rows.edges)
+
         self.directed = directed
-        self.naming.keep(newcomers)
-        entry = self._enter(snapshot, rows, known, patient=patient)
+        self.naming.keep(new_nodes)
         own_loops = int(((snapshot.source == snapshot.target) & ~ignored).sum())
-        entry = entry._replace(ignoring=ignoring, n_ignored=max(loops - own_loops, 0))
-        entry = self._put(_with_origins(entry, snapshot, known if continues else None))
-        is_applied = known is not None and known.state == "applied"
-        if is_misdated := not is_applied and holding.is_misdated(self.catalogue, entry):
-            entry = self._put(entry._replace(is_open=False))
-        encoded = None if weights is None else codec.encode_weights(weights)
-        self.contents[entry.id] = Content(codec.encode_edges(edges), encoded, runs)
-        if not is_misdated:
-            self._close_overtaken(entry)
-        # Late rows, and what the user puts in place of an applied snapshot, are not second-guessed.
-        is_trusted = known and is_applied and (replace or not known.is_open)
-        if known and is_trusted and len(edges):
-            self._put(entry._replace(doubt=known.doubt, note=known.note) if continues else entry)
-        else:
-            self._judge(entry, ids[:: 1 + len(ids) // _NODES_SAMPLED])
-        if known and continues and known.state == "held" and known in self.base.catalogue.entries:
-            self._news.discard(entry.id)
-        if continues:
-            for later in holding.no_longer_swollen(self.catalogue, entry, self.edges):
-                self._put(later)
+        entry = self._entry_for(snapshot, rows, stored, patient=patient)
+        entry = entry._replace(ignoring=ignoring, n_ignored=max(rows.loops - own_loops, 0))
+        entry = self._put(_with_origins(entry, snapshot, extended))
+        weights = None if rows.weights is None else codec.encode_weights(rows.weights)
+        self.contents[entry.id] = Content(codec.encode_edges(rows.edges), weights, rows.runs)
+        self._check_arrival(entry, stored, arrival, ids)
         return self.standing(entry)
 
     def complete(self, label: str) -> tuple[Verdict, Entry]:
@@ -116,11 +101,11 @@ class Draft:
         entry = self.catalogue.get(label)
         if not (entry.is_open and entry.n_parts):
             return "unchanged", entry
-        self._judge(self._put(entry._replace(is_open=False)))
+        self._close(entry)
         return self.standing(entry)
 
     def standing(self, entry: Entry) -> tuple[Verdict, Entry]:
-        """Later changes in this draft may have altered it."""
+        """The entry's current state, which later changes in this draft may have altered."""
         entry = self.catalogue.get(entry.label)
         return "open" if entry.is_open else entry.state, entry
 
@@ -129,7 +114,7 @@ class Draft:
         if entry.state == "applied" and not entry.is_open:
             return "unchanged", entry
         entry = self._put(entry._replace(state="applied", is_open=False))
-        self._close_overtaken(entry)
+        self._close_earlier(entry)
         return self.standing(entry)
 
     def retract(self, label: str) -> tuple[Verdict, Entry]:
@@ -144,17 +129,24 @@ class Draft:
     def weights(self, entry: Entry) -> Weights:
         return codec.decode_weights(self._content(entry))
 
-    def names(self, ids: Ints) -> Sequence[str]:
-        return self.naming.names(ids)
+    def stored_edges(self, entry: Entry) -> Ints:
+        """Its edges as they were before this draft."""
+        return codec.decode_edges(self._stored_content(entry).edges)
+
+    def loses_edges(self, entry: Entry) -> bool:
+        """Whether this draft replaces a stored snapshot by one that lacks some of its edges."""
+        is_changed = entry.id in self.contents
+        return is_changed and not among(self.stored_edges(entry), self.edges(entry)).all()
 
     def _content(self, entry: Entry) -> Content:
-        if entry.id in self.contents:
-            return self.contents[entry.id]
+        return self.contents.get(entry.id) or self._stored_content(entry)
+
+    def _stored_content(self, entry: Entry) -> Content:
         with self.database.reading() as connection:
             return snapshots.content(connection, self.base.network.id, entry)
 
     def _direction(self, snapshot: Snapshot) -> bool | None:
-        """The network's, once this snapshot is in."""
+        """Whether the network is directed, once this snapshot is in it."""
         directed = self.directed
         if not (snapshot.source != snapshot.target).any():
             return directed
@@ -169,38 +161,36 @@ class Draft:
             )
         return directed
 
-    def _conflict(self, known: Entry, edges: Ints) -> InputError:
-        common, fewer = among(edges, self.edges(known)).sum(), min(len(edges), known.n_edges)
+    def _conflict(self, label: str, edges: Ints) -> InputError:
+        stored = self.catalogue.get(label)  # This refuses a pruned snapshot in its own words.
+        common, fewer = among(edges, self.edges(stored)).sum(), min(len(edges), stored.n_edges)
         advice = (
             "if this is another part of it, give --merge. If this is all of it, --replace "
             "overwrites what is stored, and --label gives this one another name"
         )
-        if known.period:
-            advice = f"it was cut from logs, and --period {known.period} adds this one's rows"
-        elif common < _LOOKS_APART * fewer:
+        if stored.period:
+            advice = f"it was cut from logs, and --period {stored.period} adds this one's rows"
+        elif common < _LEAST_COMMON_SHARE * fewer:
             advice = (
                 "they have next to no edge in common, so this looks like another part of it, "
                 "which --merge adds. If the stored one is wrong, retract it first"
             )
         return InputError(
-            f"snapshot {known.label!r} is already stored with other content "
-            f"({known.n_edges:,} edges there, {len(edges):,} here): {advice}"
+            f"snapshot {label!r} is already stored with other content "
+            f"({stored.n_edges:,} edges there, {len(edges):,} here): {advice}"
         )
 
-    def _enter(
-        self, snapshot: Snapshot, rows: Gathered, known: Entry | None, *, patient: bool
+    def _entry_for(
+        self, snapshot: Snapshot, rows: Gathered, stored: Entry | None, *, patient: bool
     ) -> Entry:
-        edges, weights, runs, _ = rows
-        size = len(self.catalogue.entries)
-        position = known.position if known else self.catalogue.position_for(snapshot.label)
-        was_closed = known is not None and known.state == "applied" and not known.is_open
-        is_last = not any(
-            e.is_in_sequence for e in self.catalogue.entries[position + bool(known) :]
-        )
+        (edges, weights, runs, _), entries = rows, self.catalogue.entries
+        position = stored.position if stored else self.catalogue.position_for(snapshot.label)
+        was_closed = stored is not None and stored.state == "applied" and not stored.is_open
+        is_last = not any(e.is_in_sequence for e in entries[position + bool(stored) :])
         n_parts = None if snapshot.period or not snapshot.parts else max(len(runs or ()), 1)
-        waits = not n_parts or patient or self._looks_short(n_parts, len(edges), position)
-        entry = Entry(
-            id=known.id if known else size,
+        waits = not n_parts or patient or self._looks_incomplete(n_parts, len(edges), position)
+        return Entry(
+            id=stored.id if stored else len(entries),
             position=position,
             label=snapshot.label,
             state="applied",
@@ -215,44 +205,87 @@ class Draft:
             weights_digest=codec.weights_digest(weights),
             n_parts=n_parts,
         )
-        self.catalogue = (
-            self.catalogue.updating([entry]) if known else self.catalogue.inserting(entry)
-        )
-        return entry
 
-    def _looks_short(self, n_parts: int, n_edges: int, position: int) -> bool:
+    def _looks_incomplete(self, n_parts: int, n_edges: int, position: int) -> bool:
         before = next((e for e in reversed(self.catalogue.closed) if e.position < position), None)
         if before is None:
             return False
-        return n_parts < (before.n_parts or 0) and n_edges < _LOOKS_WHOLE * before.n_edges
+        return n_parts < (before.n_parts or 0) and n_edges < _COMPLETE_EDGE_SHARE * before.n_edges
 
-    def _judge(self, entry: Entry, nodes: Ints | None = None) -> None:
-        """Where most of its `nodes` are in the model, they need not be compared with any dump's."""
-        is_known = nodes is not None and (
-            2 * among(nodes, self.base.state.window.nodes).sum() > len(nodes)
-        )
-        found = holding.rulings(self.catalogue, entry, self.edges, has_known_nodes=bool(is_known))
-        for ruled, is_news in found:
-            self._put(ruled)
-            self._news |= {ruled.id} if is_news else set()
+    def _check_arrival(self, entry: Entry, old: Entry | None, arrival: Arrival, ids: Ints) -> None:
+        """Run the feed checks on a snapshot that was just added, and on those that it affects."""
+        was_applied = old is not None and old.state == "applied"
+        if not was_applied and holding.is_misdated(self.catalogue, entry):
+            entry = self._put(entry._replace(is_open=False))
+        else:
+            self._close_earlier(entry)
+        # Late rows for an applied snapshot, and the user's replacement of one, skip the checks.
+        is_trusted = old and was_applied and (arrival == "replacement" or not old.is_open)
+        if not (is_trusted and entry.n_edges):
+            sample = ids[:: 1 + len(ids) // _NODES_SAMPLED]
+            n_known = int(among(sample, self.base.state.window.nodes).sum())
+            self._check(entry, has_known_nodes=2 * n_known > len(sample))
+        elif old and arrival == "part":
+            self._put(entry._replace(doubt=old.doubt, note=old.note))
+        if old and arrival == "part":
+            if old.state == "held" and old in self.base.catalogue.entries:
+                self._to_alert_on.discard(entry.id)  # It alerted when it was first held.
+            for later in holding.no_longer_swollen(self.catalogue, entry, self.edges):
+                self._put(later)
 
-    def _close_overtaken(self, entry: Entry) -> None:
-        """A snapshot is over, and can be judged, once a later one has arrived."""
+    def _check(self, entry: Entry, *, has_known_nodes: bool = False) -> None:
+        changes = holding.check(self.catalogue, entry, self.edges, has_known_nodes=has_known_nodes)
+        for changed, needs_alert in changes:
+            self._put(changed)
+            self._to_alert_on |= {changed.id} if needs_alert else set()
+
+    def _close(self, entry: Entry) -> None:
+        self._check(self._put(entry._replace(is_open=False)))
+
+    def _close_earlier(self, entry: Entry) -> None:
+        """An open snapshot is complete once a later one has arrived."""
         for earlier in [e for e in self.catalogue.entries[: entry.position] if e.is_open]:
-            self._judge(self._put(earlier._replace(is_open=False)))
+            self._close(earlier)
 
     def _put(self, entry: Entry) -> Entry:
-        self.catalogue = self.catalogue.updating([entry])
+        self.catalogue = self.catalogue.with_entry(entry)
         return entry
 
 
-def _with_origins(entry: Entry, snapshot: Snapshot, earlier: Entry | None) -> Entry:
-    """`earlier` is what the snapshot adds to."""
-    files, n_ignored = (earlier.files, earlier.n_ignored) if earlier else ((), 0)
+def _extends(snapshot: Snapshot, stored: Entry) -> bool:
+    """Whether its rows add to the stored snapshot, as a log's or a part's do."""
+    if stored.pruned or not snapshot.adds_up or bool(stored.period) != bool(snapshot.period):
+        return False
+    if snapshot.period != stored.period:
+        raise InputError(
+            f"snapshot {stored.label!r} has --period {stored.period}, not {snapshot.period}"
+        )
+    return True
+
+
+def _classify(
+    snapshot: Snapshot, rows: Gathered, stored: Entry | None, *, extends: bool, replace: bool
+) -> Arrival:
+    if stored and stored.pruned:
+        # Its edges are deleted, so only the size of a whole dump is compared.
+        is_same = stored.period or stored.n_parts or stored.n_edges == len(rows.edges)
+        return "repeat" if is_same else "conflict"
+    if stored is None or stored.state == "retracted":
+        return "new"
+    closes_it = stored.is_open and not snapshot.partial
+    same_edges = codec.digest(rows.edges) == stored.digest and not closes_it
+    if same_edges and codec.weights_digest(rows.weights) == stored.weights_digest:
+        return "repeat"
+    if extends or replace:
+        return "part" if extends else "replacement"
+    if same_edges:
+        return "reweighted" if stored.weights_digest else "repeat"
+    return "conflict"
+
+
+def _with_origins(entry: Entry, snapshot: Snapshot, extended: Entry | None) -> Entry:
+    """Note the snapshot's files and ignored rows, after those of the one that it extends."""
+    files, n_ignored = (extended.files, extended.n_ignored) if extended else ((), 0)
     files += tuple(clip(printable(file), _LONGEST_PATH) for file in snapshot.files)
     kept = tuple(dict.fromkeys(files))[:_FILES_KEPT]
     return entry._replace(files=kept, n_ignored=n_ignored + entry.n_ignored)
-
-
-def _adds_to(known: Entry, snapshot: Snapshot) -> bool:
-    return snapshot.adds_up and bool(known.period) == bool(snapshot.period)

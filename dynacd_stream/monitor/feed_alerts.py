@@ -10,29 +10,28 @@ from dynacd_stream.store.snapshots import Entry
 
 
 def raised(draft: Draft) -> list[tuple[Alert, int | None]]:
-    network, alerts = draft.base.network.name, []
-    for entry in draft.suspects:
-        reason = (
-            f"Snapshot {entry.label} is held, as {entry.note}. If it is right, apply it "
-            f"with `dynacd snapshots accept`; if not, {_remedy(entry)}."
-        )
-        alerts.append(feed_alert(network, entry.label, reason, draft.now, entry.digest))
-    return [(alert, None) for alert in alerts]
+    name, held = draft.base.network.name, draft.newly_held
+    return [(feed_alert(name, e.label, _reason(e), draft.now, e.digest), None) for e in held]
 
 
-def _remedy(entry: Entry) -> str:
+def _reason(entry: Entry) -> str:
     if entry.doubt != "small":
-        return "take it out with `dynacd snapshots retract`"
-    if entry.period or entry.n_parts:
-        return "send the rest of it, which will be added"
-    return "ingest a whole one with --replace, or its other parts with --merge"
+        remedy = "take it out with `dynacd snapshots retract`"
+    elif entry.period or entry.n_parts:
+        remedy = "send the rest of it, which will be added"
+    else:
+        remedy = "ingest a whole one with --replace, or its other parts with --merge"
+    return (
+        f"Snapshot {entry.label} is held, as {entry.note}. If it is right, apply it "
+        f"with `dynacd snapshots accept`; if not, {remedy}."
+    )
 
 
 def over(draft: Draft, firing: Sequence[Unresolved]) -> list[int]:
-    """The feed is well again once nothing at its end is held."""
+    """The alerts to resolve: all but those on snapshots just held, or held at the feed's end."""
     if draft.catalogue is draft.base.catalogue:
         return []
-    still_held = {entry.label for entry in draft.suspects}
+    still_held = {entry.label for entry in draft.newly_held}
     for entry in reversed(draft.catalogue.entries):
         if entry.state == "applied":
             break

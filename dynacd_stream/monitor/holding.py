@@ -1,4 +1,4 @@
-"""The feed checks, applied to a catalogue."""
+"""Runs the feed checks of `engine.feed` on a catalogue, to find which snapshots to hold."""
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
@@ -10,16 +10,16 @@ from dynacd_stream.engine import feed
 from dynacd_stream.monitor.catalogue import Catalogue
 from dynacd_stream.store.snapshots import Entry
 
-# Two weeks of quarter hours, and a little more.
+# A little over two weeks of 15-minute snapshots, so that a weekly cycle can be seen.
 _LOOKED_BACK = 1400
 
 
-def rulings(
+def check(
     catalogue: Catalogue, entry: Entry, edges_of: Callable[[Entry], Ints], *, has_known_nodes: bool
 ) -> list[tuple[Entry, bool]]:
-    """The entries that judging this one changes, and whether each deserves a feed alert.
+    """The entries that checking this one changes, and whether each needs a feed alert.
 
-    An open one is not judged itself, but may show that the periods before it were strays.
+    An open one is not checked itself, but may show that the periods before it are misdated rows.
     """
     earlier = [e for e in catalogue.entries[: entry.position] if e.state != "retracted"]
     entries = [*earlier[-_LOOKED_BACK:], entry]
@@ -40,17 +40,17 @@ def rulings(
 def no_longer_swollen(
     catalogue: Catalogue, grown: Entry, edges_of: Callable[[Entry], Ints]
 ) -> list[Entry]:
-    """Later snapshots may have looked too large only because this one was not all there."""
+    """Release the later snapshots that looked too large only while this one was incomplete."""
     return [
         entry._replace(state="applied", doubt=None, note=None)
         for entry in catalogue.entries[grown.position + 1 :]
         if (entry.state, entry.doubt, entry.pruned) == ("held", "swollen", False)
-        and not rulings(catalogue, entry, edges_of, has_known_nodes=True)
+        and not check(catalogue, entry, edges_of, has_known_nodes=True)
     ]
 
 
 def is_misdated(catalogue: Catalogue, entry: Entry) -> bool:
-    """Such a snapshot is held at once, and does not end the one that is open."""
+    """Whether it is dated far in the future. If so it is held, and closes no open snapshot."""
     time = label_time(entry.label)
     if time is None or not is_future(time):
         return False

@@ -32,11 +32,11 @@ class Recording:
     def __init__(self, draft: Draft, replay: Replay, settings: NetworkSettings) -> None:
         self._draft, self._replay, self._settings = draft, replay, settings
         base = draft.base
-        self._names = draft.names(replay.state.window.nodes)
+        self._names = draft.naming.names(replay.state.window.nodes)
         self._raisings, summary = [], base.network.summary if replay.state.model else {}
         for move in replay.moves:
             state = move.step.state
-            names = self._names if state is replay.state else draft.names(state.window.nodes)
+            names = self._names if state is replay.state else draft.naming.names(state.window.nodes)
             raising = None if move.provisional else Raising(draft, move, names, settings.tuning)
             self._raisings.append(raising)
             summary = summarise(state, names, replay.state)

@@ -8,9 +8,7 @@ import numpy as np
 
 from dynacd_stream.core.arrays import NO_KEYS, Ints, among
 from dynacd_stream.core.errors import InputError
-from dynacd_stream.core.keys import (
-    linked_pairs,
-)
+from dynacd_stream.core.keys import linked_pairs
 from dynacd_stream.detection.activity import RECENT
 from dynacd_stream.engine.engine import Engine, Revision, Step
 from dynacd_stream.engine.state import KEPT_WEIGHTS, State, Window
@@ -26,8 +24,8 @@ from dynacd_stream.store.snapshots import Entry
 class Move:
     """A step of the engine, the snapshots in its window, and the label that its alerts carry.
 
-    A provisional move shows an open period. Only its pairs' rows are kept, so that the period can
-    be applied again from the same state when the rest of it comes.
+    A provisional move is for an open period. Its pairs' scores are stored but its state is not, so
+    that the period can be applied again from the same state when the rest of it comes.
     """
 
     step: Step
@@ -42,7 +40,7 @@ class Move:
 
 @dataclass(frozen=True)
 class Replay:
-    """`recounted` says that the past has changed, so the moves rewrite every pair in the window."""
+    """With `recounted`, past snapshots changed, so the moves rewrite every pair in the window."""
 
     state: State
     moves: list[Move] = field(default_factory=list)
@@ -54,13 +52,17 @@ def replay(draft: Draft, engine: Engine, *, backfill: bool = False) -> Replay:
     state, entries, moves = base.state, base.entries, []
     if state.model is None:
         state = State.empty(draft.directed is not False, base.home)
-    # Under new names every link is new, so the monitor takes a new baseline.
-    afresh = backfill or _takes_new_names(draft)
-    recounted, past = afresh or not _only_grows(draft), base.catalogue.closed
+    new, past = draft.newly_closed, base.catalogue.closed
+    # After the nodes are renamed every link is new, so the monitor takes a new baseline.
+    cold = backfill or any(e.doubt == "renamed" and e.id in new for e in catalogue.closed)
+    recounted = cold or not _only_appends(draft)
     if recounted:
-        past = catalogue.closed if afresh else _past(draft)
+        past = list(catalogue.closed)
+        # New snapshots at the end are left out of the recount, and applied one at a time below.
+        while past and not cold and past[-1].id in new:
+            past.pop()
         entries = Catalogue(past).newest(engine.tuning.window)
-        moves = [_recount(draft, engine, state, past, entries, afresh)] if entries else []
+        moves = [_recount(draft, engine, state, past, entries, cold)] if entries else []
         directed = state.window.history.directed
         state = moves[0].step.state if moves else State.empty(directed, base.home)
     coming = catalogue.closed[len(past) :]
@@ -87,7 +89,7 @@ def check(draft: Draft, engine: Engine) -> Replay:
 
 
 def _in_place(draft: Draft, engine: Engine, step: Step) -> list[Move]:
-    """A step on the same window, and the open period on top of it."""
+    """A step that keeps the same window, followed by the open period if there is one."""
     base = draft.base
     moves = [Move(step, base.entries, base.labels[-1])]
     if base.catalogue.open:
@@ -100,7 +102,7 @@ def preview(database: Database, base: Checkpoint) -> FittedNetwork:
     assert base.catalogue.open is not None
     draft = Draft(database, base)
     move = _advance(draft, Engine(base.tuning), base.state, base.entries, base.catalogue.open)
-    return move.fitted(draft.names(move.step.state.window.nodes))
+    return move.fitted(draft.naming.names(move.step.state.window.nodes))
 
 
 def _advance(
@@ -111,46 +113,15 @@ def _advance(
     return Move(step, entries, entry.label, provisional=entry.is_open)
 
 
-def _takes_new_names(draft: Draft) -> bool:
-    before = {entry.id for entry in draft.base.catalogue.closed}
-    return any(e.doubt == "renamed" and e.id not in before for e in draft.catalogue.closed)
-
-
-def _past(draft: Draft) -> list[Entry]:
-    """The closed snapshots, less the new ones at the end, which are stepped through as usual."""
-    before, closed = {entry.id for entry in draft.base.catalogue.closed}, draft.catalogue.closed
-    new = list(takewhile(lambda entry: entry.id not in before, reversed(closed)))
-    return closed[: len(closed) - len(new)]
-
-
-def _only_grows(draft: Draft) -> bool:
-    """Whether every stored row can be brought up to date by steps forward."""
-    before, after, was_open = (
-        draft.base.catalogue.closed,
-        draft.catalogue,
-        draft.base.catalogue.open,
-    )
-    if _unchanged(before, after.closed) < len(before):
+def _only_appends(draft: Draft) -> bool:
+    """Whether the draft only adds to the end of the history, so that no recount is needed."""
+    before, after = draft.base.catalogue, draft.catalogue
+    if _unchanged(before.closed, after.closed) < len(before.closed):
         return False
-    if was_open is None:
+    if before.open is None:
         return True
-    following = [*after.closed[len(before) :], after.open][0]
-    if following is None or following.id != was_open.id:
-        return False
-    return _keeps_its_edges(draft, was_open, following)
-
-
-def _keeps_its_edges(draft: Draft, stored: Entry, now: Entry) -> bool:
-    if now.digest == stored.digest:
-        return True
-    return bool(among(Draft(draft.database, draft.base).edges(stored), draft.edges(now)).all())
-
-
-def _withdraws(draft: Draft) -> bool:
-    now = {entry.id: entry for entry in draft.catalogue.closed}
-    return not all(
-        e.id in now and _keeps_its_edges(draft, e, now[e.id]) for e in draft.base.entries
-    )
+    following = [*after.closed[len(before.closed) :], after.open][0]
+    return bool(following and following.id == before.open.id and not draft.loses_edges(following))
 
 
 def _contents(entries: Sequence[Entry]) -> list[tuple[int, str]]:
@@ -158,7 +129,7 @@ def _contents(entries: Sequence[Entry]) -> list[tuple[int, str]]:
 
 
 def _unchanged(before: Sequence[Entry], after: Sequence[Entry]) -> int:
-    """How many snapshots lead both, with the same edges and weights."""
+    """How many snapshots at the start of both lists have the same edges and weights."""
     same = ((a.id, a.digests) == (b.id, b.digests) for a, b in zip(before, after, strict=False))
     return len(list(takewhile(bool, same)))
 
@@ -169,26 +140,25 @@ def _recount(
     window = Window.count(map(draft.edges, entries), state.window.history.directed, draft.base.home)
     places = {content: place for place, content in enumerate(_contents(draft.base.entries))}
     origins = np.array([places.get(content, -1) for content in _contents(entries)])
-    # The first snapshot's affinity is of another kind, as all of its edges count as new.
+    # The first snapshot's affinity suits no other position, as all of its edges count as new.
     origins[(origins == 0) != (np.arange(len(entries)) == 0)] = -1
     seen = set(_contents(draft.base.catalogue.closed))
-    fresh = [] if cold else [e for e in entries if (e.id, e.digest) not in seen]
-    news = NO_KEYS if cold else _news(draft, fresh, entries)
+    changed = [] if cold else [e for e in entries if (e.id, e.digest) not in seen]
+    may_alert = NO_KEYS if cold else _pairs_that_may_alert(draft, changed, entries)
     weights = tuple(map(draft.weights, entries[-KEPT_WEIGHTS:]))
     unchanged = _unchanged(draft.base.catalogue.closed, past)
-    revision = Revision(window, weights, origins, len(past), unchanged, news, _withdraws(draft))
-    step = engine.revise(state, revision, cold=cold)
-    return Move(step, entries, (fresh or entries)[-1].label)
+    withdraws = bool(draft.withdrawn) or any(map(draft.loses_edges, draft.base.entries))
+    revision = Revision(window, weights, origins, len(past), unchanged, may_alert, withdraws)
+    return Move(engine.revise(state, revision, cold=cold), entries, (changed or entries)[-1].label)
 
 
-def _news(draft: Draft, fresh: list[Entry], entries: list[Entry]) -> Ints:
-    """The pairs that may alert: those that were added, and those that a wrong dump may have hid."""
-    stored, before = Draft(draft.database, draft.base), {e.id: e for e in draft.base.entries}
-    found, kept = [NO_KEYS], {entry.id for entry in draft.catalogue.closed}
-    for entry in fresh:
+def _pairs_that_may_alert(draft: Draft, changed: list[Entry], entries: list[Entry]) -> Ints:
+    """Those that were added, and those that a dump which is now withdrawn may have hidden."""
+    found, in_window, withdrawn = [NO_KEYS], {e.id for e in draft.base.entries}, draft.withdrawn
+    for entry in changed:
         edges = draft.edges(entry)
-        old = stored.edges(before[entry.id]) if entry.id in before else NO_KEYS
+        old = draft.stored_edges(entry) if entry.id in in_window else NO_KEYS
         found.append(edges[~among(edges, old)])
-    if gone := [e.position for e in draft.catalogue.entries if e.id in before and e.id not in kept]:
+    if gone := [e.position for e in draft.catalogue.entries if e.id in withdrawn]:
         found += [draft.edges(e) for e in entries[-RECENT:] if e.position > gone[0]]
     return linked_pairs(np.concatenate(found))
