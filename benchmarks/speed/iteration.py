@@ -17,11 +17,12 @@ from dynacd_stream.core.keys import (
 )
 from dynacd_stream.engine.engine import Engine
 from dynacd_stream.engine.state import State
+from dynacd_stream.model import dense
 from dynacd_stream.model.em import Method, run_em
 from dynacd_stream.model.history import count_history
 from dynacd_stream.model.starts import fit_cold
 from dynacd_stream.settings import Tuning
-from tests import oracle
+from tests.model.helpers import random_theta
 
 
 @numba.njit(fastmath=True)
@@ -103,16 +104,16 @@ def against_dense_code(arguments):
     sparse = seconds_an_iteration(history, scorer.parameters, 500)
     yield "An iteration on uci-messages", f"{sparse * 1e3:.2f} ms"
 
-    dense = np.zeros((history.n_snapshots, size, size), bool)
+    adjacency = np.zeros((history.n_snapshots, size, size), bool)
     for t in range(history.n_snapshots):
-        dense[t][edge_ends(history.edges_at(t))] = True
-    theta = oracle.random_theta(size, K, history.n_snapshots)
-    others = {"The dense oracle": median_seconds(lambda: oracle.iterate(dense, theta), 1)}
+        adjacency[t][edge_ends(history.edges_at(t))] = True
+    theta = random_theta(size, K, history.n_snapshots)
+    others = {"The dense reference": median_seconds(lambda: dense.iterate(adjacency, theta), 1)}
     if arguments.probinet:
         with tempfile.TemporaryDirectory() as folder:
-            np.save(Path(folder, "dense.npy"), dense)
+            np.save(Path(folder, "adjacency.npy"), adjacency)
             script = Path(__file__).with_name("time_probinet.py").resolve()
-            command = [arguments.probinet, "-P", script, "dense.npy", str(K)]
+            command = [arguments.probinet, "-P", script, "adjacency.npy", str(K)]
             others |= json.loads(subprocess.check_output(command, cwd=folder).splitlines()[-1])
     for name, seconds in others.items():
         yield name, f"{seconds:.3g} s, {seconds / sparse:,.0f}× as long"

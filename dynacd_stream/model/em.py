@@ -1,4 +1,4 @@
-"""Expectation-maximisation for DynACD."""
+"""EM for DynACD. The equations, such as S19, are in docs/model.md and in plain NumPy in `dense`."""
 
 import math
 from collections.abc import Callable
@@ -26,8 +26,8 @@ from dynacd_stream.model.rates import column_sums, overlap, summed
 from dynacd_stream.model.shards import Shards
 from dynacd_stream.model.sweeps import Statistics, Sweeps
 
-# What each of the prior's imagined anomalous pairs does.
-_IMAGINED_PI, _IMAGINED_N01, _IMAGINED_N10, _IMAGINED_N11 = 0.1, 2.0, 1.0, 4.0
+# The counts of each anomalous pair that the prior adds.
+_PRIOR_PI, _PRIOR_N01, _PRIOR_N10, _PRIOR_N11 = 0.1, 2.0, 1.0, 4.0
 _FROZEN_ITERATIONS = 4
 _MOST_MOMENTUM = 0.95
 
@@ -127,15 +127,16 @@ def fit_newest_affinity(appearing: History, start: Parameters) -> Parameters:
     """Fit b(T) alone, from the pairs that appear at T. Everything else stays frozen."""
     k = start.n_communities
     sweeps, b = Sweeps(ThreadPasses(as_it_is(appearing, k)), k), start.b.copy()
-    chances = overlap(start.u, start.v, full=b.ndim == 3) * appearing.directions / 2
+    denominators = overlap(start.u, start.v, full=b.ndim == 3) * appearing.directions / 2
     for _ in range(_FROZEN_ITERATIONS):
-        b[-1] = _affinity(appearing, sweeps.expect(start._replace(b=b)).b_shares, chances)[-1]
+        b[-1] = _affinity(appearing, sweeps.expect(start._replace(b=b)).b_shares, denominators)[-1]
     return start._replace(b=b)
 
 
 def maximise(sweeps: Sweeps, statistics: Statistics, old: Parameters, method: Method) -> Parameters:
     """The M-step. Each update uses the ones before it, so that none can lower the objective."""
     u, v, b = _update_communities(sweeps, statistics, old, method.priors.membership)
+    # S25 in closed form: β is the share of regular edges that vanish.
     vanished = statistics.regular_vanished + method.priors.persistence
     stayed = statistics.regular_stayed + method.priors.persistence
     new = old._replace(u=u, v=v, b=b, beta=_ratio(vanished, vanished + stayed, old.beta))
@@ -145,6 +146,7 @@ def maximise(sweeps: Sweeps, statistics: Statistics, old: Parameters, method: Me
 def _update_communities(
     sweeps: Sweeps, statistics: Statistics, old: Parameters, prior: float
 ) -> tuple[Floats, Floats, Floats]:
+    """S19 for u, S20 for v, and then the affinity."""
     history, summed_b, full = sweeps.history, summed(old.b), old.b.ndim == 3
     receivers = sweeps.partners(old.v, statistics)
     u = v = sweeps.update_members(old.u, sweeps.u_shares, receivers, summed_b, prior)
@@ -152,14 +154,16 @@ def _update_communities(
     if history.directed:
         reverse_b = summed_b.transpose(0, 2, 1).copy() if full else summed_b
         v = sweeps.update_members(old.v, sweeps.v_shares, senders, reverse_b, prior)
-    chances = senders.T @ v if full else column_sums(senders, v)
-    return u, v, _affinity(history, statistics.b_shares, chances * history.directions / 2)
+    denominators = senders.T @ v if full else column_sums(senders, v)
+    return u, v, _affinity(history, statistics.b_shares, denominators * history.directions / 2)
 
 
-def _affinity(history: Shards, shares: Floats, chances: Floats) -> Floats:
+def _affinity(history: Shards, shares: Floats, denominators: Floats) -> Floats:
+    """S21, for b(t) = β̂(t)·w(t)."""
     if shares.ndim == 3 and not history.directed:
         shares = (shares + shares.transpose(0, 2, 1)) / 2
-    b: Floats = np.divide(shares, chances, out=np.zeros_like(shares), where=chances > 1e-200)
+    b = np.zeros_like(shares)
+    np.divide(shares, denominators, out=b, where=denominators > 1e-200)
     # A community that is idle in a snapshot sinks toward the slow denormal numbers.
     b[b < 1e-100] = 0.0
     return b
@@ -168,21 +172,22 @@ def _affinity(history: Shards, shares: Floats, chances: Floats) -> Floats:
 def _update_anomaly_class(
     history: Shards, statistics: Statistics, old: Parameters, method: Method
 ) -> Parameters:
-    imagined, fixed, steps = method.priors.anomaly_pairs, method.fixed, history.n_snapshots - 1
-    counts = statistics.anomalous_counts + imagined * _imagined_counts(history)
+    """S22 for μ, S23 for π, S24 for g = φ·ℓ, and S26 in closed form for φ."""
+    prior, fixed, steps = method.priors.anomaly_pairs, method.fixed, history.n_snapshots - 1
+    counts = statistics.anomalous_counts + prior * _prior_counts(history)
     a0, n01, n10, n11 = counts.tolist()
-    pairs = statistics.anomalous_pairs + imagined
+    pairs = statistics.anomalous_pairs + prior
     edges = history.directions * pairs
     if fixed.ell is None:
         phi = _ratio(n10, n10 + n11, old.phi)
     else:
-        # g = φ·ℓ is no longer free, so φ is the smaller root of the paper's equation.
+        # g = φ·ℓ is no longer free, so φ is the smaller root of S26.
         changes, cost = n01 + n10, edges * steps * fixed.ell
         middle = changes + n11 + cost
         root = math.sqrt(max(middle**2 - 4 * cost * changes, 0))
         phi = _ratio(2 * changes, middle + root, old.phi)
     new = old._replace(
-        mu=_ratio(pairs, history.possible_pairs + imagined, old.mu),
+        mu=_ratio(pairs, history.possible_pairs + prior, old.mu),
         pi=_ratio(a0, edges, old.pi),
         phi=phi,
         g=_ratio(n01, edges * steps, old.g),
@@ -199,13 +204,13 @@ def log_prior(sweeps: Sweeps, parameters: Parameters, method: Method) -> float:
     if priors.anomaly_pairs and parameters.mu > 0:
         terms = log_terms(parameters, history.n_snapshots, history.directions)
         weights = [terms.log_pi, terms.log_g, terms.log_phi, terms.log_not_phi]
-        total += priors.anomaly_pairs * float(terms.anomalous + _imagined_counts(history) @ weights)
+        total += priors.anomaly_pairs * float(terms.anomalous + _prior_counts(history) @ weights)
     return float(total)
 
 
-def _imagined_counts(history: Shards) -> Floats:
-    appearances = _IMAGINED_N01 if history.n_snapshots > 1 else 0.0
-    return np.array([history.directions * _IMAGINED_PI, appearances, _IMAGINED_N10, _IMAGINED_N11])
+def _prior_counts(history: Shards) -> Floats:
+    appearances = _PRIOR_N01 if history.n_snapshots > 1 else 0.0
+    return np.array([history.directions * _PRIOR_PI, appearances, _PRIOR_N10, _PRIOR_N11])
 
 
 def _ratio(part: float, whole: float, without_evidence: float) -> float:

@@ -66,7 +66,7 @@ def expect_pairs(
 
 @inlined
 def _weigh_pairs(block: History, scratch: Scratch, q: Floats, totals: Floats) -> None:
-    """Turn the lesser class's odds, which wait in `q`, into Q, and `regular` into 1 - Q."""
+    """S30: turn the odds of the less likely class, held in `q`, into Q. `regular` becomes 1 - Q."""
     a0 = n01 = n10 = n11 = pairs = vanished = stayed = expected = likeliest = 0.0
     counts, normaliser = block.counts, 1.0
     for p in range(len(q)):
@@ -100,6 +100,7 @@ def _share(
     b_shares: Floats,
     v_shares: Floats,
 ) -> None:
+    """S15: add one appearance's (1 - Q)·ρ to the numerators of u, v and w."""
     if b.ndim == 2:
         add_product((u_shares[i], v_shares[j], b_shares[t]), weight, (u[i], b[t], v[j]))
     else:
@@ -141,7 +142,7 @@ def sum_partners(
     corrections: Floats,
     out: Floats,
 ) -> None:
-    """Σ_j (1 - Q_ij)·members_j: as if every pair were silent, plus the shards' corrections."""
+    """Σ_j (1 - Q_ij)·members_j in S19 to S21: as if no pair were linked, plus corrections."""
     for i in range(first, end):
         for k in range(members.shape[1]):
             out[i, k] = (1 - silent_q) * (member_sums[k] - members[i, k])
@@ -162,23 +163,23 @@ def update_members(
     damped: bool,
     out: Floats,
 ) -> None:
-    """The update of u or v: the appearances credited to a node, over those it could have had."""
+    """S19 or S20, the update of u or v. `shares` holds the numerators."""
     for i in range(first, end):
         for k in range(out.shape[1]):
             out[i, k] = prior
         _collect(shares, i, out)
         for k in range(out.shape[1]):
             if summed_b.ndim == 2:
-                chances = summed_b[0, k] * partners[i, k]
+                denominator = summed_b[0, k] * partners[i, k]
             else:
-                chances = sum_product((summed_b[0, k], partners[i]))
+                denominator = sum_product((summed_b[0, k], partners[i]))
             if damped:
                 # Undirected, both ends of an edge move at once. Bounding their product by its
                 # squares keeps EM monotone, and leaves a quadratic with the same fixed point.
-                curvature = 4 * chances * out[i, k] / max(old[i, k], _NEGLIGIBLE)
+                curvature = 4 * denominator * out[i, k] / max(old[i, k], _NEGLIGIBLE)
                 divisor = (prior + math.sqrt(prior * prior + curvature)) / 2
             else:
-                divisor = chances + prior
+                divisor = denominator + prior
             updated = out[i, k] / divisor if divisor > _NEGLIGIBLE else 0.0
             out[i, k] = updated if updated > _NEGLIGIBLE else 0.0
 

@@ -52,8 +52,8 @@ class Priors:
 
     Attributes:
         membership: Added to both sides of the u and v updates, since a zero would never recover.
-        anomaly_pairs: Imagined anomalous pairs, so that the class survives a quiet spell.
-        persistence: Imagined regular edges that vanish, and as many that stay.
+        anomaly_pairs: Anomalous pairs to add, so that the class survives a quiet spell.
+        persistence: Regular edges to add that vanish, and as many that stay.
     """
 
     membership: float = 0.03

@@ -29,7 +29,7 @@ def find_rates(
     sent: Floats,
     received: Floats,
 ) -> None:
-    """The rate of each appearance. Its rows of `sent` and `received` are fetched meanwhile."""
+    """The rate of each appearance. Its rows of `sent` and `received` are prefetched."""
     for spell in range(len(block.start)):
         i, j = scratch.senders[spell], scratch.receivers[spell]
         prefetch(sent, i)
@@ -39,7 +39,7 @@ def find_rates(
 
 @inlined
 def find_likelihoods(block: History, terms: LogTerms, scratch: Scratch) -> None:
-    """Each pair's log-likelihood in both classes, from its exposure and its rates."""
+    """S31, S32: each pair's log-likelihood in both classes, from its exposure and its rates."""
     regular, counts = scratch.regular, block.counts
     for p in range(len(block.pairs)):
         n10, n11 = counts[p, N10], counts[p, N11]

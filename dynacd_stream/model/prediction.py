@@ -18,7 +18,7 @@ def edge_rates(parameters: Parameters, source: int, target: int) -> Floats:
 
 
 def presence_chance(rate: Floats | float, vanishing: float, was_present: Mask) -> Floats:
-    """For a regular edge, its rate and β; for an anomalous one, g and φ."""
+    """S34 for a regular edge, given its rate and β. S35 for an anomalous one, given g and φ."""
     return np.where(was_present, 1 - vanishing, rate / (1 + rate))
 
 

@@ -56,7 +56,7 @@ class Sweeps:
         terms = log_terms(parameters, history.n_snapshots, history.directions)
         totals, b_shares = self._passes.expect(u, v, b, terms, self.u_shares, self.v_shares)
 
-        # The silent pairs share one Q, at their mean exposure: a lower bound with no N² term.
+        # S30 for the pairs never linked: one Q at their mean exposure, which avoids the N² cost.
         silent = history.possible_pairs - history.n_pairs
         all_exposure = total_rate(u, v, summed(b)[0]) * history.directions / 2
         other_exposure = max(all_exposure - totals[kernels.EXPOSURE], 0)

@@ -11,11 +11,11 @@ from dynacd_stream.detection.neighbours import overlap_of_one, overlaps
 from dynacd_stream.detection.scores import Scorer
 from dynacd_stream.explanation.fitted import FittedNetwork
 from dynacd_stream.explanation.pair import explain
+from dynacd_stream.model import dense
 from dynacd_stream.model.em import Method
 from dynacd_stream.model.prediction import forecast
 from dynacd_stream.model.starts import fit_cold
-from tests import oracle
-from tests.model.helpers import history_of, parameters_of, random_adjacency
+from tests.model.helpers import history_of, parameters_of, random_adjacency, random_theta
 
 shapes = pytest.mark.parametrize("full", [False, True], ids=["diagonal", "full"])
 directions = pytest.mark.parametrize("directed", [True, False], ids=["directed", "undirected"])
@@ -37,7 +37,7 @@ def test_the_left_out_rate_equals_a_tally_made_without_that_appearance(directed,
     appearances = [
         (i, j)
         for t in range(len(A))
-        for i, j in np.argwhere(oracle.appeared(A, t))
+        for i, j in np.argwhere(dense.appeared(A, t))
         if directed or i < j
     ]
 
@@ -109,9 +109,9 @@ def test_the_terms_of_an_explanation_add_up_to_its_scores(directed, full):
 @pytest.mark.parametrize("n_snapshots", [1, 4])
 def test_the_forecast_weighs_the_papers_expected_values_by_q(directed, full, n_snapshots):
     A = random_adjacency(15, n_snapshots, directed=directed)
-    theta = oracle.random_theta(15, 3, n_snapshots, full=full, directed=directed)
-    Q, _ = oracle.e_step(A, theta, directed=directed)
-    rate, odd_rate = theta.beta * oracle.lam(theta, -1), theta.phi * theta.ell
+    theta = random_theta(15, 3, n_snapshots, full=full, directed=directed)
+    Q, _ = dense.e_step(A, theta, directed=directed)
+    rate, odd_rate = theta.beta * dense.lam(theta, -1), theta.phi * theta.ell
     regular = np.where(A[-1], 1 - theta.beta, rate / (1 + rate))
     anomalous = np.where(A[-1], 1 - theta.phi, odd_rate / (1 + odd_rate))
     edges = np.nonzero(~np.eye(15, dtype=bool))

@@ -1,8 +1,9 @@
-"""Between the oracle's dense arrays and the package's sparse ones."""
+"""Between the reference's dense arrays and the fast code's sparse ones."""
 
 import numpy as np
 
 from dynacd_stream.core.keys import edge_keys
+from dynacd_stream.model.dense import Theta
 from dynacd_stream.model.generator import Recipe, SyntheticNetwork
 from dynacd_stream.model.history import count_history
 from dynacd_stream.model.parameters import Parameters
@@ -16,6 +17,16 @@ def random_adjacency(size=30, n_snapshots=5, *, directed=True, density=0.06, see
     if not directed:
         A = np.triu(A) | np.triu(A).transpose(0, 2, 1)
     return A & ~np.eye(size, dtype=bool)
+
+
+def random_theta(size, n_communities, n_snapshots, *, full=False, directed=True, seed=0):
+    random = np.random.default_rng(seed)
+    u, v = random.uniform(0.1, 1, (2, size, n_communities))
+    w = random.uniform(0.1, 1, (n_snapshots, *[n_communities] * (2 if full else 1)))
+    w /= w[0].size
+    if not directed:
+        v, w = u, (w + w.transpose(0, 2, 1)) / 2 if full else w
+    return Theta(u, v, w, beta=0.35, mu=0.05, pi=0.3, phi=0.25, ell=0.6)
 
 
 def history_of(A, directed=True):

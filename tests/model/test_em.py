@@ -8,8 +8,13 @@ from dynacd_stream.model.em import Method, run_em
 from dynacd_stream.model.parameters import NO_PRIORS, Fixed, Priors
 from dynacd_stream.model.selection import auc, best_trial, cross_validate
 from dynacd_stream.model.starts import carry_over, fit_cold
-from tests import oracle
-from tests.model.helpers import generated_history, history_of, parameters_of, random_adjacency
+from tests.model.helpers import (
+    generated_history,
+    history_of,
+    parameters_of,
+    random_adjacency,
+    random_theta,
+)
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -30,7 +35,7 @@ with_and_without_priors = pytest.mark.parametrize(
 )
 def test_the_objective_never_falls(full, directed, priors, fixed):
     history = generated_history(n_nodes=60, n_communities=3, n_steps=5, directed=directed)
-    start = parameters_of(oracle.random_theta(60, 3, 6, full=full, directed=directed))
+    start = parameters_of(random_theta(60, 3, 6, full=full, directed=directed))
     fit = run_em(history, start, Method(60, 0.0, priors, Fixed(**fixed)))
     assert np.diff(fit.trace).min() > -1e-8
     assert fit.trace[-1] > fit.trace[0] + 100
@@ -104,7 +109,7 @@ def test_auc_counts_ties_as_half():
 @directions
 def test_balancing_the_columns_changes_no_rate(full, directed):
     history = generated_history(n_nodes=60, n_communities=3, n_steps=5, directed=directed)
-    start = parameters_of(oracle.random_theta(60, 3, 6, full=full, directed=directed))
+    start = parameters_of(random_theta(60, 3, 6, full=full, directed=directed))
     plain, balanced = (run_em(history, start, Method(1, momentum=m)) for m in (False, True))
     assert balanced.log_likelihood == pytest.approx(plain.log_likelihood, rel=1e-12)
     assert balanced.trace[-1] > plain.trace[-1]

@@ -6,8 +6,8 @@ import pytest
 from dynacd_stream.core.keys import pair_keys
 from dynacd_stream.detection.leave_one_out import fit_leave_one_out
 from dynacd_stream.detection.scores import Scorer
+from dynacd_stream.model import dense
 from dynacd_stream.model.selection import auc
-from tests import oracle
 from tests.model.helpers import history_of, parameters_of
 
 
@@ -15,8 +15,8 @@ def test_the_authors_parameters_rank_the_injected_edges_as_their_own_code_does(r
     folder = real_data / "transfermarkt"
     with np.load(folder / "injected-7000.published-fit.npz") as saved:
         number = {name: position for position, name in enumerate(saved["nodes"])}
-        rates = (saved[name].item() for name in oracle.Theta._fields[3:])
-        theta = oracle.Theta(*(np.ascontiguousarray(saved[name]) for name in "uvw"), *rates)
+        rates = (saved[name].item() for name in dense.Theta._fields[3:])
+        theta = dense.Theta(*(np.ascontiguousarray(saved[name]) for name in "uvw"), *rates)
     A = np.zeros((5, len(number), len(number)), bool)
     for line in (folder / "injected-7000.dat").read_text("utf-8").splitlines()[1:]:
         source, target, *weights = line.split()
