@@ -3,13 +3,16 @@ BIN := .venv/bin
 # The tests start many processes, and each would compile every module again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test check install
+.PHONY: demo test test-slow check install
 
 demo: $(BIN)/dynacd
 	$(BIN)/dynacd demo
 
 test: .venv/dev-installed
-	$(BIN)/pytest --numprocesses 3 --dist worksteal --quiet
+	$(BIN)/pytest --numprocesses 3 --dist worksteal --quiet -m "not slow"
+
+test-slow: .venv/dev-installed
+	$(BIN)/pytest --quiet -m slow
 
 check: .venv/dev-installed
 	$(BIN)/ruff check .

@@ -32,8 +32,8 @@ class LoopbackCluster:
         self.address = json.loads(file.read_text())["address"]
         self.port = int(self.address.rpartition(":")[2])
 
-    def add_workers(self, count, **environment):
-        flags = [self.address, "--nthreads", 1, "--no-nanny", "--memory-limit", 0]
+    def add_workers(self, count, memory_limit="4GB", **environment):
+        flags = [self.address, "--nthreads", 1, "--no-nanny", "--memory-limit", memory_limit]
         flags += ["--local-directory", self.folder]
         self.workers += [self._start("worker", *flags, **environment) for _ in range(count)]
 
@@ -48,6 +48,13 @@ class LoopbackCluster:
         worker = self.workers.pop()
         worker.kill()
         worker.wait()
+
+    def retire_a_worker(self):
+        """As adaptive scaling and --lifetime do: its data moves to the others, and then it ends."""
+        with Client(self.address, set_as_default=False) as client:
+            addresses = {pid: address for address, pid in client.run(os.getpid).items()}
+            assert client.retire_workers([addresses[self.workers[-1].pid]])
+        self.kill_a_worker()
 
     def stop(self):
         while self.workers:

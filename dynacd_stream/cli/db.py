@@ -10,6 +10,7 @@ from dynacd_stream.cli.output import say
 from dynacd_stream.core.errors import StoreError
 from dynacd_stream.core.text import counted, printable
 from dynacd_stream.monitor import Monitor
+from dynacd_stream.settings import load_settings
 from dynacd_stream.store import networks
 from dynacd_stream.store.database import REVISIONS, Database
 
@@ -36,17 +37,19 @@ def upgrade() -> None:
 
 
 @db.command()
-def check() -> None:
+@options.setting_flags("scheduler")
+def check(scheduler: str | None) -> None:
     """Recount every network from its snapshots, and compare with the cached counts.
 
     \b
     dynacd db check
     """
-    database, damaged = _open_database(), 0
+    database, damaged = _open_database(scheduler=scheduler), 0
     with database.reading() as connection:
         names = networks.names(connection)
+    url = database.url.render_as_string(hide_password=False)
     for name in names:
-        with Monitor(database.url.render_as_string(hide_password=False), name) as monitor:
+        with Monitor(url, name, scheduler=_scheduler_of(name, scheduler)) as monitor:
             problems = monitor.check()
         damaged += bool(problems)
         for finding in problems or ["ok"]:
@@ -84,6 +87,13 @@ def restore(file: Path) -> None:
     say(f"Restored {file} into {database}.")
 
 
-def _open_database() -> Database:
-    database = Database(options.settings_from().service.db.get_secret_value())
+def _scheduler_of(network: str, flag: str | None) -> str | None:
+    """A stored network need not have a section in the config file."""
+    config = click.get_current_context().find_root().params["config"]
+    settings = load_settings(config, network=network, scheduler=flag, is_stored=lambda _: True)
+    return settings.current.scheduler
+
+
+def _open_database(**flags: str | None) -> Database:
+    database = Database(options.settings_from(**flags).service.db.get_secret_value())
     return click.get_current_context().with_resource(closing(database))

@@ -5,8 +5,9 @@ import concurrent.futures
 import logging
 import re
 import threading
+import time
 import weakref
-from collections.abc import Callable, Iterator
+from collections.abc import Awaitable, Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
 from operator import itemgetter
@@ -15,6 +16,7 @@ from typing import Any
 
 import numpy as np
 
+from dynacd_stream.cluster.roster import Roster
 from dynacd_stream.core.errors import ClusterError, InputError, MissingExtraError, ShardsLostError
 
 try:
@@ -26,8 +28,10 @@ except ImportError:
 # A `distributed.Future`: a value on a worker.
 Future = Any
 
-_PATIENCE_SECONDS = 10
-# Less than this rides along with its task, through the scheduler.
+# The limits on waiting: to connect or close, for the scheduler's answer, and for anything else.
+_PATIENCE_SECONDS, _LONGEST_ANSWER_SECONDS, _LONGEST_WAIT_SECONDS = 10, 30, 3600
+_CHECK_EVERY_SECONDS = 1
+# Smaller arguments are sent with their task, through the scheduler.
 _BYTES_WORTH_SCATTERING = 200_000
 # Asked for by name, which works whatever the other side has installed.
 _VERSION = "dynacd_stream:__version__"
@@ -45,7 +49,10 @@ class Parcel:
 
 
 class Cluster:
-    """`scheduler` is an address, or a client that stays its owner's to close."""
+    """No call waits without a limit.
+
+    `scheduler` is an address, or a client, which the caller remains responsible for closing.
+    """
 
     def __init__(self, scheduler: object) -> None:
         if not isinstance(scheduler, str | Client):
@@ -54,6 +61,7 @@ class Cluster:
         self._client: Any = None if self._address else scheduler
         if isinstance(scheduler, Client):
             self._name = getattr(scheduler.scheduler, "address", "a closed client")
+        self.roster = Roster()
         self._connecting = threading.Lock()
         self._closing: Callable[[], object] | None = None
 
@@ -62,18 +70,26 @@ class Cluster:
             self._closing()
             self._client = self._closing = None
 
-    def workers(self) -> list[str]:
-        """Connects if need be. All must run our own release, as they are sent its functions."""
-        with self._connecting:
-            try:
+    def check(self) -> None:
+        """Connect if need be, bring the roster up to date, and raise if work cannot be done."""
+        with self._reaching():
+            with self._connecting:
                 if self._address and (self._client is None or self._client.status != "running"):
                     self._connect(self._address)
-                found = self._client.run(resolve_name, _VERSION, on_error="return")
-                scheduler = self._version_of_scheduler()
-            except Exception as error:
-                cause = re.sub(r"in <.*?>: ", "", str(error.__cause__ or error)) or repr(error)
-                raise ClusterError("cannot be reached", f"{self._name}: {cause}") from None
-        workers = {name: each for name, each in found.items() if not isinstance(each, OSError)}
+            self._update_roster()
+        self._check_workers()
+
+    def workers(self) -> list[str]:
+        """All must run our own release, as they are sent its functions."""
+        self.check()
+        with self._reaching():
+            found = self._wait(lambda: self._client.run(resolve_name, _VERSION, on_error="return"))
+            scheduler = self._version_of_scheduler()
+        workers = {
+            name: found[name]
+            for name in self.roster.addresses
+            if name in found and not isinstance(found[name], OSError)
+        }
         named = {f"worker {name}": each for name, each in workers.items()}
         ours = resolve_name(_VERSION)
         for name, theirs in ({"the scheduler": scheduler} | named).items():
@@ -82,13 +98,14 @@ class Cluster:
                 advice = f"{name} has {has}; install {ours} there"
                 raise ClusterError("runs another version", advice)
         if not workers:
-            raise ClusterError("has no workers", f"start some with `dask worker {self._name}`")
+            raise self._no_workers()
         return sorted(workers)
 
     def place(self, worker: str, value: object) -> Future:
         """Dask cannot make this again, nor what is made from it. So it reports their loss."""
         with self._losses():
-            [future] = self._client.scatter([value], workers=[worker], hash=False)
+            scatter = partial(self._client.scatter, [value], workers=[worker], hash=False)
+            [future] = self._wait(scatter, [worker])
         return future
 
     def start(self, worker: str | None, task: Callable[..., Any], *held: Future | None) -> Future:
@@ -104,9 +121,10 @@ class Cluster:
         """A part of a result, so that the rest can stay where it is."""
         return self._submit(worker, itemgetter(index), future)
 
-    def result(self, future: Future) -> Any:
+    def result(self, future: Future, workers: Collection[str] = ()) -> Any:
+        """`workers` are those that its task, or any task that it depends on, has to run on."""
         with self._losses():
-            return future.result()
+            return self._wait(future.result, workers)
 
     def has_lost(self, future: Future) -> bool:
         return future.status in ("lost", "cancelled") or future.client.status != "running"
@@ -127,13 +145,81 @@ class Cluster:
     def _version_of_scheduler(self) -> object:
         """It needs the package too, as it unpacks every task."""
         try:
-            return self._client.run_on_scheduler(resolve_name, _VERSION)
+            return self._wait(lambda: self._client.run_on_scheduler(resolve_name, _VERSION))
         except ImportError:
             return None
 
     def _submit(self, worker: str | None, task: Callable[..., Any], *arguments: Any) -> Future:
         with self._losses():
             return self._client.submit(task, *arguments, workers=worker, pure=False)
+
+    def _wait(self, call: Callable[[], Awaitable[Any]], workers: Collection[str] = ()) -> Any:
+        """Give up when the result cannot come. A task for a retired worker would stay queued."""
+
+        def check() -> None:
+            self._update_roster()
+            if gone := set(workers).difference(self.roster.addresses):
+                raise ShardsLostError("has lost a shard", f"worker {min(gone)} has left")
+            self._check_workers()
+
+        return self._run(call, _LONGEST_WAIT_SECONDS, check)
+
+    def _update_roster(self) -> None:
+        found = self._run(
+            lambda: self._client.scheduler.identity(n_workers=-1), _LONGEST_ANSWER_SECONDS
+        )
+        self.roster.update(found["workers"])
+
+    def _check_workers(self) -> None:
+        if not self.roster.addresses:
+            raise self._no_workers()
+        self.roster.check()
+
+    def _no_workers(self) -> ClusterError:
+        return ClusterError("has no workers", f"start some with `dask worker {self._name}`")
+
+    def _run(
+        self,
+        call: Callable[[], Awaitable[Any]],
+        seconds: float,
+        check: Callable[[], None] = lambda: None,
+    ) -> Any:
+        """Make the call on the client's event loop, where it can be cancelled and does not block.
+
+        `check` is called each second until it ends, and may raise.
+        """
+
+        async def on_the_loop() -> Any:
+            return await call()
+
+        client, deadline = self._client, time.monotonic() + seconds
+        if client is None or client.status != "running":
+            raise ConnectionError("the connection is closed")
+        pending = asyncio.run_coroutine_threadsafe(on_the_loop(), client.loop.asyncio_loop)
+        ended = threading.Event()
+        pending.add_done_callback(lambda _: ended.set())
+        try:
+            while not ended.wait(_CHECK_EVERY_SECONDS):
+                if client.status != "running":
+                    raise ConnectionError("the connection is closed")
+                if time.monotonic() > deadline:
+                    raise ClusterError("does not answer", f"waited {seconds:g} s for {self._name}")
+                check()
+            return pending.result()
+        finally:
+            pending.cancel()
+            # A task's error would hold this frame, and so its futures, in a reference cycle.
+            del pending
+
+    @contextmanager
+    def _reaching(self) -> Iterator[None]:
+        try:
+            yield
+        except ClusterError:
+            raise
+        except Exception as error:
+            cause = re.sub(r"in <.*?>: ", "", str(error.__cause__ or error)) or repr(error)
+            raise ClusterError("cannot be reached", f"{self._name}: {cause}") from None
 
     @contextmanager
     def _losses(self) -> Iterator[None]:

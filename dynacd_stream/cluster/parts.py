@@ -23,7 +23,9 @@ class Spread:
 
     @property
     def is_lost(self) -> bool:
-        return any(map(self.cluster.has_lost, self.parts))
+        """A retired worker's part survives on another, but its tasks can no longer run."""
+        has_workers = set(self.workers) <= set(self.cluster.roster.addresses)
+        return not has_workers or any(map(self.cluster.has_lost, self.parts))
 
     def map(self, tasks: Task | Iterator[Task], *others: "Spread | None") -> "Spread":
         """One task for all parts, or one each. It is given the same part of the `others` too."""
@@ -43,30 +45,30 @@ class Spread:
 
     def results(self) -> Iterator[Any]:
         """One at a time, so that only one is in this process at once."""
-        return map(self.cluster.result, self.parts)
+        return (self.cluster.result(part, self.workers) for part in self.parts)
 
     def reduce(self, task: Callable[[Any], T], combine: Callable[[T, T], T]) -> T:
         return reduce(combine, self.map(task).results())  # type: ignore[no-any-return]
 
 
 class SpreadByRows:
-    """`own` holds each part's nodes."""
+    """`nodes` holds the nodes that each part has pairs of."""
 
-    def __init__(self, parts: Spread, own: Sequence[Ints]) -> None:
-        self._parts, self._own = parts, own
+    def __init__(self, parts: Spread, nodes: Sequence[Ints]) -> None:
+        self._parts, self._nodes = parts, nodes
         self._kept: Spread | None = None
 
     def add_up(
         self, task: Callable[..., Sums], *tables: Columns
     ) -> tuple[tuple[Columns, ...], list[Any]]:
-        tasks = (partial(_on_rows, task, [each[own] for each in tables]) for own in self._own)
+        tasks = (partial(_on_rows, task, [each[nodes] for each in tables]) for nodes in self._nodes)
         done = self._parts.map(tasks, self._kept)
         sums: list[Columns] = []
         totals, keeps = [], False
-        for own, (rows, total, keeps) in zip(self._own, done.item(0).results(), strict=True):  # noqa: B007
+        for nodes, (rows, total, keeps) in zip(self._nodes, done.item(0).results(), strict=True):  # noqa: B007
             sums = sums or [aligned_like(each, len(tables[0])) for each in rows]
             for out, each in zip(sums, rows, strict=True):
-                out[own] += each
+                out[nodes] += each
             totals.append(total)
         self._kept = done.item(1) if keeps else self._kept
         return tuple(sums), totals

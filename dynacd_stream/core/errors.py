@@ -24,12 +24,12 @@ class BusyError(StoreError):
 class ClusterError(StoreError):
     """The Dask cluster cannot be used. Nothing was stored, so the dump can be tried again.
 
-    `summary` names no address, so anyone may be shown it.
+    `summary` names no address, so anyone may be shown it. `worker` is the one at fault, if any.
     """
 
-    def __init__(self, summary: str, detail: str) -> None:
-        super().__init__(summary, detail)
-        self.summary = f"the Dask cluster {summary}"
+    def __init__(self, summary: str, detail: str, worker: str | None = None) -> None:
+        super().__init__(summary, detail, worker)
+        self.summary, self.worker = f"the Dask cluster {summary}", worker
 
     def __str__(self) -> str:
         return f"{self.summary}: {self.args[1]}"

@@ -1,8 +1,9 @@
 """A network's state in memory, and its way to and from the store."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ import polars as pl
 import sqlalchemy as sa
 
 from dynacd_stream.core.arrays import Floats
-from dynacd_stream.core.errors import StoreError
+from dynacd_stream.core.errors import BusyError, StoreError
 from dynacd_stream.detection.incidents import Watch
 from dynacd_stream.engine import plain
 from dynacd_stream.engine.state import KEPT_WEIGHTS, Home, State, Window
@@ -20,6 +21,14 @@ from dynacd_stream.monitor.catalogue import Catalogue
 from dynacd_stream.settings import Tuning
 from dynacd_stream.store import alerts, networks, nodes, parameters, snapshots
 from dynacd_stream.store.codec import decode_edges, decode_weights
+
+# Opens a read transaction, as `Database.reading` does.
+BeginRead = Callable[[], AbstractContextManager[sa.Connection]]
+_MOST_ATTEMPTS = 5
+
+
+class _ChangedError(Exception):
+    """A writer has replaced or pruned something that was still to be read."""
 
 
 @dataclass(frozen=True)
@@ -37,7 +46,7 @@ class Checkpoint:
 
     @cached_property
     def ids(self) -> pl.DataFrame:
-        """Each node's name and id. A join with this is thrice as quick as a large dict."""
+        """Each node's name and id. A join with this is three times as fast as a large dict."""
         names = pl.Series(self.names, dtype=pl.String)
         return pl.DataFrame({"name": names, "id": self.state.window.nodes})
 
@@ -76,30 +85,48 @@ class Checkpoint:
         return watch_of(self.state, self.tuning)
 
 
-def load(connection: sa.Connection, name: str, home: Home | None = None) -> Checkpoint:
-    """The history is recounted from the snapshots, into its home."""
-    network = networks.get(connection, name)
-    catalogue = Catalogue(snapshots.entries(connection, network.id))
-    directed, stored = network.directed is not False, network.engine
-    if "rates" not in stored:
-        return Checkpoint(network, catalogue, State.empty(directed), [], home)
+def load(reading: BeginRead, name: str, home: Home | None = None) -> Checkpoint:
+    """Recount the history from its snapshots, here or on a cluster.
+
+    That can take long, so each snapshot is fetched in a transaction of its own, and no connection
+    is held in between. If a writer changes one of them in the meantime, this starts again.
+    """
+    for _ in range(_MOST_ATTEMPTS):
+        with suppress(_ChangedError):
+            return _load(reading, name, home)
+    raise BusyError(f"the history of network {name!r} keeps changing as it is read")
+
+
+def _load(reading: BeginRead, name: str, home: Home | None) -> Checkpoint:
+    with reading() as connection:
+        network = networks.get(connection, name)
+        catalogue = Catalogue(snapshots.entries(connection, network.id))
+        directed, stored = network.directed is not False, network.engine
+        if "rates" not in stored:
+            return Checkpoint(network, catalogue, State.empty(directed), [], home)
+        arrays = parameters.load(connection, network.id)
+        latched = np.array(alerts.latched_pairs(connection, network), np.int64)
+
+    def content(entry: snapshots.Entry) -> snapshots.Content:
+        with reading() as connection:
+            if not snapshots.is_unchanged(connection, network.id, entry):
+                raise _ChangedError
+            return snapshots.content(connection, network.id, entry)
+
     entries = catalogue.newest(stored["window"])
-    content = partial(snapshots.content, connection, network.id)
     window = Window.count((decode_edges(content(each).edges) for each in entries), directed, home)
     weights = tuple(decode_weights(content(entry)) for entry in entries[-KEPT_WEIGHTS:])
-    arrays = parameters.load(connection, network.id)
-    fitted_shape = len(arrays["u"]), len(arrays["b"])
-    names = nodes.names_of(connection, network.id, window.nodes.tolist())
+    ids = window.nodes.tolist()
+    with reading() as connection:
+        names = nodes.names_of(connection, network.id, ids)
+        if len(names) < len(ids) and networks.get(connection, name).revision != network.revision:
+            raise _ChangedError
     # The kernels do not check their bounds.
-    if fitted_shape != (len(window.nodes), window.history.n_snapshots) or len(names) < len(
-        window.nodes
-    ):
+    sizes = len(arrays["u"]), len(names), len(arrays["b"])
+    if sizes != (len(ids), len(ids), window.history.n_snapshots):
         raise StoreError(f"network {name!r} is damaged: its fit does not match its snapshots")
-    latched = np.array(alerts.latched_pairs(connection, network), np.int64)
     state = plain.state_of(window, stored, arrays, latched, weights)
-    return Checkpoint(
-        network, catalogue, state, [names[node] for node in window.nodes.tolist()], home
-    )
+    return Checkpoint(network, catalogue, state, [names[node] for node in ids], home)
 
 
 def scalars(state: State, tuning: Tuning) -> dict[str, Any]:
@@ -108,6 +135,6 @@ def scalars(state: State, tuning: Tuning) -> dict[str, Any]:
 
 
 def changed_arrays(before: State, after: State) -> dict[str, Floats]:
-    """Between refits that is usually the affinity alone."""
+    """The arrays that have to be stored. Between refits, only the affinity usually changes."""
     old, new = plain.arrays(before), plain.arrays(after)
     return {n: a for n, a in new.items() if n not in old or not np.array_equal(a, old[n])}

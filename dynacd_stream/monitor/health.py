@@ -90,7 +90,7 @@ def snapshot_rows(
 def quiet_alert(
     network: Network, entries: list[Entry], settings: NetworkSettings, now: datetime
 ) -> Alert | None:
-    """The alert for a feed that has sent nothing for too long; the same until a dump arrives."""
+    """The alert for a feed that has been silent too long. Its id stays until a dump arrives."""
     recent = _current(entries)[-pace.RECENT :]
     if not recent or settings.quiet_after == "never":
         return None
@@ -113,7 +113,7 @@ def quiet_alert(
 def report_refusal(
     connection: sa.Connection, network: Network, settings: NetworkSettings, label: str, cause: str
 ) -> list[Alert]:
-    """Each refused dump is noted. They share one alert, until a dump is taken."""
+    """Each refused dump is recorded. They share one alert until a dump is accepted."""
     label, cause = printable(label)[:_LONGEST_LABEL], printable(cause)[:_LONGEST_CAUSE]
     now, entries = datetime.now(UTC), _current(snapshots.entries(connection, network.id))
     refusals.add(connection, network.id, refusals.Refused(label, cause, now))
@@ -123,7 +123,7 @@ def report_refusal(
 
 
 def _refusal_id(network: Network, entries: list[Entry]) -> str:
-    """It changes with whatever ends such an alert, so that the next refusal raises a new one."""
+    """The id changes whenever the feed advances, so the next refusal then raises a new alert."""
     last = max(entries, key=lambda entry: (entry.received_at, entry.position), default=None)
     closed = sum(entry.state == "applied" and not entry.is_open for entry in entries)
     progress = (last.label, last.digests, last.is_open, len(entries), closed) if last else None

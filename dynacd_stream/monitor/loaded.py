@@ -1,21 +1,26 @@
 """The checkpoint that a monitor has in memory, with its pairs here or on a cluster."""
 
 import threading
+import time
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from copy import copy
+from typing import TYPE_CHECKING
 
+from dynacd_stream.core.errors import ClusterError
 from dynacd_stream.monitor.progress import telling
 from dynacd_stream.store import networks
 from dynacd_stream.store.database import Database
 
 if TYPE_CHECKING:
+    from dynacd_stream.cluster.connection import Cluster
+    from dynacd_stream.cluster.parts import Spread
     from dynacd_stream.engine.state import Home
     from dynacd_stream.explanation.fitted import FittedNetwork
     from dynacd_stream.monitor.checkpoint import Checkpoint
 
 
 class Loaded:
-    """Safe across threads. Nothing imports Dask, or connects, until there is a history to keep.
+    """Safe across threads. Dask is imported only if the network has a scheduler.
 
     `on_counted` is called for each snapshot that is sent to a cluster, as a recount can be long.
     """
@@ -25,31 +30,33 @@ class Loaded:
         self.checkpoint: Checkpoint | None = None
         self._preview: tuple[int, FittedNetwork] | None = None
         self._scheduler: str | None = None
-        self._cluster: Any = None
+        self._cluster: Cluster | None = None
+        self._last_failure: tuple[float, ClusterError] | None = None
         self._lock = threading.RLock()
 
     def current(self, database: Database, scheduler: str | None) -> "Checkpoint":
         """Loaded again only if another process has changed it, or a shard is lost."""
-        from dynacd_stream.monitor.checkpoint import load
-
-        with self._lock, database.reading() as connection:
-            home, shards = self.home(scheduler), self._shards()
-            revision = networks.get(connection, self._network).revision
-            is_whole = shards is None or not shards.is_lost
-            if not (self.checkpoint and self.checkpoint.network.revision == revision and is_whole):
-                self.forget()
-                del shards
-                self.checkpoint = load(connection, self._network, home)
-            return self.checkpoint
+        asked_at = time.monotonic()
+        with self._lock:
+            # Threads that queued behind a failed attempt share its error. Otherwise each would
+            # wait out the same timeout, one after the other.
+            if self._last_failure and self._last_failure[0] > asked_at:
+                raise copy(self._last_failure[1])
+            try:
+                return self._up_to_date(database, self.home(scheduler))
+            except ClusterError as error:
+                # A copy has no traceback, whose frames would keep shards on the workers.
+                self._last_failure = time.monotonic(), copy(error)
+                raise
 
     def preview(self, database: Database, scheduler: str | None) -> "FittedNetwork | None":
         """The fit with the open period in it, if there is one."""
         from dynacd_stream.monitor.replay import preview
 
+        current = self.current(database, scheduler)
+        if not current.catalogue.open:
+            return None
         with self._lock:
-            current = self.current(database, scheduler)
-            if not current.catalogue.open:
-                return None
             if self._preview is None or self._preview[0] != current.network.revision:
                 self._preview = current.network.revision, preview(database, current)
             return self._preview[1]
@@ -70,7 +77,8 @@ class Loaded:
         )
 
     def follow_workers(self) -> None:
-        """If some have joined since the history was dealt out, have it dealt out again."""
+        """If workers have joined since the history was sharded, have it sharded again."""
+        self._check_cluster()
         shards = self._shards()
         if shards is not None and shards.workers != shards.cluster.workers():
             self.forget()
@@ -84,6 +92,39 @@ class Loaded:
             self._cluster.close()
         self._scheduler = self._cluster = None
 
-    def _shards(self) -> Any:
-        current = self.checkpoint
-        return current and getattr(current.state.window.history, "shards", None)
+    def _up_to_date(self, database: Database, home: "Home | None") -> "Checkpoint":
+        from dynacd_stream.monitor.checkpoint import load
+
+        self._check_cluster()
+        with database.reading() as connection:
+            revision = networks.get(connection, self._network).revision
+        if (current := self.checkpoint) and current.network.revision == revision:
+            return current
+        # The old state goes first, so that the two are never in memory together.
+        del current
+        self.forget()
+        self.checkpoint = loaded = load(database.reading, self._network, home)
+        return loaded
+
+    def _check_cluster(self) -> None:
+        """Raise if the cluster cannot work, and drop shards that are of no more use."""
+        if (cluster := self._cluster) is None:
+            return
+        shards = self._shards()
+        try:
+            cluster.check()
+        except ClusterError:
+            # A worker that is out of memory recovers only if new workers can take some of its load.
+            if shards and shards.workers != cluster.roster.addresses:
+                self.forget()
+            raise
+        if shards and shards.is_lost:
+            self.forget()
+
+    def _shards(self) -> "Spread | None":
+        if self._cluster is None or (current := self.checkpoint) is None:
+            return None
+        from dynacd_stream.cluster.shards import DaskShards
+
+        history = current.state.window.history
+        return history.shards if isinstance(history, DaskShards) else None

@@ -18,6 +18,7 @@ from dynacd_stream.monitor.progress import telling
 from dynacd_stream.monitor.raising import Raising
 from dynacd_stream.monitor.replay import Move, Replay
 from dynacd_stream.monitor.summary import summarise
+from dynacd_stream.readers.scratch import Scratch
 from dynacd_stream.settings import NetworkSettings
 from dynacd_stream.store import alerts, networks, nodes, pair_layers, parameters, snapshots
 from dynacd_stream.store.locks import NetworkLocks
@@ -52,13 +53,17 @@ class Recording:
         self, locks: NetworkLocks, on_stage: Callable[[str], None], *, notify: bool
     ) -> tuple[Checkpoint, list[Alert]]:
         draft, replay, settings = self._draft, self._replay, self._settings
+        pairs = [
+            _spooled(telling(rows, partial(on_stage, "store"))) if move.step.is_excerpt else rows
+            for move, rows in zip(replay.moves, self._pairs, strict=True)
+        ]
         with locks.transaction() as connection:
             network = networks.save(connection, self._network)
             self._save_snapshots(connection)
             raised = alerting.publish(
                 connection, network, settings, feed_alerts.raised(draft), notify=notify
             )
-            for move, raising, rows in zip(replay.moves, self._raisings, self._pairs, strict=True):
+            for move, raising, rows in zip(replay.moves, self._raisings, pairs, strict=True):
                 if len(move.step.pairs) + len(move.step.expired):
                     told = telling(rows, partial(on_stage, "store"))
                     pair_layers.save(
@@ -118,7 +123,7 @@ class Recording:
             self._resolve(connection, over)
 
     def _rows(self, move: Move) -> Iterable[pair_layers.Columns]:
-        """A history that is too large for this process is scored as it is written."""
+        """A history that is too large for this process is scored piece by piece."""
         step = move.step
         if not step.is_excerpt:
             return [self._columns(move, step.pairs, step.history, step.scores, step.seen)]
@@ -166,6 +171,13 @@ class Recording:
 
     def _resolve(self, connection: sa.Connection, seqs: Sequence[int]) -> None:
         alerting.resolve(connection, self._network, self._settings, seqs, self._draft.now)
+
+
+def _spooled(pieces: Iterable[pair_layers.Columns]) -> Iterable[pair_layers.Columns]:
+    """Fetch a cluster's scores into a temporary file, so that no transaction waits for them."""
+    file = Scratch()
+    written = [{name: file.append(column) for name, column in each.items()} for each in pieces]
+    return ({name: file.read(extent) for name, extent in each.items()} for each in written)
 
 
 def _uncounted(stale: Sequence[int], stored: pair_layers.Columns) -> pair_layers.Columns:

@@ -1,16 +1,14 @@
 """Check a network against its snapshots, and prune what has left its window."""
 
 from collections import Counter
+from contextlib import nullcontext
 
 import numpy as np
 import sqlalchemy as sa
 
 from dynacd_stream.core.arrays import Ints, locate
 from dynacd_stream.core.errors import ClusterError, StoreError
-from dynacd_stream.core.keys import (
-    linked_nodes,
-    pair_ends,
-)
+from dynacd_stream.core.keys import linked_nodes, pair_ends
 from dynacd_stream.core.text import counted
 from dynacd_stream.engine.state import Home, Window
 from dynacd_stream.monitor import checkpoint
@@ -29,7 +27,7 @@ def check(connection: sa.Connection, network: Network, home: Home | None) -> lis
     if problems:
         return problems
     try:
-        checkpoint.load(connection, network.name, home)
+        checkpoint.load(lambda: nullcontext(connection), network.name, home)
     except ClusterError:
         raise
     except StoreError as error:
@@ -46,8 +44,8 @@ def check(connection: sa.Connection, network: Network, home: Home | None) -> lis
         for piece in window.history.pieces()
     )
     wrong = Counter[str]()
-    for own, right in pair_layers.side_by_side(stored, counted_afresh):
-        wrong.update(_differences(own, right))
+    for found, expected in pair_layers.side_by_side(stored, counted_afresh):
+        wrong.update(_differences(found, expected))
     return [
         f"{counted(number, 'pair')} {how}: `dynacd refit --rescore` rewrites them"
         for how, number in wrong.items()
@@ -56,7 +54,7 @@ def check(connection: sa.Connection, network: Network, home: Home | None) -> lis
 
 
 def prune(connection: sa.Connection, network: Network, keep: int) -> dict[str, int]:
-    """Keep at least the window, and the newest `keep` applied snapshots. Returns what went."""
+    """Keep the window, and the newest `keep` applied snapshots. Counts what it deletes."""
     catalogue = Catalogue(snapshots.entries(connection, network.id))
     kept = catalogue.newest(max(keep, network.engine.get("window", 0)))
     old = catalogue.entries[: kept[0].position] if kept else []
@@ -85,12 +83,12 @@ def prune(connection: sa.Connection, network: Network, keep: int) -> dict[str, i
     }
 
 
-def _differences(stored: pair_layers.Columns, right: pair_layers.Columns) -> dict[str, int]:
+def _differences(stored: pair_layers.Columns, expected: pair_layers.Columns) -> dict[str, int]:
     counts, wanted = (
-        np.column_stack([each[n] for n in pair_layers.COUNTS]) for each in (stored, right)
+        np.column_stack([each[n] for n in pair_layers.COUNTS]) for each in (stored, expected)
     )
     keys, counts = stored["pair"][counts.any(axis=1)], counts[counts.any(axis=1)]
-    places = locate(keys, right["pair"])
+    places = locate(keys, expected["pair"])
     found = places >= 0
     return {
         "missing": int((~found).sum()),

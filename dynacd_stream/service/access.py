@@ -14,6 +14,9 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from dynacd_stream.core.errors import InputError
 
 _HEALTH_CHECKS = ("/healthz", "/readyz")
+_READS = ("GET", "HEAD")
+# The key, in a health check's scope, of whether its sender may read the other addresses too.
+MAY_READ = "dynacd.may_read"
 # A browser cannot send a bearer token, so the pages check this post themselves.
 FORM_PATH = "/review"
 _HOST_AND_PORT = re.compile(r"(\[(?P<ipv6>[^\]]+)\]|(?P<name>[^:\[\]]*))(:(?P<port>[0-9]{1,5}))?")
@@ -69,13 +72,16 @@ class Guard:
             await send(message)
 
         refusal = self._refusal(scope) if scope["type"] == "http" else None
+        if scope.get("method") in _READS and scope["path"] in _HEALTH_CHECKS:
+            # Anyone gets an answer, but only those who may read are shown addresses in it.
+            scope[MAY_READ], refusal = refusal is None, None
         await (refusal or self._app)(scope, receive, send_marked)
 
     def _refusal(self, scope: Scope) -> JSONResponse | None:
-        headers, is_read = Headers(scope=scope), scope["method"] in ("GET", "HEAD")
-        if is_read and scope["path"] in _HEALTH_CHECKS:
-            return None
-        is_read = is_read or scope["path"] == FORM_PATH
+        headers, is_read = (
+            Headers(scope=scope),
+            scope["method"] in _READS or scope["path"] == FORM_PATH,
+        )
         if self._has_token(headers.get("authorization", ""), is_read):
             return None
         if is_read and self._open_reads:

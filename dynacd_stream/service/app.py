@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from urllib.parse import urlsplit
 
-from fastapi import APIRouter, FastAPI, Request, Response
+from fastapi import APIRouter, Depends, FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
 from prometheus_client.exposition import choose_encoder
@@ -12,8 +12,9 @@ from starlette.types import ASGIApp
 from dynacd_stream import __version__
 from dynacd_stream.core.errors import DynacdError, InputError, NotFoundError
 from dynacd_stream.service import api, pages
-from dynacd_stream.service.access import Address, Guard
+from dynacd_stream.service.access import MAY_READ, Address, Guard
 from dynacd_stream.service.metrics import Metrics
+from dynacd_stream.service.thread_shares import ThreadShares
 from dynacd_stream.service.worker import Worker
 from dynacd_stream.settings import ServiceSettings
 
@@ -29,10 +30,14 @@ def make_app(
     # FastAPI's own documentation pages load their scripts from elsewhere.
     app = FastAPI(title="dynacd-stream", version=__version__, docs_url=None, redoc_url=None)
     app.include_router(_health(workers, metrics))
-    app.include_router(api.router(workers, default, metrics, service.max_body_mb))
+    share = [Depends(ThreadShares(list(workers), default).take)]
+    app.include_router(
+        api.router(workers, default, metrics, service.max_body_mb), dependencies=share
+    )
     monitors = {name: worker.monitor for name, worker in workers.items()}
     public_host = urlsplit(service.public_url or "").hostname
-    app.include_router(pages.router(monitors, default, token, public_host), include_in_schema=False)
+    site = pages.router(monitors, default, token, public_host)
+    app.include_router(site, include_in_schema=False, dependencies=share)
 
     @app.exception_handler(DynacdError)
     async def refuse(_: Request, error: DynacdError) -> Response:
@@ -68,12 +73,16 @@ def _health(workers: Mapping[str, Worker], metrics: Metrics) -> APIRouter:
 
     @router.head("/readyz", include_in_schema=False)
     @router.get("/readyz", responses={503: {"description": "Starting, or failing."}})
-    async def readiness() -> JSONResponse:
+    async def readiness(request: Request) -> JSONResponse:
         """Whether the state is loaded, and at least one network can be used."""
         states = {worker.state for worker in workers.values()}
         if "starting" in states:
             return JSONResponse({"status": "starting"}, 503)
-        reasons = {w.reason for w in workers.values() if w.state == "failing" and w.reason}
+        errors = (w.cluster_error for w in workers.values() if w.state == "failing")
+        reasons = {
+            f"{e.summary}: {e.worker}" if e.worker and request.scope[MAY_READ] else e.summary
+            for e in filter(None, errors)
+        }
         why = {"reasons": sorted(reasons)} if reasons else {}
         if states == {"failing"}:
             return JSONResponse({"status": "failing", **why}, 503)

@@ -2,6 +2,7 @@
 
 import threading
 import time
+from copy import copy
 from typing import Literal
 
 from dynacd_stream.core.errors import ClusterError, DynacdError
@@ -20,7 +21,8 @@ State = Literal["starting", "serving", "standby", "failing"]
 # Longer than reading the largest dump, compiling the kernels, or waiting for SQLite.
 STALL_SECONDS = 300
 _POLL_SECONDS = 0.25
-_SURVEY_SECONDS = 15
+# A survey also checks the network's cluster, whose failure readiness should show soon.
+_SURVEY_SECONDS, _SURVEY_SECONDS_WITH_A_CLUSTER = 15, 3
 _FIRST_PAUSE_SECONDS, _LONGEST_PAUSE_SECONDS = 0.5, 15
 _DRAIN_SECONDS = 30
 _OF_THE_INBOX = ("inbox", "settle", *ReadOptions.model_fields)
@@ -32,7 +34,7 @@ class Worker:
     Attributes:
         wanted: Whether it should serve the network, or leave it to another daemon.
         owns: Whether it held the network's owner lock, when it last asked.
-        reason: While it is failing because of a cluster, why, in words that anyone may see.
+        cluster_error: While it is failing because of a cluster, why.
     """
 
     def __init__(
@@ -46,7 +48,7 @@ class Worker:
     ) -> None:
         self.monitor, self.wanted, self.owns = monitor, True, False
         self.state: State = "starting"
-        self.reason: str | None = None
+        self.cluster_error: ClusterError | None = None
         self.ingestion = Ingestion(monitor, metrics, self._on_change)
         self.thread = threading.Thread(target=self._run, name=monitor.network, daemon=True)
         self._metrics, self._base_url, self._once = metrics, base_url, once
@@ -198,10 +200,11 @@ class Worker:
         self._metrics.show_store(self.monitor.status(), idle | tally)
 
     def _survey_seconds(self) -> float:
-        quiet_after = self.monitor.settings.quiet_after
-        if isinstance(quiet_after, str):
-            return _SURVEY_SECONDS
-        return min(_SURVEY_SECONDS, quiet_after.total_seconds() / 4)
+        settings = self.monitor.settings
+        seconds = _SURVEY_SECONDS_WITH_A_CLUSTER if settings.scheduler else _SURVEY_SECONDS
+        if isinstance(settings.quiet_after, str):
+            return seconds
+        return min(seconds, settings.quiet_after.total_seconds() / 4)
 
     def _is_awaiting_files(self) -> bool:
         return self.owns and self._watcher is not None and self._watcher.inbox.waiting > 0
@@ -232,8 +235,10 @@ class Worker:
             self.state = state
 
     def _report(self, error: Exception, pause: float) -> None:
-        self.state = "failing"
-        self.reason = error.summary if isinstance(error, ClusterError) else None
+        # A copy has no traceback, whose frames would keep the failed change in memory.
+        self.cluster_error = copy(error) if isinstance(error, ClusterError) else None
+        # It counts as failing until a survey has shown that the store and the cluster work.
+        self.state, self._survey_at = "failing", 0.0
         self._set(failing=1)
         self._catch_up(False)
         again = "" if self._once else f"; trying again in {pause:g} s"

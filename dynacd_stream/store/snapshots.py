@@ -89,6 +89,14 @@ def content(connection: sa.Connection, network_id: int, entry: Entry) -> Content
     return Content(*row)
 
 
+def is_unchanged(connection: sa.Connection, network_id: int, entry: Entry) -> bool:
+    """Whether the store still has the edges and weights that this entry describes."""
+    columns = snapshots.c
+    query = sa.select(columns.digest, columns.weights_digest, columns.pruned)
+    query = query.where(columns.network_id == network_id, columns.id == entry.id)
+    return tuple(connection.execute(query).one()) == (*entry.digests, False)
+
+
 def prune(connection: sa.Connection, network_id: int, old: Sequence[Entry]) -> None:
     save(connection, network_id, [entry._replace(pruned=True) for entry in old])
     columns = snapshot_edges.c
