@@ -1,12 +1,13 @@
 """Alerts by time, by text and in order, with those that are part of another folded away."""
 
 from collections.abc import Callable, Iterator, Sequence
-from datetime import datetime
+from datetime import UTC, datetime
 from typing import Any, Literal, NamedTuple
 
 import sqlalchemy as sa
 
 from dynacd_stream.core.alert import SIGNALS, Alert
+from dynacd_stream.core.errors import InputError
 from dynacd_stream.core.labels import label_time
 from dynacd_stream.core.node_labels import Labels
 from dynacd_stream.store import alerts as stored
@@ -38,6 +39,10 @@ def raised_from(moment: datetime) -> Clause:
 
 def dated_from(connection: sa.Connection, network: Network, moment: datetime) -> Clause:
     """By their snapshots' dates. Where a snapshot has none, by when they were raised."""
+    try:
+        moment = moment.astimezone(UTC)
+    except OverflowError:
+        raise InputError(f"{moment.isoformat()} is outside the years 1 to 9999 in UTC") from None
     query = sa.select(snapshots.c.label).where(snapshots.c.network_id == network.id)
     times = {label: time for label in connection.scalars(query) if (time := label_time(label))}
 

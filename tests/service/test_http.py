@@ -95,6 +95,8 @@ def test_bad_requests_are_told_why(serve):
         (post(client, network="web"), 404, "no network named 'web'"),
         (client.post(SNAPSHOTS, files={"f": DUMP}, headers=BEARER), 415, "--data-binary"),
         (client.get("/api/v1/pairs?limit=0"), 422, "limit: "),
+        (client.get("/api/v1/alerts?before=9999-12-31T23:59:59-12:00"), 422, "outside the years"),
+        (client.get("/api/v1/alerts?since=0001-01-01T00:00%2B12:00"), 422, "outside the years"),
         (client.get("/api/v1/alerts?node=%00"), 422, "node: "),
     ]
     for answer, status, cause in answers:
