@@ -7,6 +7,8 @@ from functools import cache
 from itertools import pairwise
 from typing import TypeVar
 
+from dynacd_stream.core.cpus import usable_cpus
+
 T = TypeVar("T")
 
 _WORK_WORTH_A_THREAD, _WORK_WORTH_A_SIDE_TASK = 25_000, 100_000
@@ -73,10 +75,10 @@ def in_background(task: Callable[[], T], work: int) -> Callable[[], T]:
 
 @cache
 def _threads() -> int:
-    """As Numba counts them, which not every command should have to import."""
+    """Numba's variable is read here, so that not every command has to import Numba."""
     if (asked := os.environ.get("NUMBA_NUM_THREADS", "")).isdecimal():
         return max(int(asked), 1)
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return usable_cpus()
 
 
 @cache
