@@ -2,16 +2,20 @@
 
 import hashlib
 import io
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
 from isal import isal_zlib
 from numpy.typing import NDArray
 
-from dynacd_stream.core.arrays import Floats, Ints, aligned_zeros
+from dynacd_stream.core.arrays import Floats, Ints, aligned_empty
 from dynacd_stream.core.errors import StoreError
 from dynacd_stream.core.weights import Volumes, Weights
 from dynacd_stream.store.snapshots import Content
+
+# Neither database takes a value of over 1 GB.
+_BYTES_A_PIECE = 2**27
 
 
 def encode_edges(keys: Ints) -> bytes:
@@ -63,17 +67,18 @@ def _inflated(blob: bytes, kind: str) -> NDArray[Any]:
     return np.ascontiguousarray(planes.T).view(kind).ravel()
 
 
-def encode_array(array: Floats) -> bytes:
-    """NumPy's .npy format, in single precision where that holds it exactly."""
-    buffer = io.BytesIO()
-    with np.errstate(over="ignore"):
-        single = array.astype(np.float32)
-    np.save(buffer, single if np.array_equal(single, array) else array, allow_pickle=False)
-    return buffer.getvalue()
+def encode_array(array: Floats) -> Iterator[bytes]:
+    """Pieces of whole rows in NumPy's .npy format, in single precision where that is exact."""
+    for rows in np.array_split(array, 1 + array.nbytes // _BYTES_A_PIECE):
+        buffer = io.BytesIO()
+        with np.errstate(over="ignore"):
+            single = rows.astype(np.float32)
+        np.save(buffer, single if np.array_equal(single, rows) else rows, allow_pickle=False)
+        yield buffer.getvalue()
 
 
-def decode_array(blob: bytes) -> Floats:
-    stored = np.load(io.BytesIO(blob), allow_pickle=False)
-    array = aligned_zeros(*stored.shape)
-    array[...] = stored
+def decode_array(blobs: Iterable[bytes]) -> Floats:
+    pieces = [np.load(io.BytesIO(blob), allow_pickle=False) for blob in blobs]
+    array = aligned_empty(sum(map(len, pieces)), *pieces[0].shape[1:])
+    np.concatenate(pieces, out=array)
     return array

@@ -17,7 +17,7 @@ from dynacd_stream.store.advisory import AdvisoryLocks, Session
 from dynacd_stream.store.sql import driver
 
 # Every migration, oldest first. Listed here so that opening a store need not import Alembic.
-REVISIONS = ("0001", "0002")
+REVISIONS = ("0001", "0002", "0003")
 _BUSY_SECONDS = 120
 
 _log = logging.getLogger("dynacd_stream.store")

@@ -171,6 +171,7 @@ parameters = Table(
     _network_id(primary_key=True),
     Column("name", Text, primary_key=True),
     Column("array", LargeBinary, nullable=False),
+    Column("piece", Integer, primary_key=True, server_default="0"),
 )
 
 alerts = Table(

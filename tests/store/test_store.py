@@ -17,7 +17,7 @@ from hypothesis import strategies as st
 from dynacd_stream import InputError, Monitor
 from dynacd_stream.core.errors import StoreError
 from dynacd_stream.monitor import recording
-from dynacd_stream.store import backup, codec, migrate, pair_layers
+from dynacd_stream.store import backup, codec, migrate, networks, pair_layers, parameters
 from dynacd_stream.store.database import REVISIONS, Database
 from dynacd_stream.store.schema import metadata
 from tests.monitor.contents import contents, counts
@@ -234,6 +234,32 @@ def test_a_writer_whose_lock_file_was_deleted_cannot_overwrite_another(sqlite_ur
 def test_edges_survive_their_encoding(keys):
     ordered = np.array(sorted(keys), np.int64)
     assert np.array_equal(codec.decode_edges(codec.encode_edges(ordered)), ordered)
+
+
+def saved_and_loaded(database, array):
+    with database.writing() as connection:
+        network = networks.get_or_create(connection, "default")
+        parameters.save(connection, network.id, {"u": array})
+    with database.reading() as connection:
+        return parameters.load(connection, network.id)["u"]
+
+
+def test_an_array_is_stored_in_pieces_as_it_grows_and_shrinks(db_url, monkeypatch):
+    monkeypatch.setattr(codec, "_BYTES_A_PIECE", 100)
+    with closing(Database(db_url)) as database:
+        migrate.upgrade(database)
+        for shape in [(3, 2), (70, 3), (2, 5, 5), (0, 4)]:
+            array = np.random.default_rng(0).random(shape)
+            array[:1] = 0.5  # So that a piece in single precision joins those in double.
+            np.testing.assert_array_equal(saved_and_loaded(database, array), array, strict=True)
+
+
+@pytest.mark.slow
+def test_an_array_of_over_1_gb_is_stored(db_url):
+    array = np.random.default_rng(0).random((11_000_000, 25), np.float32).astype(float)
+    with closing(Database(db_url)) as database:
+        migrate.upgrade(database)
+        assert np.array_equal(saved_and_loaded(database, array), array)
 
 
 def test_a_large_network_reclaims_what_each_snapshot_replaces(db_url, monkeypatch, caplog):
