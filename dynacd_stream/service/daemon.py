@@ -25,7 +25,7 @@ from dynacd_stream.service.worker import Worker
 from dynacd_stream.settings import NetworkSettings, ServiceSettings
 from dynacd_stream.store import migrate
 from dynacd_stream.store.database import Database
-from dynacd_stream.store.postgres import lacks_rights
+from dynacd_stream.store.postgres import is_misconfigured
 
 _TICK_SECONDS = 0.05
 _WATCHDOG_SECONDS = 0.25
@@ -220,5 +220,5 @@ def _check_store(database: Database) -> None:
     try:
         migrate.create_if_missing(database)
     except StoreError as error:
-        if database.is_sqlite or error.__cause__ is None or lacks_rights(error.__cause__):
+        if database.is_sqlite or error.__cause__ is None or is_misconfigured(error.__cause__):
             raise

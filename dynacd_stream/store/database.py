@@ -32,7 +32,7 @@ class Database:
         self._pool = None if self.is_sqlite else postgres.Pool(self.url, str(self))
         self.engine = self._pool.engine if self._pool else _sqlite_engine(self.url)
         self.advisory_locks = AdvisoryLocks(self.session())
-        self._verified = False
+        self._verified = self._has_warned = False
         self._reclaiming: threading.Thread | None = None
 
     def __str__(self) -> str:
@@ -118,11 +118,16 @@ class Database:
             with self._connection() as connection:
                 if self.is_sqlite:
                     driver(connection).execute("PRAGMA wal_checkpoint").close()
-                else:
-                    connection.execution_options(isolation_level="AUTOCOMMIT")
-                    connection.exec_driver_sql("VACUUM (SKIP_LOCKED) parameters, pair_blocks")
+                elif not postgres.vacuum(connection):
+                    self._warn_of_skipped_vacuum(postgres.how_to_own_the_tables(connection))
         except DynacdError as error:
             _log.warning("could not reclaim disk, which the next snapshot tries again: %s", error)
+
+    def _warn_of_skipped_vacuum(self, advice: str | None) -> None:
+        if advice and not self._has_warned:
+            self._has_warned = True
+            problem = "this role may not vacuum the tables, so replaced rows wait for autovacuum"
+            _log.warning("%s: %s", problem, advice, extra={"action": "vacuum_skipped"})
 
     @contextmanager
     def translated(self) -> Iterator[None]:
@@ -131,8 +136,8 @@ class Database:
             yield
         except (sa.exc.SQLAlchemyError, self.engine.dialect.loaded_dbapi.Error) as error:
             cause = str(getattr(error, "orig", None) or error).strip().partition("\n")[0]
-            if postgres.lacks_rights(error):
-                cause += postgres.what_to_grant(self.url, cause)
+            if remedy := postgres.remedy(self.url, error, cause):
+                cause += f". {remedy}"
             raise StoreError(f"{self}: {cause}") from error
 
     @contextmanager

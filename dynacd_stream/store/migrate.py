@@ -8,7 +8,8 @@ import sqlalchemy as sa
 
 from dynacd_stream.core.errors import StoreError
 from dynacd_stream.store.advisory import key_of, schema_of
-from dynacd_stream.store.database import Database
+from dynacd_stream.store.database import REVISIONS, Database
+from dynacd_stream.store.postgres import how_to_own_the_tables
 
 if TYPE_CHECKING:
     from alembic.config import Config
@@ -39,9 +40,11 @@ def upgrade(database: Database) -> None:
 
     if database.is_sqlite and not database.path.parent.is_dir():
         raise StoreError(f"{database}: the folder {database.path.parent} does not exist")
-    database.revision()
+    is_outdated = database.revision() not in (None, REVISIONS[-1])
     with _ONE_AT_A_TIME, database.writing(verified=False) as connection:
         if not database.is_sqlite:
+            if is_outdated and (advice := how_to_own_the_tables(connection)):
+                raise StoreError(f"{database}: this role may not alter the tables: {advice}")
             key = key_of(schema_of(connection), "migration")
             connection.execute(sa.select(sa.func.pg_advisory_xact_lock(key, 0)))
         config = alembic_config()

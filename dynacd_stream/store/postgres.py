@@ -11,6 +11,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from dynacd_stream.core.errors import BusyError, MissingExtraError
+from dynacd_stream.store.sql import driver
 
 # For transactions. Locks take one more connection, and a daemon's presence another.
 POOL_SIZE = 6
@@ -38,7 +39,12 @@ _SET = """
     SELECT set_config(name, value, false)
     FROM unnest(%s::text[], %s::text[]) AS wanted (name, value) JOIN pg_settings USING (name)
 """
-_NO_PRIVILEGE, _NO_SCHEMA = "42501", "3F000"
+_OTHER_OWNER = sa.text("""
+    SELECT relowner::regrole::text, quote_ident(current_user) FROM pg_class
+    WHERE oid = to_regclass('parameters') AND NOT pg_has_role(relowner, 'USAGE')
+""")
+_NO_PRIVILEGE, _NO_SCHEMA, _PLAIN_WARNING = "42501", "3F000", "01000"
+_REFUSED_OPTIONS = "unsupported startup parameter"
 
 _log = logging.getLogger("dynacd_stream.store")
 
@@ -105,17 +111,57 @@ class Pool:
             _log.warning("waiting for a connection to %s: %s", self._name, cause, extra=extra)
 
 
-def lacks_rights(error: BaseException | None) -> bool:
-    return getattr(getattr(error, "orig", error), "sqlstate", None) in (_NO_PRIVILEGE, _NO_SCHEMA)
+def is_misconfigured(error: BaseException) -> bool:
+    """Whether someone has to change the role or the URL, so that trying again will not help."""
+    return _lacks_rights(error) or _REFUSED_OPTIONS in str(error)
 
 
-def what_to_grant(url: sa.URL, complaint: str) -> str:
+def remedy(url: sa.URL, error: BaseException, complaint: str) -> str | None:
+    """What to do about such an error."""
     role = '"{}"'.format(url.username.replace('"', '""')) if url.username else "ROLE"
     named = re.search(r"for schema (\S+)", complaint)
-    path = re.search(r"search_path=([^,\s]+)", " ".join(url.normalized_query.get("options", ())))
-    schema = next((found[1] for found in (named, path) if found), "public")
+    path = re.search(r"search_path=(\S+)", " ".join(url.normalized_query.get("options", ())))
+    if _REFUSED_OPTIONS in complaint:
+        setting = f"search_path = {path[1]}" if path else "NAME = VALUE"
+        return (
+            "A pooler such as PgBouncer does not pass on options. Take them out of the URL, "
+            f"and run: ALTER ROLE {role} SET {setting}"
+        )
+    if not _lacks_rights(error):
+        return None
+    schema = next((found[1].partition(",")[0] for found in (named, path) if found), "public")
     if "schema" in complaint:
-        grant = f"USAGE, CREATE ON SCHEMA {schema} TO {role}"
-    else:
-        grant = f"ALL ON ALL TABLES IN SCHEMA {schema} TO {role}, and likewise ON ALL SEQUENCES"
-    return f". As the database's owner, run: GRANT {grant}"
+        return f"As the database's owner, run: GRANT USAGE, CREATE ON SCHEMA {schema} TO {role}"
+    return (
+        f"As the tables' owner, run: GRANT ALL ON ALL TABLES IN SCHEMA {schema} TO {role}; "
+        f"GRANT ALL ON ALL SEQUENCES IN SCHEMA {schema} TO {role}"
+    )
+
+
+def how_to_own_the_tables(connection: sa.Connection) -> str | None:
+    """None if this role owns them already. No privilege on a table stands in for owning it."""
+    if (found := connection.execute(_OTHER_OWNER).first()) is None:
+        return None
+    owner, role = found
+    return f"connect as their owner, {owner}, or have a superuser run: GRANT {owner} TO {role}"
+
+
+def vacuum(connection: sa.Connection) -> bool:
+    """Whether it was allowed. PostgreSQL skips another role's tables with only a warning."""
+    warnings: list[str] = []
+
+    def note(notice: Any) -> None:
+        warnings.append(notice.sqlstate)
+
+    connection.execution_options(isolation_level="AUTOCOMMIT")
+    session = driver(connection)
+    session.add_notice_handler(note)
+    try:
+        connection.exec_driver_sql("VACUUM (SKIP_LOCKED) parameters, pair_blocks")
+    finally:
+        session.remove_notice_handler(note)
+    return _PLAIN_WARNING not in warnings
+
+
+def _lacks_rights(error: BaseException) -> bool:
+    return getattr(getattr(error, "orig", error), "sqlstate", None) in (_NO_PRIVILEGE, _NO_SCHEMA)

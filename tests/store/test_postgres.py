@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import socket
 import subprocess
 import threading
 import time
@@ -10,6 +11,7 @@ from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from urllib.parse import quote
 
+import alembic.command
 import psycopg
 import pytest
 import sqlalchemy as sa
@@ -17,8 +19,8 @@ import sqlalchemy as sa
 from dynacd_stream import InputError, Monitor
 from dynacd_stream.core.errors import BusyError, StoreError
 from dynacd_stream.service.sharing import Sharing
-from dynacd_stream.store import postgres
-from dynacd_stream.store.database import Database
+from dynacd_stream.store import migrate, postgres
+from dynacd_stream.store.database import REVISIONS, Database
 from dynacd_stream.store.hook_queue import HookQueue
 from dynacd_stream.store.sql import blob
 from tests.hooks.parts import free_port
@@ -80,35 +82,60 @@ def test_a_wait_for_a_connection_is_logged_and_bounded(postgres_url, monkeypatch
     assert "all 1 of this process's are in use" in caplog.text
 
 
-def test_a_wait_behind_a_full_pgbouncer_is_logged(
-    postgres_url, admin, monkeypatch, caplog, tmp_path
-):
+@pytest.fixture
+def pgbouncer(admin, tmp_path):
+    """Starts one with two connections, which logs in as the given role. Returns its URL."""
     program = shutil.which("pgbouncer", path=f"{os.environ['PATH']}:/usr/sbin")
     if program is None or admin.info.password:
         pytest.skip("needs pgbouncer, and a server that asks for no password")
-    monkeypatch.setattr(postgres, "NOTABLE_WAIT_SECONDS", 0.3)
     server, port = admin.info, free_port()
-    (tmp_path / "pgbouncer.ini").write_text(
-        f"[databases]\nx = host={server.host} port={server.port} dbname={server.dbname} "
-        f"user={server.user}\n[pgbouncer]\nlisten_addr = 127.0.0.1\nlisten_port = {port}\n"
-        "unix_socket_dir =\nauth_type = any\npool_mode = session\ndefault_pool_size = 2\n"
-    )
-    # It will not run as root, and has to reach the server's socket.
-    owner = Path(server.host).owner() if server.host.startswith("/") else "nobody"
-    user = [] if os.geteuid() else ["-u", owner]
-    url = f"postgresql://x@127.0.0.1:{port}/x"
 
     def is_up():
-        with closing(Database(url)) as probe, suppress(StoreError):
-            return probe.revision() is None
+        with suppress(OSError), socket.create_connection(("127.0.0.1", port)):
+            return True
+
+    def start(role=server.user):
+        (tmp_path / "pgbouncer.ini").write_text(
+            f"[databases]\nx = host={server.host} port={server.port} dbname={server.dbname} "
+            f"user={role}\n[pgbouncer]\nlisten_addr = 127.0.0.1\nlisten_port = {port}\n"
+            "unix_socket_dir =\nauth_type = any\npool_mode = session\ndefault_pool_size = 2\n"
+        )
+        # It will not run as root, and has to reach the server's socket.
+        owner = Path(server.host).owner() if server.host.startswith("/") else "nobody"
+        user = [] if os.geteuid() else ["-u", owner]
+        command = [program, "-q", *user, tmp_path / "pgbouncer.ini"]
+        stack.callback(stack.enter_context(subprocess.Popen(command)).kill)
+        wait_for(is_up, seconds=10)
+        return f"postgresql://{role}@127.0.0.1:{port}/x"
 
     with ExitStack() as stack:
-        pooler = stack.enter_context(
-            subprocess.Popen([program, "-q", *user, tmp_path / "pgbouncer.ini"])
-        )
-        stack.callback(pooler.kill)
-        wait_for(is_up, seconds=10)
-        first, second = (stack.enter_context(Monitor(url)) for _ in range(2))
+        yield start
+
+
+@pytest.fixture
+def new_role(postgres_url, admin):
+    """Makes a role with no rights. Returns its name and its URL."""
+    names = []
+
+    def make():
+        names.append(name := f"dynacd_{uuid.uuid4().hex}")
+        admin.execute(f"CREATE ROLE {name} LOGIN PASSWORD 'x'")
+        url = sa.make_url(postgres_url).set(username=name, password="x")
+        return name, url.render_as_string(hide_password=False)
+
+    yield make
+    for name in reversed(names):
+        admin.execute(f"DROP OWNED BY {name}; DROP ROLE {name}")
+
+
+def follow(admin, advice):
+    admin.execute(str(advice).partition("run: ")[2])
+
+
+def test_a_wait_behind_a_full_pgbouncer_is_logged(pgbouncer, monkeypatch, caplog):
+    monkeypatch.setattr(postgres, "NOTABLE_WAIT_SECONDS", 0.3)
+    url = pgbouncer()
+    with Monitor(url) as first, Monitor(url) as second:
         assert first.own()
         first.ingest(snapshots()[0])
         (waiting := threading.Thread(target=second.own)).start()
@@ -116,6 +143,19 @@ def test_a_wait_behind_a_full_pgbouncer_is_logged(
         first.close()
         waiting.join()
         assert second.own()
+
+
+def test_a_daemon_says_how_to_choose_a_schema_behind_pgbouncer(new_role, pgbouncer, admin):
+    role, _ = new_role()
+    admin.execute(f"CREATE SCHEMA flows AUTHORIZATION {role}")
+    url = pgbouncer(role)
+    daemon = Dynacd("--db", f"{url}?options=-csearch_path=flows", "run", "--listen", "0")
+    assert daemon.wait() == 1
+    [complaint] = daemon.stderr
+    follow(admin, complaint)
+    with Monitor(url) as monitor:
+        monitor.ingest(snapshots()[0])
+    assert admin.execute("SELECT count(*) FROM flows.snapshots").fetchone() == (1,)
 
 
 def test_stores_in_separate_schemas_do_not_block_each_other(postgres_url, admin):
@@ -169,21 +209,53 @@ def test_urls_may_name_several_hosts_or_a_sockets_folder(admin):
         Database("postgresql://a:1:2,b/c")
 
 
-def test_a_daemon_without_rights_says_what_to_grant(postgres_url, admin):
-    role = f"dynacd_{uuid.uuid4().hex}"
-    admin.execute(
-        f"CREATE ROLE {role} LOGIN PASSWORD 'x'; REVOKE CREATE ON SCHEMA public FROM PUBLIC"
-    )
-    url = sa.make_url(postgres_url).set(username=role, password="x").render_as_string(False)
-    try:
-        daemon = Dynacd("--db", url, "run", "--listen", "0")
-        assert daemon.wait() == 1
-        [complaint] = daemon.stderr
-        admin.execute(complaint[complaint.index("GRANT") :])
-        with Monitor(url) as monitor:
-            assert monitor.own()
-    finally:
-        admin.execute(f"DROP OWNED BY {role}; DROP ROLE {role}")
+def test_a_daemon_without_rights_says_what_to_grant(new_role, admin):
+    _, url = new_role()
+    admin.execute("REVOKE CREATE ON SCHEMA public FROM PUBLIC")
+    daemon = Dynacd("--db", url, "run", "--listen", "0")
+    assert daemon.wait() == 1
+    [complaint] = daemon.stderr
+    follow(admin, complaint)
+    with Monitor(url) as monitor:
+        assert monitor.own()
+
+
+@pytest.fixture
+def guest(new_role, admin):
+    """The URL of a role that was granted what it asked for, on another's store of format 0002."""
+    (owner, owners_url), (_, url) = new_role(), new_role()
+    admin.execute(f"GRANT CREATE ON SCHEMA public TO {owner}")
+    with closing(Database(owners_url)) as database, database.writing(verified=False) as connection:
+        config = migrate.alembic_config()
+        config.attributes["connection"] = connection
+        alembic.command.upgrade(config, "0002")
+    with closing(Database(url)) as database, pytest.raises(StoreError) as refusal:
+        database.revision()
+    follow(admin, refusal.value)
+    return url
+
+
+def test_a_role_that_does_not_own_the_tables_is_told_how_to_upgrade(guest, admin):
+    with closing(Database(guest)) as database:
+        with pytest.raises(StoreError, match="connect as their owner, dynacd_") as refusal:
+            migrate.upgrade(database)
+        follow(admin, refusal.value)
+        migrate.upgrade(database)
+        assert database.revision() == REVISIONS[-1]
+
+
+def test_a_skipped_vacuum_is_logged_once_with_its_remedy(guest, admin, caplog):
+    def vacuums():
+        database.reclaim()
+        database.close()
+        query = "SELECT pg_stat_get_vacuum_count('pair_blocks'::regclass)"
+        return admin.execute(query).fetchone()[0]
+
+    database = Database(guest)
+    assert (vacuums(), vacuums()) == (0, 0)
+    [warning] = [each for each in caplog.records if each.levelname == "WARNING"]
+    follow(admin, warning.message)
+    assert vacuums() == 1
 
 
 def test_a_blob_over_512_mib_is_fetched(postgres_url):
