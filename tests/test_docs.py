@@ -5,13 +5,17 @@ import re
 import subprocess
 import sys
 from pathlib import Path
+from types import ModuleType
+from unittest import mock
 
 import click
 import pytest
 
 from dynacd_stream import Monitor
 from dynacd_stream.cli import main
+from dynacd_stream.core.signals import SIGNALS
 from dynacd_stream.settings import NetworkSettings, ServiceSettings, load_settings
+from tests.incidents import WHEN, as_snapshots, calm
 from tests.networks import snapshots
 
 ROOT = Path(__file__).parent.parent
@@ -35,14 +39,36 @@ def commands(group=main, path=()):
             yield " ".join((*path, name)), command
 
 
+@pytest.fixture
+def run_examples(monkeypatch):
+    """In a module of their own. A signal that they add is taken out again."""
+    monkeypatch.setitem(sys.modules, "example", module := ModuleType("example"))
+
+    def run(page):
+        for block in blocks(page, "python"):
+            exec(compile(block, page.name, "exec"), vars(module))
+
+    with mock.patch.dict(SIGNALS):
+        yield run
+
+
 @pytest.mark.parametrize("page", pages_with("python"))
-def test_python_examples_run(page, tmp_path, monkeypatch):
+def test_python_examples_run(page, run_examples, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     with Monitor(n_communities=4) as stored:
         stored.ingest(snapshots()[:3])
-    names = {"__name__": "example"}
-    for block in blocks(page, "python"):
-        exec(compile(block, page.name, "exec"), names)
+    run_examples(page)
+
+
+def test_the_example_signal_alerts_through_the_store(run_examples, sqlite_url):
+    run_examples(ROOT / "docs" / "architecture.md")
+    dumps = calm()
+    dumps[WHEN].update(("n0", f"n{n}") for n in range(1, 150))
+    with Monitor(sqlite_url, n_communities=5, alert_on="hub") as monitor:
+        monitor.ingest(as_snapshots(dumps))
+        [alert] = monitor.alerts(signal="hub")
+    assert (alert.kind, alert.source, alert.state) == ("node", "n0", "resolved")
+    assert re.fullmatch(r"n0 links to 7\d% of the network.", alert.reason)
 
 
 def test_the_walk_through_runs(tmp_path):

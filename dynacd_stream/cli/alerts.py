@@ -18,8 +18,9 @@ from dynacd_stream.cli.output import (
     say,
     to_json,
 )
-from dynacd_stream.core.alert import SIGNALS, Alert, AlertState, AlertVerdict, Kind, Priority
+from dynacd_stream.core.alert import Alert, AlertState, AlertVerdict, Kind, Priority
 from dynacd_stream.core.node_labels import NO_TABLE
+from dynacd_stream.core.signals import SIGNALS
 from dynacd_stream.core.text import counted
 from dynacd_stream.monitor import alerting
 from dynacd_stream.monitor.labelling import checked_labels, labelled
@@ -48,7 +49,7 @@ def alerts() -> None:
     help="Only alerts in this state. The baseline is listed only when asked for.",
 )
 @click.option("--kind", type=click.Choice(get_args(Kind)), help="Only alerts of this kind.")
-@click.option("--signal", type=click.Choice(SIGNALS), help="Only alerts with this signal.")
+@click.option("--signal", type=click.Choice(list(SIGNALS)), help="Only alerts with this signal.")
 @click.option("--priority", type=click.Choice(get_args(Priority)), help="high is the short list.")
 @click.option(
     "--review",

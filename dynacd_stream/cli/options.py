@@ -42,8 +42,8 @@ def setting_flags(*names: str) -> Callable[[Command], Command]:
         for name in reversed(names):
             field = fields[name]
             shown = field.default.total_seconds() if name in ("settle", "grace") else field.default
-            is_list = isinstance(shown, tuple)
-            shown = (",".join(shown) or None) if is_list else shown
+            is_list = tuple in map(get_origin, (field.annotation, *get_args(field.annotation)))
+            shown = (",".join(shown) or None) if isinstance(shown, tuple) else shown
             text = f"{field.description}" + ("" if shown is None else f"  [default: {shown}]")
             spellings = _SPELLINGS.get(name, ["--" + name.replace("_", "-")])
             kind = _flag_type(field.annotation)

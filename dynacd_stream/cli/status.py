@@ -71,7 +71,8 @@ def _model_facts(report: dict[str, Any]) -> dict[str, object]:
         f"log-likelihood {model['log_likelihood']:,.1f}",
         "rates": ", ".join(f"{n} {model[n]:.3g}" for n in ("beta", "mu", "pi", "phi", "ell")),
         "threshold": f"{settings['threshold']:g}",
-        "budget": f"{tuning.budget:g} a snapshot, alerting on {', '.join(tuning.alert_on)}",
+        "budget": f"{tuning.budget:g} a snapshot, alerting on {', '.join(tuning.alert_on)}"
+        + (f", but not {', '.join(tuning.alert_off)}" if tuning.alert_off else ""),
         "Q": f"{flagged}: that is this network's routine, so it raises no alerts"
         if model["routine"]
         else flagged,

@@ -3,18 +3,14 @@
 import hashlib
 import json
 from datetime import datetime
-from typing import Any, Literal, NamedTuple, get_args
+from typing import Any, Literal, NamedTuple
 
 from dynacd_stream.core.node_labels import NO_LABELS, Labels
+from dynacd_stream.core.signals import SIGNALS
 
 Kind = Literal["q", "misfit", "node", "volume", "feed"]
 PAIR_KINDS = ("q", "misfit")
 Priority = Literal["high", "low"]
-# Stores hold places in this list, so new signals go at its end.
-Signal = Literal[
-    "scan", "funnel", "newcomer", "creep", "takeover", "ring", "surge", "silence", "flood", "burst"
-]
-SIGNALS: tuple[Signal, ...] = get_args(Signal)
 AlertState = Literal["firing", "resolved", "acknowledged", "silenced", "baseline"]
 PENDING_STATES = ("firing", "resolved")
 AlertVerdict = Literal["real", "false"]
@@ -26,10 +22,10 @@ class Alert(NamedTuple):
     Attributes:
         id: The same whenever and wherever the same alert is raised.
         source, target: The source is the node that linked first. A node alert has no target.
-        score: From 0 to 1. For a node or a volume, a half is the bar that it had to pass.
+        score: From 0 to 1. For a node or a volume, a half is the cutoff that it passed.
         resolved_at: When what raised it was over.
         parent: The id of the node alert that this one is part of, and travels in.
-        signal: What a node did; "burst" for a volume.
+        signal: What happened, as a name in `core.signals.SIGNALS`.
         partners: Some of the other nodes in a node's incident.
         weight: Of the pair or the node in that snapshot, where the feed has volumes.
         source_labels, target_labels: What `node_labels` said of them when it was raised.
@@ -51,12 +47,17 @@ class Alert(NamedTuple):
     resolved_at: datetime | None = None
     priority: Priority = "high"
     parent: str | None = None
-    signal: Signal | None = None
+    signal: str | None = None
     partners: tuple[str, ...] = ()
     weight: float | None = None
     source_labels: Labels = NO_LABELS
     target_labels: Labels = NO_LABELS
     verdict: AlertVerdict | None = None
+
+    @property
+    def measure(self) -> str | None:
+        """What its signal measures: "partners", "new partners" or "weight"."""
+        return SIGNALS[self.signal].measure if self.signal else None
 
     @property
     def is_pending(self) -> bool:

@@ -1,12 +1,12 @@
 """What each node did in the newest snapshots: its partners, and its first-time ones."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from dynacd_stream.core.arrays import Floats, Ints, Mask, distinct
+from dynacd_stream.core.arrays import Floats, Ints, Mask, distinct, union
 from dynacd_stream.core.keys import pair_ends
 from dynacd_stream.detection.graph import Graph
 from dynacd_stream.detection.neighbours import Neighbours, neighbours_in
@@ -18,6 +18,7 @@ from dynacd_stream.model.native.simd import prefetch
 # A node's usual behaviour is that of this many snapshots before the newest.
 RECENT = 12
 _FORWARD, _BACKWARD, _FIRST_TIME, _JUST_BEFORE = 1, 2, 4, 8
+# How many pairs ahead to prefetch. It changes speed alone.
 _LOOK_AHEAD = 16
 
 Counts = NDArray[np.int32]
@@ -122,12 +123,37 @@ class Activity:
         middle = earlier[rows, (width + idle - 1) // 2] + earlier[rows, (width + idle) // 2]
         return np.asarray(middle / 2)
 
-    def usual_first_time(self, node: int, leaving_out: int = 1) -> float | None:
-        """The mean over the recent snapshots in which it had partners, less its very first."""
-        columns = np.arange(self.now + 1 - self.partners.shape[1], self.now)
+    def figures(self, node: int, leaving_out: int = 1) -> dict[str, float]:
+        """For reasons. `usual` and `usual_new` are missing where the node has no such past.
+
+        `usual_new` is a mean that leaves out the node's first snapshot, and so many of the newest.
+        """
+        links, columns = (
+            self.first_links,
+            np.arange(self.now + 1 - self.partners.shape[1], self.now),
+        )
         counted = (self.partners[node, :-1] > 0) & (columns > self.joined[node])
         counted &= columns <= self.now - leaving_out
-        return float(self.first_time[node, :-1][counted].mean()) if counted.any() else None
+        figures = {
+            "partners": self.partners[node, -1],
+            "new": self.first_time[node, -1],
+            "sent": links.sent[links.of(node)].sum(),
+            "received": links.received[links.of(node)].sum(),
+            "usual": self.usual_partners(np.array([node]))[0] or None,
+            "usual_new": self.first_time[node, :-1][counted].mean() if counted.any() else None,
+        }
+        return {name: float(value) for name, value in figures.items() if value is not None}
+
+    def gained(self, node: int, snapshots: int) -> Ints:
+        """The partners whose first link with it lies in so many of the newest snapshots."""
+        found = self.history.reduce(partial(_new_pairs, node, self.now - snapshots), union)
+        return np.add(*pair_ends(found)) - node
+
+
+def _new_pairs(node: int, after: int, history: History) -> Ints:
+    low, high = pair_ends(history.pairs)
+    own = np.flatnonzero((low == node) | (high == node))
+    return history.pairs[own[history.start[history.offsets[own]] > after]]
 
 
 def _counted(history: History) -> _Counted:

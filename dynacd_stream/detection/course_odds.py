@@ -31,7 +31,7 @@ def course_odds(history: Shards) -> Floats:
     lasting = (1 - _ONE_OFF_SHARE) * _STAY ** (lengths - 1.0)
     stray = np.stack([lasting, lasting * (1 - _STAY)]) + _ONE_OFF_SHARE * (lengths == 1)
     stray = np.maximum(stray, 1e-300)
-    # One imagined stray pair keeps the ratio finite for a course that no pair has taken.
+    # A prior of one stray pair keeps the ratio finite for a course that no pair has taken.
     usual = (np.stack([lasted[:-1], ended[:-1]]) + stray) / (
         np.stack([old_enough[:-1], old_enough[1:]]) + 1
     )

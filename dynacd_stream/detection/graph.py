@@ -17,6 +17,7 @@ from dynacd_stream.model.native.simd import prefetch
 from dynacd_stream.model.parts import OnePart, Parts
 from dynacd_stream.model.shards import Shards
 
+# How many pairs ahead to prefetch. It changes speed alone.
 _LOOK_AHEAD = 32
 
 

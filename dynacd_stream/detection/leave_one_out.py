@@ -22,8 +22,11 @@ from dynacd_stream.model.sweeps import Sweeps
 
 # Every node is credited with this many appearances in each community, so nothing is impossible.
 _CREDIT = 0.1
+# EM steps that move the communities from the regular pairs to all pairs.
 _STEPS = 2
+# How many rows ahead to prefetch. It changes speed alone.
 _LOOK_AHEAD = 12
+# Those steps are skipped where the anomaly class holds less than this share of the appearances.
 _FEW_ANOMALOUS = 0.01
 
 

@@ -4,7 +4,9 @@ import math
 
 from dynacd_stream.model.native.compiler import inlined
 
+# Before any evidence, one link in twenty is taken to be odd.
 MISFIT_PRIOR_ODDS = 0.05 / 0.95
+# Of odd links, this share are strays, seen for one spell. The rest are standing relations.
 _STRAY_SHARE = 0.7
 # What is left of the neighbours' factor when two nodes share none.
 _WITHOUT_NEIGHBOURS = 0.1

@@ -12,6 +12,7 @@ from dynacd_stream.model.native import keys
 from dynacd_stream.model.native.compiler import inlined, kernel
 from dynacd_stream.model.native.simd import prefetch
 
+# A list this many times longer than its partner's is marked and not walked. For speed alone.
 _HUB_FACTOR = 3
 _PAST_ALL_NODES = 2**32
 

@@ -7,8 +7,9 @@ from dynacd_stream.core.keys import pair_ends
 from dynacd_stream.detection.scores import Scores
 from dynacd_stream.settings import Tuning
 
-# As few pairs as a person can read through are no routine, however small the network.
+# Up to this many flagged pairs can be read one by one, so they never count as routine.
 _FEWEST_FOR_A_ROUTINE = 20
+# A pair re-arms below this share of the threshold, so that hovering around it alerts only once.
 _REARM_BELOW = 0.2
 
 
@@ -34,7 +35,7 @@ def grounds(scores: Scores, is_routine: bool, tuning: Tuning) -> tuple[Floats, F
     """
     if tuning.is_plain:
         return scores.q, 0 * scores.misfit
-    q_counts, misfit_counts = "q" in tuning.alert_on and not is_routine, "misfit" in tuning.alert_on
+    q_counts, misfit_counts = tuning.allows("q") and not is_routine, tuning.allows("misfit")
     return (
         scores.q * q_counts * (scores.surplus > 0) * (scores.seniority >= 0),
         scores.misfit * misfit_counts * (scores.seniority > 0),
@@ -42,7 +43,7 @@ def grounds(scores: Scores, is_routine: bool, tuning: Tuning) -> tuple[Floats, F
 
 
 def is_over(scores: Scores, is_routine: bool, tuning: Tuning) -> Mask:
-    """Few of many millions come near the threshold, so only those have their grounds weighed."""
+    """Few of many millions come near the threshold, so only those are looked at closely."""
     over = (scores.q >= tuning.threshold) | (scores.misfit >= tuning.threshold)
     near = np.flatnonzero(over)
     over[near] = np.maximum(*grounds(scores.take(near), is_routine, tuning)) >= tuning.threshold
@@ -52,12 +53,12 @@ def is_over(scores: Scores, is_routine: bool, tuning: Tuning) -> Mask:
 def why_not(scores: Scores, is_routine: bool, tuning: Tuning) -> tuple[str | None, str | None]:
     """For one row: what keeps Q from alerting, and what keeps misfit, if anything."""
     by_q, by_misfit = grounds(scores._replace(q=np.ones(1), misfit=np.ones(1)), is_routine, tuning)
-    first_link, left_out = "this was a node's first link", "alert_on leaves it out"
+    first_link, left_out = "this was a node's first link", "alert_on or alert_off leaves it out"
     of_q = first_link if scores.seniority < 0 else "more links are expected, not fewer"
     of_q = "Q flags this network's routine" if is_routine else of_q
     return (
-        None if by_q else of_q if "q" in tuning.alert_on else left_out,
-        None if by_misfit else first_link if "misfit" in tuning.alert_on else left_out,
+        None if by_q else of_q if tuning.allows("q") else left_out,
+        None if by_misfit else first_link if tuning.allows("misfit") else left_out,
     )
 
 
@@ -71,6 +72,6 @@ def has_lost_a_node(pairs: Ints, linked: Ints) -> Mask:
 
 
 def calmed(scores: Scores, tuning: Tuning) -> Mask:
-    """Both scores are well below the threshold, so that hovering around it alerts only once."""
+    """Whether both scores have fallen far enough for the pair to alert again."""
     highest = scores.q if tuning.is_plain else np.maximum(scores.q, scores.misfit)
     return highest < _REARM_BELOW * tuning.threshold

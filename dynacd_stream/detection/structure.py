@@ -3,13 +3,14 @@
 import numpy as np
 
 from dynacd_stream.detection.activity import Activity
-from dynacd_stream.detection.strangers import Before
+from dynacd_stream.detection.new_partners import LastFit
 from dynacd_stream.model.selection import auc
 
+# Fewer links give a noisy AUC, and more would not change it.
 _FEWEST_LINKS, _MOST_LINKS = 50, 4000
 
 
-def structure(activity: Activity, before: Before) -> float | None:
+def structure(activity: Activity, before: LastFit) -> float | None:
     """How often a first-time link suits the communities better than one to another's target.
 
     Degrees are divided out, so a half means that they explain nothing. None with too few links.

@@ -19,11 +19,13 @@ from dynacd_stream.model.shards import Shards
 from dynacd_stream.model.starts import carry_over, fit_cold
 from dynacd_stream.settings import Tuning
 
+# Nothing alerts during warm-up, so its fits are rough and quick.
 _COMMUNITIES_DURING_WARMUP, _ITERATIONS_DURING_WARMUP = 8, 8
-_COLD_ITERATIONS = 100
-_TOLERANCE = 1e-5
+# A cold fit stops after so many iterations. Any fit stops at a smaller relative gain than this.
+_COLD_ITERATIONS, _TOLERANCE = 100, 1e-5
 # A cold fit takes over only when clearly better, as a change of optimum moves every score a little.
 _CLEARLY_BETTER = 0.002
+# Communities that predict new links with a higher AUC than this need no second look.
 _CLEAR_STRUCTURE = 0.85
 
 
@@ -80,7 +82,7 @@ class Fitter:
         return replace(state, model=model, progress=replace(state.progress, start="frozen"))
 
     def checked(self, state: State) -> State:
-        """Let a cold fit compete with the warm one; with more communities, if the data now ask."""
+        """Let a cold fit compete with the warm one; with a larger K, if the data now show one."""
         assert state.model is not None
         assert state.progress.objective is not None
         history, objective = state.window.history, state.progress.objective
@@ -94,12 +96,12 @@ class Fitter:
 
     def _with_advice(self, state: State) -> State:
         """Where a K that the user chose explains little, see whether it is too small."""
-        explained = state.watch and state.watch.structure
+        explained = state.memory and state.memory.structure
         history, k, wanted = state.window.history, self.tuning.n_communities, None
         if k != "auto" and explained and explained < _CLEAR_STRUCTURE:
             wanted = self._at_least(history, k).k
         progress = replace(state.progress, wanted_k=None if wanted == k else wanted)
-        return state.with_the_same_fit(progress=progress)
+        return replace(state, progress=progress)
 
     @property
     def _full(self) -> bool:
@@ -124,7 +126,7 @@ def _carried(state: State, before: Window, snapshot_origins: Ints) -> Parameters
 
 def _checked_cold(state: State) -> State:
     checked = replace(state.progress, cold_at=state.progress.applied)
-    return state.with_the_same_fit(progress=checked)
+    return replace(state, progress=checked)
 
 
 def _adopt(
@@ -142,7 +144,7 @@ def _adopt(
         objective=fit.trace[-1],
     )
     tally = fit_leave_one_out(state.window.history, fit.parameters, passes)
-    # Rows by node are most of a store. In single precision they take half, and lose nothing real.
+    # These tables are stored in single precision. Rounding now makes a restart change nothing.
     tables = *fit.parameters[:2], tally.u, tally.v, tally.sent, tally.received
     for rows in {id(each): each for each in tables}.values():
         rows[...] = rows.astype(np.float32)

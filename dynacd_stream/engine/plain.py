@@ -7,7 +7,7 @@ from typing import Any
 from dynacd_stream.core.arrays import Floats, Ints
 from dynacd_stream.core.weights import Weights
 from dynacd_stream.detection.budget import Round
-from dynacd_stream.detection.incidents import Incident, Watch
+from dynacd_stream.detection.incidents import Incident, Memory
 from dynacd_stream.detection.leave_one_out import LeaveOneOut
 from dynacd_stream.engine.state import Model, Progress, State, Window
 from dynacd_stream.model.parameters import Parameters
@@ -24,11 +24,11 @@ def scalars(state: State) -> dict[str, Any]:
         "progress": asdict(state.progress),
         "rates": {name: getattr(state.model.parameters, name) for name in _RATES},
         "tallied": state.model.leave_one_out.n_snapshots,
-        "watch": state.watch
+        "watch": state.memory
         and {
-            "rounds": [each._asdict() for each in state.watch.rounds],
-            "incidents": [each._asdict() for each in state.watch.incidents],
-            "structure": state.watch.structure,
+            "rounds": [each._asdict() for each in state.memory.rounds],
+            "incidents": [each._asdict() for each in state.memory.incidents],
+            "structure": state.memory.structure,
         },
     }
 
@@ -47,7 +47,7 @@ def arrays(state: State) -> dict[str, Floats]:
             "received": tally.received,
             "reference_v": tally.v[:0] if shared else tally.v,
         }
-    return named | ({"node_scores": state.watch.nodes} if state.watch else {})
+    return named | ({"node_scores": state.memory.nodes} if state.memory else {})
 
 
 def state_of(
@@ -69,11 +69,11 @@ def state_of(
         n_snapshots=scalars["tallied"],
     )
     fitted = Parameters(arrays["u"], arrays[v], arrays["b"], **scalars["rates"])
-    progress, watch = Progress(**scalars["progress"]), None
+    progress, memory = Progress(**scalars["progress"]), None
     if stored := scalars.get("watch"):
         incidents = (
             Incident(**each | {"nodes": tuple(each["nodes"])}) for each in stored["incidents"]
         )
         rounds = (Round(**each) for each in stored["rounds"])
-        watch = Watch(tuple(rounds), tuple(incidents), arrays["node_scores"], stored["structure"])
-    return State(window, Model(fitted, tally), progress, latched, watch, weights)
+        memory = Memory(tuple(rounds), tuple(incidents), arrays["node_scores"], stored["structure"])
+    return State(window, Model(fitted, tally), progress, latched, memory, weights)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -19,22 +19,22 @@ from dynacd_stream.core.keys import (
 )
 from dynacd_stream.core.weights import Volumes, Weights, volumes
 from dynacd_stream.detection.graph import Graph
-from dynacd_stream.detection.incidents import Watch
+from dynacd_stream.detection.incidents import Memory
 from dynacd_stream.detection.leave_one_out import LeaveOneOut
+from dynacd_stream.detection.observation import WEIGHED_SNAPSHOTS
 from dynacd_stream.detection.scores import Scorer
-from dynacd_stream.detection.volume import WEIGHED_SNAPSHOTS
 from dynacd_stream.model.history import count_history
 from dynacd_stream.model.parameters import Parameters
 from dynacd_stream.model.shards import Shards, edges_at
 from dynacd_stream.model.sliding import append_snapshot, drop_oldest
 
-# Those of the newest snapshot, and of its past.
+# Weights stay in memory for the newest snapshot, and for those that it is compared with.
 KEPT_WEIGHTS = WEIGHED_SNAPSHOTS + 1
 # A cold fit is tried each time the history has doubled, and at least this often.
 _LONGEST_UNCHECKED = 32
 
 
-# Counts a history from its snapshots and its direction, and keeps it.
+# Builds a history from its snapshots and its direction: in this process, or on a cluster.
 Home = Callable[[Iterable[Ints], bool], Shards]
 
 
@@ -43,7 +43,7 @@ def count_here(snapshots: Iterable[Ints], directed: bool) -> Shards:
     return history.renumber(None, highest_node(history.pairs) + 1)
 
 
-@dataclass(frozen=True)
+@dataclass
 class Window:
     """The recent snapshots, over just the nodes that have a link in them.
 
@@ -161,10 +161,19 @@ class Progress:
         return self.warmed_up and waited and is_fresh
 
 
-@dataclass(frozen=True)
+@dataclass
 class Model:
     parameters: Parameters
     leave_one_out: LeaveOneOut
+    _scorer: Scorer | None = field(default=None, init=False, repr=False, compare=False)
+
+    def scorer(self, window: Window) -> Scorer:
+        """It is costly to prepare, so all states with this model and this history share one."""
+        scorer = self._scorer
+        if scorer is None or scorer.history is not window.history:
+            scorer = Scorer(window.history, self.parameters, self.leave_one_out, window.graph)
+            self._scorer = scorer
+        return scorer
 
 
 @dataclass(frozen=True)
@@ -173,7 +182,7 @@ class State:
 
     Attributes:
         latched: The sorted keys, in ids, of the pairs that have alerted and not re-armed.
-        watch: None until a snapshot has been judged for its nodes.
+        memory: None until a snapshot has been judged for its nodes.
         weights: Those of the window's newest snapshots, with edges in ids.
     """
 
@@ -181,7 +190,7 @@ class State:
     model: Model | None = None
     progress: Progress = Progress()
     latched: Ints = field(default_factory=lambda: NO_KEYS)
-    watch: Watch | None = None
+    memory: Memory | None = None
     weights: tuple[Weights, ...] = ()
 
     @classmethod
@@ -195,19 +204,10 @@ class State:
         progress = Progress(applied=fit.history.n_snapshots, warmed_up=True)
         return cls(window, Model(fit.parameters, fit.leave_one_out), progress)
 
-    @cached_property
+    @property
     def scorer(self) -> Scorer:
         assert self.model is not None, "nothing is fitted before the first snapshot"
-        return Scorer(
-            self.window.history, self.model.parameters, self.model.leave_one_out, self.window.graph
-        )
-
-    def with_the_same_fit(self, **changes: Any) -> "State":
-        """It shares the scorer, which is costly to prepare."""
-        state = replace(self, **changes)
-        if "scorer" in vars(self):
-            vars(state)["scorer"] = self.scorer
-        return state
+        return self.model.scorer(self.window)
 
     def volumes(self, position: int) -> Volumes | None:
         """The weights of a snapshot in the window, with edges as the model numbers them."""
@@ -246,8 +246,9 @@ class State:
             for each in self.weights
         )
         numbered = Window(np.arange(len(window.nodes)), window.history)
-        vars(numbered)["graph"] = window.graph
-        return self.with_the_same_fit(
+        numbered.graph = window.graph
+        return replace(
+            self,
             window=numbered,
             latched=window.from_ids(self.latched),
             weights=weights,

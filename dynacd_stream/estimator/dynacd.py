@@ -13,9 +13,9 @@ import numpy as np
 from dynacd_stream.core.arrays import Floats, Ints
 from dynacd_stream.core.errors import DynacdError, InputError
 from dynacd_stream.core.keys import pair_ends, pair_keys
-from dynacd_stream.detection.incidents import Finding, Watch
+from dynacd_stream.detection.incidents import Finding, Memory
+from dynacd_stream.engine.judging import judge_again
 from dynacd_stream.engine.state import State
-from dynacd_stream.engine.watching import judge_again
 from dynacd_stream.estimator import archive
 from dynacd_stream.estimator.fitting import Fitted, fit_here, fit_on_cluster
 from dynacd_stream.estimator.inputs import ends_of
@@ -250,7 +250,7 @@ class DynACD:
         names, labels, fit, scorer = result
         fitted, history = fit.parameters, scorer.history
         self._settings, self._fit = settings, fit
-        self._judgements: dict[float, tuple[Watch, list[Finding]]] = {}
+        self._judgements: dict[float, tuple[Memory, list[Finding]]] = {}
         self.nodes_, self.snapshots_ = list(names), list(labels)
         self.network_ = FittedNetwork(scorer, names, labels)
         self.n_communities_, self.directed_ = fitted.n_communities, history.directed
@@ -260,11 +260,11 @@ class DynACD:
         self.trace_, self.log_likelihood_ = np.array(fit.trace), fit.log_likelihood
         self.n_iter_, self.converged_ = fit.iterations, fit.converged
 
-    def _judged(self, budget: float = _USUAL.budget) -> tuple[Watch, list[Finding]]:
+    def _judged(self, budget: float = _USUAL.budget) -> tuple[Memory, list[Finding]]:
         scorer = self.network_.scorer
         if budget not in self._judgements:
             tuning = checked(Tuning, {"budget": budget})
-            self._judgements[budget] = judge_again(State.of_fit(scorer), Watch(), 0, tuning)
+            self._judgements[budget] = judge_again(State.of_fit(scorer), Memory(), 0, tuning)
         return self._judgements[budget]
 
     def _saved(self) -> archive.Saved:

@@ -14,7 +14,8 @@ from dynacd_stream.core.keys import (
 from dynacd_stream.core.labels import label_time
 from dynacd_stream.core.weights import Volumes, volumes, weigh_rows
 from dynacd_stream.engine import feed
-from dynacd_stream.engine.engine import Engine, Step
+from dynacd_stream.engine.engine import Engine
+from dynacd_stream.engine.pairs import Step
 from dynacd_stream.engine.state import State
 from dynacd_stream.evaluation.planting import Kind, Planting, plant
 from dynacd_stream.model.selection import auc

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 from dynacd_stream.core.keys import pack_pair
 from dynacd_stream.core.weights import Volumes, compact
-from dynacd_stream.engine.engine import Engine, Step
+from dynacd_stream.engine.engine import Engine
+from dynacd_stream.engine.pairs import Step
 from dynacd_stream.engine.state import State
 from dynacd_stream.evaluation.incidents import KINDS, PlantedIncident, Planter
 from dynacd_stream.settings import Tuning
@@ -74,7 +75,7 @@ def _listed(step: Step) -> list[Listed]:
     for incident in (finding.incident for finding in step.findings):
         nodes = tuple(sorted(ids.item(node) for node in incident.nodes))
         if incident.priority == "high":
-            is_pair = incident.signal == "burst"
+            is_pair = incident.row.subject == "link"
             listed.append(
                 Listed(position, (), pack_pair(*nodes)) if is_pair else Listed(position, nodes)
             )

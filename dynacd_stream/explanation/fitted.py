@@ -7,7 +7,9 @@ from typing import Any
 
 from dynacd_stream.core.arrays import Floats, Ints
 from dynacd_stream.core.errors import InputError
+from dynacd_stream.core.node_labels import LabelTable
 from dynacd_stream.core.weights import Volumes
+from dynacd_stream.core.wording import Wording
 from dynacd_stream.detection.activity import Activity
 from dynacd_stream.detection.scores import Scorer
 from dynacd_stream.explanation.communities import Communities
@@ -46,6 +48,10 @@ class FittedNetwork:
     @cached_property
     def activity(self) -> Activity:
         return Activity(self.scorer.graph)
+
+    def wording(self, table: LabelTable) -> Wording:
+        directed = self.scorer.history.directed
+        return Wording(self.names, table, directed, lambda nodes: self.communities.home[nodes])
 
     def number(self, name: Hashable) -> int:
         if name not in self.numbers:

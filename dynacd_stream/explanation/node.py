@@ -6,22 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from dynacd_stream.core.alert import SIGNALS, Signal
 from dynacd_stream.core.arrays import Ints
 from dynacd_stream.core.keys import edge_ends, pair_keys
 from dynacd_stream.core.node_labels import NO_TABLE, LabelTable
+from dynacd_stream.core.signals import signal_with_code
 from dynacd_stream.core.text import counted
-from dynacd_stream.detection.findings import node_figures
-from dynacd_stream.detection.incidents import SCORE, SIGNAL, Watch
+from dynacd_stream.core.wording import about, rounded
+from dynacd_stream.detection.incidents import SCORE, SIGNAL, Memory
 from dynacd_stream.explanation.fitted import FittedNetwork
 from dynacd_stream.explanation.pair import Membership, membership
-from dynacd_stream.explanation.wording import Namer, about, rounded
 
 COLUMNS = (
     *("node", "score", "signal", "partners", "usual_partners", "new_partners"),
     *("weight", "community", "snapshot"),
 )
-# Half way to the bar. Below it, the strongest signal is noise.
+# Half way to the cutoff. Below it, the strongest signal is noise.
 _WORTH_A_SIGNAL = 1 / 3
 
 
@@ -30,14 +29,14 @@ class NodeExplanation:
     """The lists run over `snapshots`, the newest last.
 
     Attributes:
-        score: In the newest snapshot, from 0 to 1. A half is the bar for an alert.
+        score: In the newest snapshot, from 0 to 1. A half is the cutoff for an alert.
         weights: Of all its links; empty for a feed without volumes, and None where unknown.
         gained: Its first-time partners in the newest snapshot, by their main communities.
     """
 
     node: Hashable
     score: float
-    signal: Signal | None
+    signal: str | None
     reason: str
     snapshots: list[str]
     partners: list[int]
@@ -48,7 +47,7 @@ class NodeExplanation:
 
 
 def explain_node(
-    network: FittedNetwork, watch: Watch, name: Hashable, table: LabelTable = NO_TABLE
+    network: FittedNetwork, memory: Memory, name: Hashable, table: LabelTable = NO_TABLE
 ) -> NodeExplanation:
     node, activity = network.number(name), network.activity
     links, shown = activity.first_links, activity.partners.shape[1]
@@ -59,8 +58,8 @@ def explain_node(
     volumes = network.weights_of(pair_keys(np.full(len(others), node), others))[-shown:]
     return NodeExplanation(
         node=name,
-        score=float(watch.nodes[node, SCORE]),
-        signal=_signal(watch, node),
+        score=float(memory.nodes[node, SCORE]),
+        signal=_signal(memory, node),
         reason=_reason(network, node, table),
         snapshots=list(network.labels[-shown:]),
         partners=activity.partners[node].tolist(),
@@ -72,15 +71,15 @@ def explain_node(
 
 
 def node_rows(
-    network: FittedNetwork, watch: Watch, limit: int | None = None, offset: int = 0
+    network: FittedNetwork, memory: Memory, limit: int | None = None, offset: int = 0
 ) -> Iterator[dict[str, Any]]:
     """Every node in the window as of its newest snapshot, highest score first."""
     activity = network.activity
-    chosen = np.argsort(-watch.nodes[:, SCORE], kind="stable")[offset:][:limit]
+    chosen = np.argsort(-memory.nodes[:, SCORE], kind="stable")[offset:][:limit]
     usual, weights = activity.usual_partners(chosen).tolist(), _newest_weights(network, chosen)
     for place, node in enumerate(chosen.tolist()):
         values = (
-            *(network.names[node], watch.nodes.item(node, SCORE), _signal(watch, node)),
+            *(network.names[node], memory.nodes.item(node, SCORE), _signal(memory, node)),
             *(activity.partners.item(node, -1), usual[place], activity.first_time.item(node, -1)),
             *(weights[place], network.communities.home.item(node), network.labels[-1]),
         )
@@ -97,15 +96,15 @@ def _newest_weights(network: FittedNetwork, nodes: Ints) -> list[float | None]:
     return list((sent + received)[nodes].tolist())
 
 
-def _signal(watch: Watch, node: int) -> Signal | None:
-    is_notable = watch.nodes[node, SCORE] >= _WORTH_A_SIGNAL
-    return SIGNALS[int(watch.nodes[node, SIGNAL])] if is_notable else None
+def _signal(memory: Memory, node: int) -> str | None:
+    is_notable = memory.nodes[node, SCORE] >= _WORTH_A_SIGNAL
+    return signal_with_code(int(memory.nodes[node, SIGNAL])) if is_notable else None
 
 
 def _reason(network: FittedNetwork, node: int, table: LabelTable) -> str:
-    figures = node_figures(network.activity, node)
+    figures = network.activity.figures(node)
     partners = counted(int(figures["partners"]), "partner")
-    said = f"{Namer(network.names, table)(node)} has {partners} in {network.labels[-1]}"
+    said = f"{network.wording(table)(node)} has {partners} in {network.labels[-1]}"
     if not network.activity.known[node]:
         return f"{said}, its first snapshot."
     if figures["partners"]:

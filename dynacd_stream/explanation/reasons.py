@@ -13,9 +13,9 @@ from dynacd_stream.core.keys import (
 )
 from dynacd_stream.core.node_labels import NO_TABLE, LabelTable
 from dynacd_stream.core.text import counted
+from dynacd_stream.core.wording import Wording, rounded
 from dynacd_stream.detection.scores import Scores
 from dynacd_stream.explanation.fitted import FittedNetwork
-from dynacd_stream.explanation.wording import Namer, rounded
 from dynacd_stream.model.history import History
 from dynacd_stream.model.prediction import edge_rates
 
@@ -98,7 +98,7 @@ def _facts(
 
 def reason(network: FittedNetwork, facts: PairFacts, table: LabelTable = NO_TABLE) -> str:
     """What happened, and then only the evidence that speaks for the pair's case."""
-    named = Namer(network.names, table)
+    named = network.wording(table)
     both = f"{named(facts.source)} and {named(facts.target)}"
     if facts.case == "never_linked":
         return f"{both} were never linked in the modelled history."
@@ -129,7 +129,7 @@ def _course(network: FittedNetwork, facts: PairFacts) -> str:
     return f"linked in {len(linked)} of the {since} snapshots from {first} on{remark}"
 
 
-def _neighbours(facts: PairFacts, named: Namer) -> Iterator[str]:
+def _neighbours(facts: PairFacts, named: Wording) -> Iterator[str]:
     for node, others in zip((facts.source, facts.target), facts.other_partners, strict=True):
         if not others:
             yield f"{named(node)} has no other partner."
@@ -139,7 +139,7 @@ def _neighbours(facts: PairFacts, named: Namer) -> Iterator[str]:
         yield f"They have {first:,} and {counted(second, 'other partner')}, and share {shared}."
 
 
-def _communities(network: FittedNetwork, facts: PairFacts, named: Namer) -> Iterator[str]:
+def _communities(network: FittedNetwork, facts: PairFacts, named: Wording) -> Iterator[str]:
     if not all(facts.other_partners):
         return
     communities, ends = network.communities, (facts.source, facts.target)

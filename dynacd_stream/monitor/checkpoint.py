@@ -12,10 +12,10 @@ import sqlalchemy as sa
 
 from dynacd_stream.core.arrays import Floats
 from dynacd_stream.core.errors import BusyError, StoreError
-from dynacd_stream.detection.incidents import Watch
+from dynacd_stream.detection.incidents import Memory
 from dynacd_stream.engine import plain
+from dynacd_stream.engine.judging import memory_of
 from dynacd_stream.engine.state import KEPT_WEIGHTS, Home, State, Window
-from dynacd_stream.engine.watching import watch_of
 from dynacd_stream.explanation.fitted import FittedNetwork
 from dynacd_stream.monitor.catalogue import Catalogue
 from dynacd_stream.settings import Tuning
@@ -81,8 +81,8 @@ class Checkpoint:
         return FittedNetwork(self.state.scorer, self.names, self.labels, self.state.weights_of)
 
     @cached_property
-    def watch(self) -> Watch:
-        return watch_of(self.state, self.tuning)
+    def memory(self) -> Memory:
+        return memory_of(self.state, self.tuning)
 
 
 def load(reading: BeginRead, name: str, home: Home | None = None) -> Checkpoint:

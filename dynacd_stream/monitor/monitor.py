@@ -208,7 +208,7 @@ class Monitor:
         from dynacd_stream.explanation.node import node_rows
 
         current = self._closed()
-        return list(node_rows(current.fitted, current.watch, limit, offset))
+        return list(node_rows(current.fitted, current.memory, limit, offset))
 
     @overload
     def explain(self, first: str) -> "NodeExplanation": ...
@@ -225,7 +225,7 @@ class Monitor:
         if second is not None:
             return explain(self.fitted(), first, second, table)
         current = self._closed()
-        return explain_node(current.fitted, current.watch, first, table)
+        return explain_node(current.fitted, current.memory, first, table)
 
     def fitted(self) -> "FittedNetwork":
         """The current fit, an open period included."""

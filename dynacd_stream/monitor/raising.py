@@ -26,15 +26,15 @@ class Raising:
     def __init__(self, draft: Draft, move: Move, names: Sequence[str], tuning: Tuning) -> None:
         self._draft, self._move, self._names, self._tuning = draft, move, names, tuning
         self._network, self._fitted = draft.base.network.name, move.fitted(names)
-        watch = move.step.state.watch
+        memory = move.step.state.memory
         self._table, ignored = labels_in_force(draft.settings), Patterns(draft.settings.ignore)
         self.alerts = [
             (labelled(alert, self._table), pair)
             for alert, pair in (*self._of_incidents(), *self._of_pairs())
-            # A node that has just been put under `ignore` seems to fall silent.
-            if not (alert.signal == "silence" and str(alert.source) in ignored)
+            # A node that has just been put under `ignore` only seems to lose its partners.
+            if not (alert.measure == "partners" and str(alert.source) in ignored)
         ]
-        self.going_on = set(map(self._id_of, watch.open if watch else ()))
+        self.going_on = set(map(self._id_of, memory.open if memory else ()))
 
     def _of_incidents(self) -> Iterator[Keyed]:
         ids = self._move.step.state.window.nodes
@@ -85,7 +85,7 @@ class Raising:
             yield alert, step.pairs.item(row)
 
     def _id_of(self, incident: Incident) -> str:
-        kind, size = ("volume", 2) if incident.signal == "burst" else ("node", 1)
+        kind, size = incident.row.kind, 2 if incident.row.subject == "link" else 1
         names = sorted(self._names[node] for node in incident.nodes[:size])
         return alert_id(self._network, self._label_of(incident), "", kind, *names)
 

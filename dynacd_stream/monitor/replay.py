@@ -10,7 +10,8 @@ from dynacd_stream.core.arrays import NO_KEYS, Ints, among
 from dynacd_stream.core.errors import InputError
 from dynacd_stream.core.keys import linked_pairs
 from dynacd_stream.detection.activity import RECENT
-from dynacd_stream.engine.engine import Engine, Revision, Step
+from dynacd_stream.engine.engine import Engine, Revision
+from dynacd_stream.engine.pairs import Step
 from dynacd_stream.engine.state import KEPT_WEIGHTS, State, Window
 from dynacd_stream.explanation.fitted import FittedNetwork
 from dynacd_stream.monitor.catalogue import Catalogue
@@ -79,7 +80,7 @@ def refit(draft: Draft, engine: Engine, *, cold: bool, rescore: bool) -> Replay:
     base = draft.base
     if base.state.model is None:
         raise InputError("there is nothing to refit before a snapshot is applied and complete")
-    step = engine.refit(base.state, cold=cold, rescore=rescore)
+    step = engine.refit(base.state, cold=cold, everything=rescore)
     return Replay(step.state, _in_place(draft, engine, step), recounted=rescore)
 
 

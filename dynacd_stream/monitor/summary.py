@@ -24,7 +24,7 @@ def summarise(state: State, names: Sequence[str], kept: State) -> dict[str, Any]
         "nodes": history.n_nodes,
         "pairs": history.n_pairs,
         "communities": fitted.n_communities,
-        "structure": state.watch and state.watch.structure,
+        "structure": state.memory and state.memory.structure,
         "wanted_communities": progress.wanted_k,
         "warmed_up": kept.progress.warmed_up,
         "fit": progress.start,

@@ -16,7 +16,7 @@ from dynacd_stream.core.errors import InputError
 from dynacd_stream.core.labels import label_time
 from dynacd_stream.detection import rule
 from dynacd_stream.detection.scores import Scores
-from dynacd_stream.engine.watching import watch_of
+from dynacd_stream.engine.judging import memory_of
 from dynacd_stream.explanation.incidents import Notice
 from dynacd_stream.explanation.node import NodeExplanation, explain_node
 from dynacd_stream.explanation.pair import Explanation, explain
@@ -65,7 +65,7 @@ class DynACDDetector(base.AnomalyDetector):
         None, or a NumPy generator, draws one.
     warmup, threshold, routine_share
         The monitor's settings too. The last two decide when Q is too common to alert on.
-    budget, alert_on
+    budget, alert_on, alert_off
         The monitor's settings, for `alerts`.
 
     Examples
@@ -99,6 +99,7 @@ class DynACDDetector(base.AnomalyDetector):
         threshold: float = _DEFAULTS.threshold,
         budget: float = _DEFAULTS.budget,
         alert_on: str | Sequence[str] = _DEFAULTS.alert_on,
+        alert_off: str | Sequence[str] | None = _DEFAULTS.alert_off,
         routine_share: float = _DEFAULTS.routine_share,
         window: int = _DEFAULTS.window,
         warmup: int = _DEFAULTS.warmup,
@@ -107,7 +108,7 @@ class DynACDDetector(base.AnomalyDetector):
         seed: Seed = _DEFAULTS.seed,
     ) -> None:
         self.source, self.target, self.time, self.weight = source, target, time, weight
-        self.budget, self.alert_on = budget, alert_on
+        self.budget, self.alert_on, self.alert_off = budget, alert_on, alert_off
         self.period, self.timezone, self.snapshot_size = period, timezone, snapshot_size
         self.score, self.directed = score, directed
         self.n_communities, self.affinity, self.seed = n_communities, affinity, seed
@@ -232,7 +233,7 @@ class DynACDDetector(base.AnomalyDetector):
         if (past := self._stream.snapshot.past) is None:
             raise InputError("no snapshot has closed yet: learn some edges, then call flush()")
         if target is None:
-            return explain_node(past.fitted, watch_of(past.state, self._tuning), source)
+            return explain_node(past.fitted, memory_of(past.state, self._tuning), source)
         return explain(past.fitted, source, self._node({self.target: target}, self.target))
 
     def _read(self, x: Mapping[Any, Any], *, to_learn: bool = False) -> Event:

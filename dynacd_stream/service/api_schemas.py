@@ -1,11 +1,12 @@
 """What the JSON API takes and gives."""
 
 from datetime import datetime
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from dynacd_stream.core.alert import AlertState, AlertVerdict, Kind, Priority, Signal
+from dynacd_stream.core.alert import AlertState, AlertVerdict, Kind, Priority
+from dynacd_stream.core.signals import SIGNALS
 from dynacd_stream.monitor.outcome import Verdict
 from dynacd_stream.settings.durations import Duration
 from dynacd_stream.settings.reading import FormatOptions
@@ -14,6 +15,11 @@ from dynacd_stream.store.alerts import Progress
 from dynacd_stream.store.reviews import Action
 
 TOTAL = "X-Total-Count"
+
+if TYPE_CHECKING:
+    Signal = str
+else:
+    Signal = Literal[tuple(SIGNALS)]
 
 # PostgreSQL cannot compare text that holds a NUL.
 Text = Annotated[str, Field(pattern=r"^[^\x00]*$")]

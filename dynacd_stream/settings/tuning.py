@@ -2,9 +2,10 @@
 
 from typing import Annotated, Any, Literal, get_args
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validator
 
 from dynacd_stream.core.alert import Kind
+from dynacd_stream.core.signals import SIGNALS
 
 
 class Tuning(BaseModel):
@@ -26,10 +27,14 @@ class Tuning(BaseModel):
     budget: float = Field(
         default=3, ge=0, le=1000, description="Alerts of high priority in an ordinary snapshot."
     )
-    alert_on: tuple[Kind, ...] = Field(
+    alert_on: tuple[str, ...] = Field(
         default=("q", "misfit", "node", "volume"),
         min_length=1,
-        description="The kinds that may alert, with commas. q alone is the paper's plain score.",
+        description="Kinds or signals that may alert, with commas. q alone is the paper's score.",
+    )
+    # None and not (), as river cannot clone a detector that has an empty tuple for a parameter.
+    alert_off: tuple[str, ...] | None = Field(
+        default=None, description="Kinds or signals that never alert, whatever alert_on says."
     )
     routine_share: float = Field(
         default=0.005,
@@ -54,15 +59,26 @@ class Tuning(BaseModel):
     @property
     def is_plain(self) -> bool:
         """Q alerts by itself, and with none of the conditions that keep it quiet."""
-        return self.alert_on in (("q",), ("q", "feed"))
+        return self.alert_on in (("q",), ("q", "feed")) and self.allows("q")
 
-    @field_validator("alert_on", mode="before")
+    def allows(self, name: str) -> bool:
+        """Whether a signal, or a pair's "q" or "misfit", may alert."""
+        own = {name, SIGNALS[name].kind} if name in SIGNALS else {name}
+        return not own.isdisjoint(self.alert_on) and own.isdisjoint(self.alert_off or ())
+
+    @field_validator("alert_on", "alert_off", mode="before")
     @classmethod
-    def _kinds(cls, given: Any) -> Any:
+    def _kinds_and_signals(cls, given: Any, info: ValidationInfo) -> Any:
         listed = [given] if isinstance(given, str) else given
         if not isinstance(listed, list | tuple | set | frozenset):
             return given
-        kinds = {word.strip().lower() for each in listed for word in str(each).split(",")}
-        if unknown := sorted(kinds - set(get_args(Kind))):
-            raise ValueError(f"{unknown[0]!r} is no kind of alert: use q, misfit, node or volume")
-        return tuple(kind for kind in get_args(Kind) if kind in kinds)
+        words = {word.strip().lower() for each in listed for word in str(each).split(",")} - {""}
+        known = [*get_args(Kind), *SIGNALS]
+        if unknown := sorted(words - set(known)):
+            raise ValueError(
+                f"{unknown[0]!r} is no kind of alert or signal: use {', '.join(known)}"
+            )
+        if info.field_name == "alert_off" and "feed" in words:
+            raise ValueError("feed alerts cannot be turned off")
+        chosen = tuple(word for word in known if word in words)
+        return chosen if info.field_name == "alert_on" else chosen or None

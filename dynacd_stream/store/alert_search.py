@@ -6,10 +6,10 @@ from typing import Any, Literal, NamedTuple
 
 import sqlalchemy as sa
 
-from dynacd_stream.core.alert import SIGNALS, Alert
 from dynacd_stream.core.errors import InputError
 from dynacd_stream.core.labels import label_time
 from dynacd_stream.core.node_labels import Labels
+from dynacd_stream.core.signals import SIGNALS
 from dynacd_stream.store import alerts as stored
 from dynacd_stream.store.networks import Network
 from dynacd_stream.store.schema import alerts, snapshots
@@ -71,7 +71,7 @@ def find(
         return Found(len(seqs), _fetched(connection, network, seqs[offset:][:limit]))
     total = _count(connection, clause)
     if fold:
-        incidents = stored.by_index(alerts.c.signal.in_(SIGNALS))
+        incidents = stored.by_index(alerts.c.signal.in_(list(SIGNALS)))
         parents = sa.select(alerts.c.id).where(clause, incidents).correlate(None)
         is_folded = stored.by_index(alerts.c.parent.in_(parents))
         total, clause = total - _count(connection, clause & is_folded), clause & ~is_folded

@@ -9,6 +9,7 @@ import sqlalchemy as sa
 
 from dynacd_stream.core.alert import PAIR_KINDS, PENDING_STATES, Alert
 from dynacd_stream.core.errors import InputError, NotFoundError
+from dynacd_stream.core.signals import signals_about
 from dynacd_stream.store import deliveries, nodes
 from dynacd_stream.store.networks import Network
 from dynacd_stream.store.schema import alerts
@@ -46,7 +47,8 @@ class Filter(NamedTuple):
             members = sa.type_coerce(alerts.c.partners, sa.Text)
             is_member = sa.func.replace(members, json.dumps(self.node), "") != members
             is_end = (alerts.c.source == self.node) | (alerts.c.target == self.node)
-            clauses.append(by_index(is_end | ((alerts.c.signal == "ring") & is_member)))
+            is_member &= alerts.c.signal.in_(signals_about("group"))
+            clauses.append(by_index(is_end | is_member))
         return sa.and_(*clauses)
 
 

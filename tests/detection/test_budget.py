@@ -3,13 +3,17 @@ import pytest
 
 from dynacd_stream.detection import budget
 
+SHARES = {"strangers": 1.0, "surge": 0.55, "pair": 0.15}
+
 
 def listed(days, limit):
     """How many candidates each day puts on the short list."""
     rounds, counts = [], []
     for today in days:
         today = {contest: sorted(each, reverse=True) for contest, each in today.items()}
-        counts.append(sum(cut.places for cut in budget.cuts(rounds, today, limit).values()))
+        counts.append(
+            sum(each.places for each in budget.allowances(rounds, today, SHARES, limit).values())
+        )
         rounds.append(budget.remembered(today, counts[-1], limit))
     return np.array(counts)
 

@@ -119,6 +119,25 @@ def test_only_the_kinds_asked_for_alert():
     assert [signal for _, signal, _ in short_list(dumps, alert_on=["node", "q"])] == ["scan"]
 
 
+@pytest.mark.parametrize(
+    ("settings", "expected"),
+    [
+        ({"alert_off": "scan"}, ["burst"]),
+        ({"alert_off": "volume"}, ["scan"]),
+        ({"alert_on": "scan,silence"}, ["scan"]),
+        ({"alert_on": "scan,burst", "alert_off": "node"}, ["burst"]),
+    ],
+)
+def test_signals_are_turned_on_and_off_one_by_one(settings, expected):
+    dumps = with_incident("burst", with_incident("scan", calm(weighted=True)))
+    assert [signal for _, signal, _ in short_list(dumps, **settings)] == expected
+
+
+def test_without_floods_their_bursts_stand_alone():
+    found = short_list(with_incident("flood", calm(weighted=True)), alert_off="flood")
+    assert {signal for _, signal, _ in found} == {"burst"}
+
+
 def test_nothing_alerts_in_warm_up_and_a_short_window_is_enough():
     dumps = link(with_incident("scan", calm()), [("n5", other) for other in STRANGERS], 2)
     assert short_list(dumps, window=3) == [(WHEN, "scan", "n0")]

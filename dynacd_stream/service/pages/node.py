@@ -118,9 +118,9 @@ def node_view(
 
 
 def _is_new(history: NodeHistory, at: int, alert: Alert | None) -> Mask:
-    """A creep gathers its partners over several snapshots."""
+    """An alert may have gathered its new partners over several snapshots."""
     is_new: Mask = history.first == at
-    if alert and alert.signal == "creep":
+    if alert and alert.measure == "new partners":
         numbers = history.network.numbers
         gathered = sorted(numbers[name] for name in alert.partners if name in numbers)
         is_new |= among(history.partners, np.array(gathered, np.int64))

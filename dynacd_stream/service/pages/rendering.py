@@ -13,6 +13,7 @@ from markupsafe import Markup
 
 from dynacd_stream import __version__
 from dynacd_stream.core.alert import Alert
+from dynacd_stream.core.signals import signals_about
 from dynacd_stream.core.text import clip, counted, printable
 
 _LONGEST_GIST = 200
@@ -38,7 +39,7 @@ def gist(alert: Alert) -> str:
     """For a line that begins with the alert's nodes: its reason, less their first mention."""
     ends = [rf"(node )?{re.escape(end)}( \(.*?\))?" for end in (alert.source, alert.target) if end]
     opening = rf"(The link (from|between) )?{' (and|to) '.join(ends)} (?=[a-z])"
-    match = re.match(opening, alert.reason) if alert.signal != "ring" else None
+    match = None if alert.signal in signals_about("group") else re.match(opening, alert.reason)
     rest = prose(alert.reason[match.end() :] if match else f"· {alert.reason}")[:_LONGEST_GIST]
     # A node's first sentence has its figures, while a pair's may have nothing but the date.
     if alert.kind == "node":

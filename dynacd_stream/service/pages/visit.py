@@ -7,8 +7,9 @@ from typing import Any, get_args
 from fastapi import Request
 from fastapi.responses import HTMLResponse, Response
 
-from dynacd_stream.core.alert import SIGNALS, AlertState, Kind, Priority
+from dynacd_stream.core.alert import AlertState, Kind, Priority
 from dynacd_stream.core.errors import InputError
+from dynacd_stream.core.signals import SIGNALS
 from dynacd_stream.core.text import clip
 from dynacd_stream.monitor import Monitor
 from dynacd_stream.monitor.labelling import labels_in_force
@@ -26,7 +27,7 @@ CHOICES = {
     "sort": get_args(Order),
     "state": get_args(AlertState),
     "kind": get_args(Kind),
-    "signal": SIGNALS,
+    "signal": tuple(SIGNALS),
 }
 HEADERS = {
     "Content-Security-Policy": f"{POLICY}; frame-ancestors 'none'",

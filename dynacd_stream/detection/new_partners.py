@@ -13,37 +13,43 @@ from dynacd_stream.core.arrays import Floats, Ints, Mask
 from dynacd_stream.detection.activity import Activity, Counts, FirstLinks
 from dynacd_stream.detection.scores import Scorer
 
+# In a node's habit, each snapshot counts for this share of the one after it.
 _DECAY = 0.8
-# A node with little past is taken to have this many snapshots of the average node's.
-_IMAGINED_SNAPSHOTS = 0.3
+# A prior for a node with little past: this many snapshots of the average node's behaviour.
+_PRIOR_SNAPSHOTS = 0.3
+# Growth up to this quantile of a node's peers is ordinary. The tail is fitted above it.
 _ORDINARY_SHARE = 0.8
-_IMAGINED_EXCESSES, _IMAGINED_EXCESS = 5, 0.4
+# A prior for that tail: so many excesses, of this size each.
+_PRIOR_EXCESSES, _PRIOR_EXCESS = 5, 0.4
+# With fewer newcomers than this, they are compared with all nodes and not with each other.
 _FEWEST_PEERS = 20
 # This share of any node's picks follows no pattern, which bounds the evidence of one link.
 _AT_RANDOM = 0.1
-_MIXING_STEPS, _MIXING_SAMPLE, _IMAGINED_PICKS = 20, 5000, 5
-# Strangers are those already there: a partner who is new is what growth looks like.
+# The mixture's EM: its steps, the links that it looks at, and a prior for each component.
+_MIXING_STEPS, _MIXING_SAMPLE, _PRIOR_PICKS = 20, 5000, 5
+# Linking to a node that has just joined is ordinary growth, so it lowers the log-odds.
 _NEW_PARTNER = -1.5
+# The share of random links that get an answer, and of odd nodes that are answered as usual.
 _STRAYS_ANSWERED, _ANSWERED_AS_USUAL = 0.05, 0.2
 # One node's links share their cause, so however many there are, they count as at most this many.
 _MOST_INDEPENDENT_LINKS = 40
 
 
-class Before(NamedTuple):
+class LastFit(NamedTuple):
     """The last fit, and each of today's nodes as a number in it, or -1."""
 
     fit: Scorer
     origins: Ints
 
 
-class Strangers(NamedTuple):
+class NewPartners(NamedTuple):
     """`excess` and `evidence` are by node, and the rest by first link.
 
     Attributes:
         excess: How far the number of first-time partners exceeds the node's habit.
         evidence: That, with their choice and their answers.
         familiarity: How much likelier than a random one this partner was, by the past alone.
-        most_familiar: The same, by whichever account makes it likeliest.
+        most_familiar: The same, by whichever cause makes it likeliest.
         unanswered: What the answer, or its absence, adds.
         unconnected: Both were known, and had no partner in common.
     """
@@ -56,7 +62,7 @@ class Strangers(NamedTuple):
     unconnected: Mask
 
 
-def weigh_strangers(activity: Activity, before: Before) -> Strangers:
+def weigh_new_partners(activity: Activity, before: LastFit) -> NewPartners:
     links, new = activity.first_links, activity.first_time[:, -1]
     known = activity.known & (before.origins >= 0)
     pool = np.flatnonzero(known & activity.active)
@@ -64,51 +70,51 @@ def weigh_strangers(activity: Activity, before: Before) -> Strangers:
     habit = _habits(activity, level)
     both_known = known[links.node] & known[links.partner]
 
-    # Four accounts of a pick: communities, shared neighbours, a sought-after partner, and chance.
-    accounts = np.ones((4, len(links.node)))
-    usual_appeal = accounts[2].copy()
+    # A pick has four explanations: communities, shared neighbours, a popular partner, and chance.
+    causes = np.ones((4, len(links.node)))
+    usual_appeal = causes[2].copy()
     if len(pool):
-        accounts[:2, both_known] = _closeness(links, both_known, before, pool)
+        causes[:2, both_known] = _closeness(links, both_known, before, pool)
         appeal, average = habit[links.partner], habit[pool].mean() + 1e-9
-        accounts[2] = (new[links.partner] - 1 + appeal) / (level + average)
+        causes[2] = (new[links.partner] - 1 + appeal) / (level + average)
         usual_appeal = (1 - _AT_RANDOM) * appeal / average + _AT_RANDOM
-    votes = 1 / new[links.node]
-    mix = _mix(accounts[:, both_known], votes[both_known])
-    by_appeal = _AT_RANDOM + (1 - _AT_RANDOM) * accounts[2]
-    ratios = np.where(known[links.node], mix @ accounts, by_appeal)
+    weights = 1 / new[links.node]
+    mix = _mix(causes[:, both_known], weights[both_known])
+    by_appeal = _AT_RANDOM + (1 - _AT_RANDOM) * causes[2]
+    ratios = np.where(known[links.node], mix @ causes, by_appeal)
     choice = np.where(known[links.partner], -np.log(ratios), _NEW_PARTNER)
-    most_familiar, unconnected = accounts.max(axis=0), accounts[1] == 0
-    accounts[2] = usual_appeal
+    most_familiar, unconnected = causes.max(axis=0), causes[1] == 0
+    causes[2] = usual_appeal
 
-    unanswered, damping = _unanswered(links, votes), 1 / (1 + new / _MOST_INDEPENDENT_LINKS)
+    unanswered, damping = _unanswered(links, weights), 1 / (1 + new / _MOST_INDEPENDENT_LINKS)
     answers = np.logaddexp(
         math.log(_ANSWERED_AS_USUAL),
         math.log(1 - _ANSWERED_AS_USUAL) + damping * links.added_up(unanswered),
     )
     excess = _excess(new, habit, activity.active, known)
     evidence = excess + damping * links.added_up(choice) + answers
-    familiarity = np.where(both_known, mix @ accounts, 1.0)
-    return Strangers(excess, evidence, familiarity, most_familiar, unanswered, unconnected)
+    familiarity = np.where(both_known, mix @ causes, 1.0)
+    return NewPartners(excess, evidence, familiarity, most_familiar, unanswered, unconnected)
 
 
 def _level(new: Counts) -> float:
-    """How eventful the snapshot is: the mean of first-time partners, but for one flooded node's."""
+    """The snapshot's mean of first-time partners, with the top 1% of nodes capped."""
     return float(np.minimum(new, max(np.quantile(new, 0.99), 1)).mean()) if len(new) else 0.0
 
 
 def _habits(activity: Activity, level: float) -> Floats:
-    """The first-time partners to expect of each node, in a snapshot as eventful as this one."""
+    """The first-time partners to expect of each node, in a snapshot of this level."""
     # Every link of the history's first snapshot is a first-time one, which says nothing.
     columns = slice(1 if activity.partners.shape[1] > activity.now else 0, -1)
     new, active = activity.first_time[:, columns], activity.partners[:, columns] > 0
     if new.shape[1]:
-        # An earlier scan is no habit.
+        # Capped, so that an earlier scan does not count as a habit.
         typical = np.sort(new, axis=1)[:, new.shape[1] * 2 // 3]
         new = np.minimum(new, 2 * typical[:, None] + 4)
     levels = np.maximum(new.sum(axis=0), 1) / np.maximum(active.sum(axis=0), 1)
     weights = _DECAY ** np.arange(len(levels), 0, -1)
-    imagined = _IMAGINED_SNAPSHOTS * (levels[-4:].mean() if len(levels) else 1.0)
-    share = (new @ weights + imagined) / (active @ (weights * levels) + imagined)
+    prior = _PRIOR_SNAPSHOTS * (levels[-4:].mean() if len(levels) else 1.0)
+    share = (new @ weights + prior) / (active @ (weights * levels) + prior)
     return np.where(activity.known, level * share, 0.0)
 
 
@@ -122,8 +128,8 @@ def _excess(new: Counts, habit: Floats, active: Mask, known: Mask) -> Floats:
         peers = growth[group if group.sum() >= _FEWEST_PEERS else active]
         ordinary = np.quantile(peers, _ORDINARY_SHARE) if len(peers) else 0.0
         excesses = peers[peers > ordinary + 1e-9] - ordinary
-        imagined = _IMAGINED_EXCESSES * _IMAGINED_EXCESS
-        unit = (excesses.sum() + imagined) / (len(excesses) + _IMAGINED_EXCESSES)
+        prior = _PRIOR_EXCESSES * _PRIOR_EXCESS
+        unit = (excesses.sum() + prior) / (len(excesses) + _PRIOR_EXCESSES)
         # Where few nodes gain any partner, the tail starts further out.
         rarity = math.log((1 - _ORDINARY_SHARE) * (len(peers) + 5) / (len(excesses) + 1))
         above = (growth[group] - ordinary) / unit + rarity * (growth[group] > ordinary + 1e-9)
@@ -131,7 +137,7 @@ def _excess(new: Counts, habit: Floats, active: Mask, known: Mask) -> Floats:
     return found
 
 
-def _closeness(links: FirstLinks, chosen: Mask, before: Before, pool: Ints) -> list[Floats]:
+def _closeness(links: FirstLinks, chosen: Mask, before: LastFit, pool: Ints) -> list[Floats]:
     """A partner against the average one in the pool: by communities, and by shared neighbours."""
     tally, graph, pool = before.fit.leave_one_out, before.fit.graph, before.origins[pool]
     node, partner = before.origins[links.node], before.origins[links.partner]
@@ -149,22 +155,22 @@ def _closeness(links: FirstLinks, chosen: Mask, before: Before, pool: Ints) -> l
     return [by_rates[chosen], by_neighbours[chosen]]
 
 
-def _mix(accounts: Floats, votes: Floats) -> Floats:
-    """How this network's picks divide among the accounts. Each node has one vote, as has a scan."""
-    every = slice(None, None, len(votes) // _MIXING_SAMPLE + 1)
-    accounts, votes = accounts[:, every], votes[every]
-    mix = np.full(len(accounts), 1 / len(accounts))
+def _mix(causes: Floats, weights: Floats) -> Floats:
+    """The mixture's shares. A link weighs 1 / its node's count, so that no scanner dominates."""
+    every = slice(None, None, len(weights) // _MIXING_SAMPLE + 1)
+    causes, weights = causes[:, every], weights[every]
+    mix = np.full(len(causes), 1 / len(causes))
     for _ in range(_MIXING_STEPS):
-        mix = mix * (accounts @ (votes / (mix @ accounts))) + _IMAGINED_PICKS
+        mix = mix * (causes @ (weights / (mix @ causes))) + _PRIOR_PICKS
         mix /= mix.sum()
     return np.asarray((1 - _AT_RANDOM) * mix + _AT_RANDOM * np.eye(len(mix))[-1])
 
 
-def _unanswered(links: FirstLinks, votes: Floats) -> Floats:
+def _unanswered(links: FirstLinks, weights: Floats) -> Floats:
     """Nothing where links are never answered, or always are."""
     mutual = links.sent & links.received
     if mutual.all():
         return np.zeros(len(mutual))
-    usual = (votes[mutual].sum() + 1) / (votes.sum() + 2)
+    usual = (weights[mutual].sum() + 1) / (weights.sum() + 2)
     stray = min(usual, _STRAYS_ANSWERED)
     return np.where(mutual, math.log(stray / usual), math.log((1 - stray) / (1 - usual)))

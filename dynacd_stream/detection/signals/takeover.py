@@ -1,22 +1,59 @@
-"""Takeovers: a node whose first-time partners are, nearly exactly, another node's circle."""
+"""takeover: a node whose first-time partners are, nearly exactly, another node's partners."""
 
 import math
+from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
-from dynacd_stream.core.arrays import Floats, Ints, Mask
+from dynacd_stream.core.arrays import Floats, Ints, Mask, among
+from dynacd_stream.core.wording import Wording, rounded
 from dynacd_stream.detection.activity import Activity
+from dynacd_stream.detection.incidents import Details, Finding
 from dynacd_stream.detection.neighbours import Neighbours
-from dynacd_stream.detection.strangers import Strangers
+from dynacd_stream.detection.new_partners import NewPartners
+from dynacd_stream.detection.signals.base import Candidate
+from dynacd_stream.detection.signals.growth import Growth, closing_sentences
 from dynacd_stream.model.native.compiler import kernel
 
+# Fewer partners than this are shared by chance all the time.
 _FEWEST_TAKEN = 5
+# What each of the owner's partners that was not taken takes off the log-odds.
 _LEFT_OUT = -3.0
-# These bound the cost. A hub is in so many circles that it points at none.
+# These bound the cost. A hub is a partner of so many nodes that it points at none of them.
 _MOST_SUSPECTS, _LARGEST_CIRCLE = 2000, 2000
 
 
-def find_takeovers(activity: Activity, strangers: Strangers) -> tuple[Floats, Ints]:
+class Takeovers(Growth):
+    name, share, floor = "takeover", 0.25, 10
+
+    @cached_property
+    def _found(self) -> tuple[Floats, Ints]:
+        return find_takeovers(self.activity, self.seen.new_partners)
+
+    def measure(self) -> Floats:
+        return self._found[0]
+
+    def details(self, candidate: Candidate) -> Details:
+        figures, partners, _ = super().details(candidate)
+        owner = self._found[1].item(candidate.nodes[0])
+        circle = self.activity.partners_of(owner)
+        figures |= {"circle": len(circle), "owner_is_silent": not self.activity.active[owner]}
+        return Details(figures, partners[among(partners, circle)], owner)
+
+    @staticmethod
+    def sentences(finding: Finding, words: Wording) -> Iterator[str]:
+        node, (figures, partners, owner) = words(finding.incident.nodes[0]), finding.details
+        assert owner is not None
+        gone = ", which has fallen silent" if figures["owner_is_silent"] else ""
+        yield (
+            f"{node} took on {len(partners):,} of the {rounded(figures['circle'])} partners "
+            f"of {words(owner)}{gone}. All of those are new to it."
+        )
+        yield from closing_sentences(finding.details, words)
+
+
+def find_takeovers(activity: Activity, strangers: NewPartners) -> tuple[Floats, Ints]:
     """For each node, the evidence, and whose circle it took."""
     links, new, active = activity.first_links, activity.first_time[:, -1], activity.active
     size = max((active & activity.known).sum(), 1)

@@ -1,0 +1,20 @@
+"""One detector to a file. `core/signals.py` lists them, and `base.py` says what each provides."""
+
+from pkgutil import resolve_name
+
+from dynacd_stream.core.signals import SIGNALS
+from dynacd_stream.detection.observation import Observation
+from dynacd_stream.detection.signals.base import Detector
+
+
+def detector_of(signal: str) -> type[Detector]:
+    found: type[Detector] = resolve_name(SIGNALS[signal].detector)
+    return found
+
+
+def detectors_for(seen: Observation) -> dict[str, Detector]:
+    """By signal, in the table's order. Signals that name the same class share one object."""
+    by_signal: dict[str, Detector] = {}
+    made = {each: each(seen, by_signal) for each in dict.fromkeys(map(detector_of, SIGNALS))}
+    by_signal.update((signal, made[detector_of(signal)]) for signal in SIGNALS)
+    return by_signal
