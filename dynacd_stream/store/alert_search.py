@@ -6,6 +6,7 @@ from typing import Any, Literal, NamedTuple
 
 import sqlalchemy as sa
 
+from dynacd_stream.core.alert import Alert
 from dynacd_stream.core.errors import InputError
 from dynacd_stream.core.labels import label_time
 from dynacd_stream.core.node_labels import Labels
