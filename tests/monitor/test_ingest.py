@@ -1,4 +1,7 @@
+import io
+
 import numpy as np
+import polars as pl
 import pytest
 import sqlalchemy as sa
 
@@ -142,6 +145,32 @@ def test_networks_in_one_store_stay_apart(db_url):
         calls.retract(day(4))
         assert contents(mail) == before
         assert mail.check() == calls.check() == []
+
+
+@pytest.mark.parametrize("fetch", [sa.Result.all, lambda result: result], ids=["rows", "result"])
+def test_rows_from_sqlalchemy_are_edges(sqlite_url, fetch):
+    pairs, wide = "VALUES ('a', 'b'), ('b', 'c')", "VALUES ('a', 'b', 3)"
+    with sa.create_engine("sqlite://").connect() as source, Monitor(sqlite_url) as monitor:
+        monitor.ingest(fetch(source.execute(sa.text(pairs))), label="1")
+        assert sorted(sorted([p["source"], p["target"]]) for p in monitor.pairs()) == [
+            ["a", "b"],
+            ["b", "c"],
+        ]
+        with pytest.raises(InputError, match=r"edge 1 is not a \(source, target\) pair"):
+            monitor.ingest(fetch(source.execute(sa.text(wide))), label="2")
+
+
+def test_a_list_may_mix_kinds_of_input(sqlite_url, tmp_path):
+    (file := tmp_path / "2.csv").write_text("source,target\na,b\nb,d\n")
+    frame = pl.DataFrame({"source": ["a", "b"], "target": ["b", "e"]})
+    stream, edges = io.BytesIO(b"source,target\na,b\nb,f\n"), {("a", "b"), ("b", "g")}
+    with Monitor(sqlite_url) as monitor:
+        first = Snapshot.from_edges("1", [("a", "b"), ("b", "c")])
+        assert [o.edges for o in monitor.ingest([first, file, frame, stream, edges])] == [2] * 5
+        assert {p[end] for p in monitor.pairs() for end in ("source", "target")} == set("abcdefg")
+        assert monitor.ingest([]) == []
+        with pytest.raises(InputError, match="cannot read snapshots from a float"):
+            monitor.ingest([first, 1.5])
 
 
 def test_names_stay_text(db_url):
