@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from concurrent.futures import Future, wait
 from dataclasses import dataclass
-from importlib import import_module
+from pkgutil import resolve_name
 from typing import Any
 
 from dynacd_stream.core.errors import DynacdError
@@ -14,6 +14,15 @@ from dynacd_stream.settings import HookSettings
 
 Message = dict[str, Any]
 GLANCE_SECONDS = 0.05
+# Given as text, so that a kind's dependencies are imported only when it is used.
+_HOOK_CLASSES = {
+    "alertmanager": "dynacd_stream.hooks.alertmanager:AlertmanagerHook",
+    "apprise": "dynacd_stream.hooks.apprise:AppriseHook",
+    "command": "dynacd_stream.hooks.command:CommandHook",
+    "file": "dynacd_stream.hooks.file:FileHook",
+    "python": "dynacd_stream.hooks.python:PythonHook",
+    "webhook": "dynacd_stream.hooks.webhook:WebhookHook",
+}
 
 
 class DeliveryError(DynacdError):
@@ -72,16 +81,14 @@ class BlockingDestination(Destination):
     def send(self, message: Message, deadline: Deadline) -> None:
         if self._call is not None and not self._call.done():
             raise DeliveryError("timed out: an earlier call has still not returned")
-        self._call = call = _in_background(lambda: self.write(message))
+        self._call = call = _on_daemon_thread(lambda: self.write(message))
         while not wait([call], GLANCE_SECONDS).done:
             deadline.check()
         call.result()
 
 
 def destination_for(settings: HookSettings) -> Destination:
-    """Each kind lives in the module of its name, which is imported only when it is used."""
-    module = import_module(f"{__package__}.{settings.kind}")
-    destination: Destination = getattr(module, f"{settings.kind.title()}Hook")(settings)
+    destination: Destination = resolve_name(_HOOK_CLASSES[settings.kind])(settings)
     return destination
 
 
@@ -90,7 +97,7 @@ def unforeseen(error: BaseException) -> DeliveryError:
     return DeliveryError(f"raised {type(error).__name__}", detail=str(error))
 
 
-def _in_background(work: Callable[[], None]) -> Future[None]:
+def _on_daemon_thread(work: Callable[[], None]) -> Future[None]:
     """Not an executor, whose threads would keep the process from exiting."""
     future: Future[None] = Future()
 
