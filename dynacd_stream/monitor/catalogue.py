@@ -1,4 +1,4 @@
-"""A network's snapshots in their order."""
+"""A network's snapshots, in time order."""
 
 import re
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ class Catalogue:
 
     @cached_property
     def closed(self) -> list[Entry]:
-        """The applied snapshots whose periods are over."""
+        """The applied snapshots that expect no more rows or parts."""
         return [e for e in self.entries if e.state == "applied" and not e.is_open]
 
     @cached_property

@@ -1,4 +1,4 @@
-"""A snapshot's rows as edges and weights, added to what its label holds already."""
+"""A snapshot's rows as edges and weights, added to those already stored under its label."""
 
 from collections.abc import Iterator, Sequence
 from functools import partial
@@ -18,7 +18,7 @@ from dynacd_stream.store.snapshots import Content
 
 
 class Gathered(NamedTuple):
-    """`loops` counts the self-loops among the rows that were not counted before."""
+    """`runs` fingerprints the rows (see `repeats`). `loops` counts self-loops in the new rows."""
 
     edges: Ints
     weights: Weights
@@ -27,7 +27,7 @@ class Gathered(NamedTuple):
 
 
 def gathered(snapshot: Snapshot, ids: Ints, directed: bool, earlier: Content | None) -> Gathered:
-    """`ids` has one entry for each of its names."""
+    """`ids` gives the id of each name in the snapshot. `earlier` is the content to add to."""
     own = weigh_rows(ids, snapshot.source, snapshot.target, snapshot.row_weights(), directed)
     fresh, runs, stored = parts_of(snapshot), None, None
     if earlier is not None:
@@ -49,18 +49,18 @@ def gathered(snapshot: Snapshot, ids: Ints, directed: bool, earlier: Content | N
 def _unseen(
     snapshot: Snapshot, ids: Ints, directed: bool, runs: list[repeats.Run]
 ) -> tuple[list[Part], list[repeats.Run]]:
-    """The rows that are in none of these runs, and the runs with those rows among them."""
+    """The rows that no run has counted yet, and the list of runs extended by those rows."""
 
     def hashes(part: Part) -> Iterator[repeats.Hashes]:
         for source, target, weight, seconds in part.blocks():
             keys = each_edge_key(ids[source], ids[target], directed)
             yield repeats.row_hashes(keys, weight, seconds)
 
-    held, fresh = Rows(snapshot.source, snapshot.target, snapshot.row_weights()), []
+    rows_in_memory, fresh = Rows(snapshot.source, snapshot.target, snapshot.row_weights()), []
     bounds = pairwise([0, *accumulate(snapshot.parts or [len(snapshot.source)])])
     for part, (first, end) in zip(parts_of(snapshot), bounds, strict=True):
         if runs and repeats.is_whole(runs[0]):
-            source, target, weight, _ = held.at(slice(first, end))
+            source, target, weight, _ = rows_in_memory.at(slice(first, end))
             if repeats.whole(weigh_rows(ids, source, target, weight, directed)) == runs[0]:
                 continue
         new = part.within(repeats.unseen(partial(hashes, part), part.size, runs))
@@ -71,7 +71,7 @@ def _unseen(
 
 
 def _weighed(edges: Ints, parts: Sequence[Part], ids: Ints, directed: bool) -> Volumes:
-    """What these rows add to each of the edges, which include all of theirs."""
+    """The weight that these rows add to each of `edges`, which must include the rows' edges."""
     sums = np.zeros(len(edges))
     for source, target, weight, _ in (rows for part in parts for rows in part.blocks()):
         own = weigh_rows(ids, source, target, weight, directed)

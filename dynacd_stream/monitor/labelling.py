@@ -16,7 +16,7 @@ log = logging.getLogger(__name__)
 
 @dataclass
 class _File:
-    """`table` is the last good one. `problem` is about the version with this `stamp`."""
+    """`table` is the last valid one. `problem` is the error in the file's version `stamp`."""
 
     stamp: object = None
     table: LabelTable = NO_TABLE
@@ -29,7 +29,7 @@ _reading = threading.Lock()
 
 
 def checked_labels(settings: NetworkSettings) -> LabelTable:
-    """For the start of a command or a daemon, when a broken file is best refused."""
+    """The labels, or an error if the file is invalid. For the start of a command or a daemon."""
     file = _current(settings)
     if file.problem:
         raise InputError(file.problem)
@@ -37,7 +37,7 @@ def checked_labels(settings: NetworkSettings) -> LabelTable:
 
 
 def labels_in_force(settings: NetworkSettings) -> LabelTable:
-    """For work that a broken file must not stop."""
+    """The last valid labels. An invalid file is logged once, and does not stop the work."""
     file = _current(settings)
     if file.problem and not file.is_logged:
         file.is_logged = True
@@ -51,7 +51,7 @@ def label_problem(settings: NetworkSettings) -> str | None:
 
 
 def labelled(alert: Alert, table: LabelTable) -> Alert:
-    """With the labels of this table, for each node that it knows."""
+    """The alert, with its nodes' labels updated from the table."""
     if not table:
         return alert
     return alert._replace(

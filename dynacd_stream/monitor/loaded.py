@@ -7,7 +7,7 @@ from copy import copy
 from typing import TYPE_CHECKING
 
 from dynacd_stream.core.errors import ClusterError
-from dynacd_stream.monitor.progress import telling
+from dynacd_stream.monitor.progress import with_progress
 from dynacd_stream.store import networks
 from dynacd_stream.store.database import Database
 
@@ -73,7 +73,7 @@ class Loaded:
             cluster = self._cluster = self._cluster or Cluster(scheduler)
             self._scheduler, on_counted = scheduler, self._on_counted
         return lambda edges, directed: DaskShards.count(
-            cluster, telling(edges, on_counted), directed
+            cluster, with_progress(edges, on_counted), directed
         )
 
     def follow_workers(self) -> None:

@@ -42,8 +42,8 @@ class Monitor:
     Settings are given by name, as in the TOML file: `Monitor(url, threshold=0.8, period="1d")`.
 
     Attributes:
-        on_stage: Called with each stage's name, and at each EM iteration. If it raises, the change
-            in hand is abandoned whole.
+        on_stage: Called with each stage's name, and at each EM iteration. If it raises, the current
+            change is rolled back.
     """
 
     def __init__(
@@ -55,11 +55,8 @@ class Monitor:
     ) -> None:
         networks.check_name(network)
         self.network = network
-        given = (
-            {name: getattr(settings, name) for name in settings.model_fields_set}
-            if settings
-            else {}
-        )
+        set_names = settings.model_fields_set if settings else ()
+        given = {name: getattr(settings, name) for name in set_names}
         self.settings = validated(NetworkSettings, given | options)
         self.database = Database(str(url))
         self.on_stage: Callable[[str], None] = lambda stage: None
@@ -109,7 +106,7 @@ class Monitor:
     def take(
         self, batch: Sequence["Snapshot"], *, replacing: Collection[str] = (), patient: bool = False
     ) -> Iterator[Outcome | Refusal]:
-        """Ingest the snapshots of one batch of files, and tell of each once it is committed.
+        """Ingest the snapshots of one batch of files, and yield each result once it is committed.
 
         With `patient`, the newest waits for more parts until `complete` is called.
         """
@@ -121,24 +118,24 @@ class Monitor:
             yield from results
 
     def complete(self, label: str) -> Outcome:
-        """Judge and apply a snapshot that is waiting for more parts."""
+        """Check and apply a snapshot that is waiting for more parts."""
         return self._change(lambda writer: writer.complete(label))
 
     def report_refusal(self, label: str, cause: str) -> list[Alert]:
-        """Raise a feed alert, once for each run of refused dumps."""
+        """Raise a feed alert for a refused dump. Several in a row raise only one."""
         with self._locked(create=True) as locks, locks.transaction() as connection:
             network = networks.get(connection, self.network)
             return health.report_refusal(connection, network, self.settings, label, cause)
 
     def tend(self) -> None:
-        """Run the cold check if one is due. A snapshot's alerts do not wait for it.
+        """Compare the fit with one from scratch (the cold check), if that is due.
 
-        The results are the same without this call, as the next change then does it first.
+        Call this when idle. Otherwise the next change does it first, with the same results.
         """
         current = self._loaded.checkpoint
         if current and current.is_check_due:
             with self._locked(create=False) as locks:
-                on_whole_shards(lambda: self._tend(locks), self._loaded.forget)
+                on_whole_shards(lambda: self._run_due_cold_check(locks), self._loaded.forget)
 
     def deliver(self, timeout: float = 30) -> int:
         """Send the hooks what is queued for them. Returns how many messages are left for later."""
@@ -207,7 +204,7 @@ class Monitor:
         """The nodes as of the newest closed snapshot, highest score first."""
         from dynacd_stream.explanation.node import node_rows
 
-        current = self._closed()
+        current = self._fitted_checkpoint()
         return list(node_rows(current.fitted, current.memory, limit, offset))
 
     @overload
@@ -217,19 +214,22 @@ class Monitor:
     def explain(self, first: str, second: str) -> "Explanation": ...
 
     def explain(self, first: str, second: str | None = None) -> "Explanation | NodeExplanation":
-        """Score one pair afresh, and say why; or give the account of one node."""
+        """Score one pair afresh, and say why; or explain one node."""
         from dynacd_stream.explanation.node import explain_node
         from dynacd_stream.explanation.pair import explain
 
         table = labels_in_force(self.settings)
         if second is not None:
             return explain(self.fitted(), first, second, table)
-        current = self._closed()
+        current = self._fitted_checkpoint()
         return explain_node(current.fitted, current.memory, first, table)
 
     def fitted(self) -> "FittedNetwork":
         """The current fit, an open period included."""
-        return self._loaded.preview(self.database, self.settings.scheduler) or self._closed().fitted
+        return (
+            self._loaded.preview(self.database, self.settings.scheduler)
+            or self._fitted_checkpoint().fitted
+        )
 
     def prepare(self) -> None:
         """Load the state and the scoring kernels now, so that no page has to wait for them."""
@@ -252,7 +252,7 @@ class Monitor:
             yield connection, networks.get(connection, self.network)
 
     def own(self) -> bool:
-        """Become the network's daemon, or confirm it. False while another process is."""
+        """Take or confirm the lease of the network's daemon. False if another process has it."""
         with self._writing:
             return self._network_locks(create=True).own()
 
@@ -262,7 +262,7 @@ class Monitor:
                 self._locks.disown()
             self._loaded.forget()
 
-    def _closed(self) -> "Checkpoint":
+    def _fitted_checkpoint(self) -> "Checkpoint":
         current = self.checkpoint()
         if current.state.model is None:
             raise InputError(f"network {self.network!r} has no applied snapshot yet")
@@ -282,17 +282,17 @@ class Monitor:
         from dynacd_stream.monitor.writer import Writer
 
         self._loaded.follow_workers()
-        self._tend(locks)
+        self._run_due_cold_check(locks)
         current, settings = self.checkpoint(), self.settings
         if amending:
-            # An operator mending a daemon's network should not have to repeat its flags.
+            # An operator who corrects a daemon's network should not have to repeat its flags.
             last_used = current.tuning.model_dump(exclude=settings.model_fields_set)
             settings = settings.model_copy(update=last_used)
         writer = Writer(self.database, locks, current, settings, self.on_stage)
         yield writer
         self._loaded.checkpoint = writer.checkpoint
 
-    def _tend(self, locks: "NetworkLocks") -> None:
+    def _run_due_cold_check(self, locks: "NetworkLocks") -> None:
         from dynacd_stream.monitor.writer import Writer
 
         if (current := self.checkpoint()).is_check_due:

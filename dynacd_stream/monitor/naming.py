@@ -1,4 +1,4 @@
-"""Between nodes' names and their lasting ids, for one draft."""
+"""Maps node names to their permanent ids and back, for one draft."""
 
 from collections.abc import Sequence
 from itertools import count
@@ -18,7 +18,7 @@ _LONGEST_TEXT_BYTES = 2000
 
 
 class Naming:
-    """`new_nodes` holds the ids that the draft has given out, and the store has yet to learn."""
+    """`new_nodes` holds the ids that the draft has assigned, which are not yet stored."""
 
     def __init__(self, database: Database, base: Checkpoint) -> None:
         self._database, self._base = database, base
@@ -26,9 +26,9 @@ class Naming:
         self._added: list[pl.DataFrame] = []
 
     def ids_of(self, snapshot: Snapshot) -> tuple[Ints, dict[str, int]]:
-        """An id for each of its names, and the ids of those that are new. Nothing is kept yet.
+        """An id for each name in the snapshot, and the new nodes, which `keep` then records.
 
-        A name that has only self-loops is no node, and gets -1.
+        A name that has only self-loops is not a node, and gets -1.
         """
         names, network = snapshot.names, self._base.network
         known = pl.concat([self._base.ids, *self._added])
@@ -36,26 +36,26 @@ class Naming:
         ids = found["id"].fill_null(-1).to_numpy(writable=True)
         if ids.min(initial=0) >= 0:
             return ids, {}
-        proper, linked = snapshot.source != snapshot.target, np.zeros(len(names), bool)
-        linked[snapshot.source[proper]] = linked[snapshot.target[proper]] = True
+        not_loop, linked = snapshot.source != snapshot.target, np.zeros(len(names), bool)
+        linked[snapshot.source[not_loop]] = linked[snapshot.target[not_loop]] = True
         outside = np.flatnonzero(linked & (ids < 0))
-        strangers = [names[position] for position in outside.tolist()]
-        check_text(strangers, "a node's name")
+        unmatched = [names[position] for position in outside.tolist()]
+        check_text(unmatched, "a node's name")
         stored: dict[str, int] = {}
-        if strangers and network.next_node_id > len(self._base.names):
+        if unmatched and network.next_node_id > len(self._base.names):
             with self._database.reading() as connection:
-                stored = nodes.ids_of(connection, network.id, strangers)
+                stored = nodes.ids_of(connection, network.id, unmatched)
         # Sorted, so that the order of a file's rows cannot change a result.
-        unseen = sorted({name for name in strangers if name not in stored})
-        newcomers = dict(zip(unseen, count(network.next_node_id + len(self.new_nodes))))
-        ids[outside] = list(map((stored | newcomers).get, strangers))
-        return ids, newcomers
+        unseen = sorted({name for name in unmatched if name not in stored})
+        new_nodes = dict(zip(unseen, count(network.next_node_id + len(self.new_nodes))))
+        ids[outside] = list(map((stored | new_nodes).get, unmatched))
+        return ids, new_nodes
 
-    def keep(self, newcomers: dict[str, int]) -> None:
-        if newcomers:
-            self.new_nodes |= newcomers
+    def keep(self, new_nodes: dict[str, int]) -> None:
+        if new_nodes:
+            self.new_nodes |= new_nodes
             self._added.append(
-                pl.DataFrame({"name": list(newcomers), "id": list(newcomers.values())})
+                pl.DataFrame({"name": list(new_nodes), "id": list(new_nodes.values())})
             )
 
     def names(self, ids: Ints) -> Sequence[str]:
@@ -77,7 +77,7 @@ def _as_text(names: Sequence[str]) -> pl.Series:
     try:
         return pl.Series(names, dtype=pl.String)
     except UnicodeEncodeError:
-        # No node has the empty name, so the caller gets to refuse the one at fault.
+        # An empty name matches no node, so `ids_of` goes on to refuse the invalid one.
         return pl.Series([name if _is_storable(name) else "" for name in names])
 
 

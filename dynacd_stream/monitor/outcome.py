@@ -21,7 +21,7 @@ class Outcome:
     """`state` is "open" while more of its rows or parts may come, and "unchanged" for a repeat.
 
     Attributes:
-        alerts: The alerts that it raised, less the silenced and the baseline.
+        alerts: The alerts that it raised, without silenced and baseline ones.
         seconds: The time taken, by stage.
         ignored: The snapshot's rows that `ignore` left out.
     """

@@ -6,7 +6,7 @@ from typing import TypeVar
 T = TypeVar("T")
 
 
-def telling(steps: Iterable[T], tell: Callable[[], None]) -> Iterator[T]:
+def with_progress(steps: Iterable[T], on_step: Callable[[], None]) -> Iterator[T]:
     for step in steps:
-        tell()
+        on_step()
         yield step

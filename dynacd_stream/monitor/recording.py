@@ -14,7 +14,7 @@ from dynacd_stream.model.history import History, Seen
 from dynacd_stream.monitor import alerting, checkpoint, feed_alerts
 from dynacd_stream.monitor.checkpoint import Checkpoint
 from dynacd_stream.monitor.draft import Draft
-from dynacd_stream.monitor.progress import telling
+from dynacd_stream.monitor.progress import with_progress
 from dynacd_stream.monitor.raising import Raising
 from dynacd_stream.monitor.replay import Move, Replay
 from dynacd_stream.monitor.summary import summarise
@@ -23,12 +23,12 @@ from dynacd_stream.settings import NetworkSettings
 from dynacd_stream.store import alerts, networks, nodes, pair_layers, parameters, snapshots
 from dynacd_stream.store.locks import NetworkLocks
 
-# From here on, what a snapshot replaces in the store is worth reclaiming at once.
+# Above this size, the space of the rows that a snapshot replaces is reclaimed after each commit.
 _MANY_NODES = 10_000
 
 
 class Recording:
-    """Prepares outside the transaction whatever can be, so that it stays short."""
+    """Prepares as much as it can before the transaction, to keep the transaction short."""
 
     def __init__(self, draft: Draft, replay: Replay, settings: NetworkSettings) -> None:
         self._draft, self._replay, self._settings = draft, replay, settings
@@ -53,8 +53,9 @@ class Recording:
         self, locks: NetworkLocks, on_stage: Callable[[str], None], *, notify: bool
     ) -> tuple[Checkpoint, list[Alert]]:
         draft, replay, settings = self._draft, self._replay, self._settings
+        storing = partial(on_stage, "store")
         pairs = [
-            _spooled(telling(rows, partial(on_stage, "store"))) if move.step.is_excerpt else rows
+            _spooled(with_progress(rows, storing)) if move.step.is_excerpt else rows
             for move, rows in zip(replay.moves, self._pairs, strict=True)
         ]
         with locks.transaction() as connection:
@@ -65,9 +66,9 @@ class Recording:
             )
             for move, raising, rows in zip(replay.moves, self._raisings, pairs, strict=True):
                 if len(move.step.pairs) + len(move.step.expired):
-                    told = telling(rows, partial(on_stage, "store"))
+                    reported = with_progress(rows, storing)
                     pair_layers.save(
-                        connection, network.id, told, len(move.step.pairs), move.step.expired
+                        connection, network.id, reported, len(move.step.pairs), move.step.expired
                     )
                 if raising:
                     self._resolve_pairs(connection, move)
@@ -76,10 +77,10 @@ class Recording:
                     )
                     self._resolve_incidents(connection, raising.going_on)
             if replay.recounted and replay.state.model is None:
-                self._retire_all(connection)
+                self._resolve_all(connection)
             firing = alerts.unresolved(connection, network, "feed")
             self._resolve(connection, feed_alerts.over(draft, firing))
-            on_stage("store")
+            storing()
             changed = checkpoint.changed_arrays(draft.base.state, replay.state)
             parameters.save(connection, network.id, changed)
             if is_large := len(self._names) > _MANY_NODES:
@@ -98,14 +99,13 @@ class Recording:
         if self._replay.recounted:
             window = self._replay.moves[0].entries if self._replay.moves else []
             start = window[0].position if window else 0
-            stale = [
-                e for e in draft.catalogue.entries if e.position >= start or e.state != "applied"
-            ]
-            # Make way for the recount: the pairs born in these go, and the others count nothing.
-            pair_layers.rewrite(connection, network_id, partial(_uncounted, [e.id for e in stale]))
+            entries = draft.catalogue.entries
+            stale = [e.id for e in entries if e.position >= start or e.state != "applied"]
+            # Before a recount, drop the pairs first seen in these, and zero the others' counts.
+            pair_layers.rewrite(connection, network_id, partial(_reset_counts, stale))
 
     def _resolve_pairs(self, connection: sa.Connection, move: Move) -> None:
-        """An alert is over when its link is gone, or its pair has re-armed."""
+        """An alert is resolved when its link is gone, or its score has fallen back (re-armed)."""
         step = move.step
         if not len(step.pairs):
             return
@@ -149,7 +149,7 @@ class Recording:
         }
 
     def _last_weights(self, move: Move, pairs: Ints, seen: Seen) -> Floats:
-        """Each pair's weight when it was last linked; NaN where its row has that."""
+        """Each pair's weight when it was last linked. NaN keeps the weight already stored."""
         weights, newest = np.full(len(pairs), np.nan), len(move.entries) - 1
         if self._replay.recounted:
             order, ends = np.argsort(seen.last, kind="stable"), np.cumsum(np.bincount(seen.last))
@@ -164,7 +164,7 @@ class Recording:
                 weights[own] = known * seen.n_edges[own]
         return weights
 
-    def _retire_all(self, connection: sa.Connection) -> None:
+    def _resolve_all(self, connection: sa.Connection) -> None:
         firing = alerts.unresolved(connection, self._network, *PAIR_KINDS, "node", "volume")
         self._resolve(connection, [each.seq for each in firing])
         alerts.rearm(connection, self._network, self._draft.base.state.latched.tolist())
@@ -180,6 +180,6 @@ def _spooled(pieces: Iterable[pair_layers.Columns]) -> Iterable[pair_layers.Colu
     return ({name: file.read(extent) for name, extent in each.items()} for each in written)
 
 
-def _uncounted(stale: Sequence[int], stored: pair_layers.Columns) -> pair_layers.Columns:
+def _reset_counts(stale: Sequence[int], stored: pair_layers.Columns) -> pair_layers.Columns:
     kept = pair_layers.taken(stored, ~np.isin(stored["first_seen"], stale))
     return kept | dict.fromkeys(pair_layers.COUNTS, np.zeros(len(kept["pair"]), np.uint16))

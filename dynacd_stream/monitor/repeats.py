@@ -1,7 +1,7 @@
-"""Which rows of a log or a part a snapshot has counted before, so that none adds to a weight twice.
+"""Finds the rows of a log or a part that were ingested before, so that no weight counts twice.
 
-A snapshot keeps a fingerprint of each run of rows that it took: the sum of their hashes, at a few
-lengths. A log that comes again, longer, shorter or joined to another, still holds those runs.
+A *run* is a sequence of rows that were ingested together. A snapshot stores a fingerprint of each
+run, so the rows are recognised when a log comes again, longer, shorter or joined to another.
 """
 
 from collections.abc import Callable, Iterable
@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from dynacd_stream.core.arrays import Floats, Ints
 from dynacd_stream.core.weights import Volumes
 
-# Lengths, rising to the run's own, each with the sum of that many leading hashes.
+# A fingerprint: [n, the sum of the first n rows' hashes], for several n up to the run's length.
 Run = list[list[int]]
 Hashes = NDArray[np.uint64]
 
@@ -32,7 +32,7 @@ def row_hashes(edges: Ints, weights: Floats | None, seconds: Ints | None) -> Has
 
 
 def whole(dump: Volumes) -> Run:
-    """Stands for a dump that was stored whole, and whose rows are therefore unknown."""
+    """The fingerprint of a dump that did not come in parts, whose rows are therefore unknown."""
     return [[0, int(row_hashes(dump.edges, dump.weights, None).sum())]]
 
 
@@ -41,7 +41,7 @@ def is_whole(run: Run) -> bool:
 
 
 def unseen(hashes: Callable[[], Iterable[Hashes]], size: int, runs: list[Run]) -> list[range]:
-    """The stretches of `size` rows that are in none of these runs. `hashes` come in blocks."""
+    """The ranges of rows, out of `size`, that match none of the runs. `hashes()` yields blocks."""
     runs, seen = list(filterfalse(is_whole, runs)), list[range]()
     if runs and size:
         starts = _possible_starts(hashes(), runs)
@@ -70,29 +70,29 @@ def run_of(hashes: Iterable[Hashes], size: int) -> Run:
 
 
 def _possible_starts(hashes: Iterable[Hashes], runs: list[Run]) -> list[list[int]]:
-    """For each run. The same rows in another order have another first one, so 0 is always tried."""
-    starts, above = [[0] for _ in runs], 0
+    """The rows where each run may start. Row 0 is always tried, in case rows were reordered."""
+    starts, offset = [[0] for _ in runs], 0
     for block in hashes:
         for own, run in zip(starts, runs, strict=True):
             found = np.flatnonzero(block == run[0][1])[: _MOST_STARTS_TRIED + 1 - len(own)]
-            own += (found + above).tolist()
-        above += len(block)
+            own += (found + offset).tolist()
+        offset += len(block)
     return starts
 
 
 def _sums_at(hashes: Iterable[Hashes], lengths: Ints) -> dict[int, int]:
-    """The sum of the leading hashes, for each of these sorted lengths that there are rows for."""
-    sums, above, total = {0: 0}, 0, np.uint64(0)
+    """The sum of the first n hashes, for each n in the sorted `lengths` that has enough rows."""
+    sums, offset, total = {0: 0}, 0, np.uint64(0)
     for block in filter(len, hashes):
         running = np.cumsum(block) + total
-        own = lengths[(lengths > above) & (lengths <= above + len(block))]
-        sums.update(zip(own.tolist(), running[own - above - 1].tolist(), strict=True))
-        above, total = above + len(block), running[-1]
+        own = lengths[(lengths > offset) & (lengths <= offset + len(block))]
+        sums.update(zip(own.tolist(), running[own - offset - 1].tolist(), strict=True))
+        offset, total = offset + len(block), running[-1]
     return sums
 
 
 def _matched(sums: dict[int, int], start: int, left: int, run: Run, may_stop_short: bool) -> int:
-    """How many of the `left` rows from `start` on are this run's."""
+    """How many of the `left` rows from `start` on match this run."""
     size, _ = run[-1]
     agrees = [(sums[start + n] - sums[start]) % 2**64 == total for n, total in run if n <= left]
     if left < size:

@@ -20,7 +20,7 @@ LONGEST_AUTHOR, LONGEST_COMMENT, _LONGEST_NODE = 100, 2000, 2000
 
 @dataclass(frozen=True)
 class Reviewer:
-    """Acts within one transaction. The `comment` goes with whatever is done."""
+    """Acts within one transaction. The `comment` is recorded with each action."""
 
     connection: sa.Connection
     network: Network
@@ -33,27 +33,27 @@ class Reviewer:
         return alerts.get(self.connection, self.network, given)
 
     def acknowledge(self, ids: Sequence[str] | None) -> int:
-        """None stands for all that fire. Returns how many were not acknowledged before."""
+        """None means all firing alerts. Returns how many were not acknowledged before."""
         changed = alerts.acknowledge(self.connection, self.network, ids)
         self._record(changed, "acknowledged")
         if self.comment:
-            self._record([each for each in self._whole(ids or ()) if each not in changed])
+            self._record([each for each in self._full_ids(ids or ()) if each not in changed])
         return len(changed)
 
     def mark(self, ids: Sequence[str], verdict: AlertVerdict) -> int:
-        """This acknowledges them too. A later verdict takes the place of an earlier one."""
+        """Record a verdict, which replaces any earlier one and acknowledges the alerts."""
         alerts.acknowledge(self.connection, self.network, ids)
-        self._record(whole := self._whole(ids), verdict)
-        return len(whole)
+        self._record(full_ids := self._full_ids(ids), verdict)
+        return len(full_ids)
 
     def remark(self, alert_id: str) -> None:
-        """A comment alone leaves the alert in the queue."""
+        """Record the comment alone. The alert stays in the queue."""
         if not self.comment:
             raise InputError("the comment is empty")
-        self._record(self._whole([alert_id]))
+        self._record(self._full_ids([alert_id]))
 
     def silence(self, subject: Silence, duration: timedelta | None) -> tuple[Silence, int]:
-        """Returns it as stored, and how many alerts stopped firing."""
+        """Returns the silence as stored, and how many alerts stopped firing."""
         names = [name for name in (subject.node, subject.other_node) if name is not None]
         for name in names:
             _check(name, "a node's name", _LONGEST_NODE)
@@ -66,7 +66,7 @@ class Reviewer:
         return made, silences.add(self.connection, self.network.id, made, self.now)
 
     def silence_alert(self, alert_id: str, duration: timedelta | None) -> tuple[Silence, int]:
-        """Silence its node or its pair. It leaves the queue, even if it is over."""
+        """Silence the alert's node or pair. The alert leaves the queue, even if it is resolved."""
         alert = self.alert(alert_id)
         result = self.silence(subject_of(alert), duration)
         alerts.set_aside(self.connection, alert.id)
@@ -79,7 +79,7 @@ class Reviewer:
             _check(name, "a node's name", _LONGEST_NODE)
         return silences.remove(self.connection, self.network.id, subject, self.hooks, self.now)
 
-    def _whole(self, ids: Sequence[str]) -> list[str]:
+    def _full_ids(self, ids: Sequence[str]) -> list[str]:
         return list(dict.fromkeys(self.alert(given).id for given in ids))
 
     def _record(self, ids: Sequence[str], action: reviews.Action = "commented") -> None:
@@ -89,7 +89,7 @@ class Reviewer:
 
 @contextmanager
 def reviewing(monitor: Monitor, author: str, comment: str | None = None) -> Iterator[Reviewer]:
-    """It takes no writer lock, so it need not wait for a fit."""
+    """Open a review. It takes no writer lock, so it does not wait for a fit."""
     author, comment = author.strip(), (comment or "").strip().replace("\r\n", "\n") or None
     _check(author, "your name", LONGEST_AUTHOR)
     if comment:
