@@ -1,10 +1,10 @@
 """The way from the outbox to one hook, a round at a time."""
 
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from datetime import UTC, datetime, timedelta
 from functools import cached_property, partial
-from typing import Literal, Protocol, cast
+from typing import TYPE_CHECKING, Literal, cast
 
 from dynacd_stream.core.text import counted, printable
 from dynacd_stream.hooks import messages
@@ -21,16 +21,15 @@ from dynacd_stream.store.database import Database
 from dynacd_stream.store.hook_queue import HookQueue, Item
 from dynacd_stream.store.networks import Network
 
+if TYPE_CHECKING:
+    from dynacd_stream.hooks.alertmanager import AlertmanagerHook
+
 log = logging.getLogger("dynacd_stream.hooks")
 log.addHandler(logging.NullHandler())
 
 # "busy" is another process's claim, and "paused" is the receiver's Retry-After.
 Result = Literal["done", "failed", "busy", "paused"]
 _RESENT_AT_ONCE = 200
-
-
-class _Forgetful(Protocol):
-    def resend(self, messages: Sequence[Message], deadline: Deadline) -> None: ...
 
 
 class Route:
@@ -153,7 +152,7 @@ class Route:
         following = Deadline.after(self._settings.resend_every.total_seconds())
         with self._database.reading() as connection:
             standing = [self._message(item) for item in queue.standing(connection)]
-        resend = cast(_Forgetful, self._destination).resend
+        resend = cast("AlertmanagerHook", self._destination).resend
         for first in range(0, len(standing), _RESENT_AT_ONCE):
             batch = standing[first : first + _RESENT_AT_ONCE]
             try:

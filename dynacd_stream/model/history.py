@@ -286,23 +286,12 @@ def _of_spells(
 ) -> History:
     firsts = np.flatnonzero(first_of_each(pair_of(edges)))
     counts = np.empty((len(firsts), 4), np.uint16)
-    for column, per_spell in enumerate(
-        [start == 0, start > 0, stop < n_snapshots, stop - start - 1]
-    ):
+    spell_counts = start == 0, start > 0, stop < n_snapshots, stop - start - 1
+    for column, per_spell in enumerate(spell_counts):
         counts[:, column] = np.add.reduceat(per_spell, firsts, dtype=np.uint16)
-    offsets = np.append(firsts, len(edges))
+    pairs, offsets = pair_of(edges[firsts]), np.append(firsts, len(edges))
     backward = backward_bit(edges).astype(bool)
-    return History(
-        n_nodes,
-        n_snapshots,
-        directed,
-        pair_of(edges[firsts]),
-        counts,
-        offsets,
-        start,
-        stop,
-        backward,
-    )
+    return History(n_nodes, n_snapshots, directed, pairs, counts, offsets, start, stop, backward)
 
 
 def _find_spells(snapshots: Iterable[Ints]) -> tuple[Ints, Shorts, Shorts, int]:

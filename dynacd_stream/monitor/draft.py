@@ -20,8 +20,7 @@ from dynacd_stream.store import codec, snapshots
 from dynacd_stream.store.database import Database
 from dynacd_stream.store.snapshots import Content, Entry
 
-# A snapshot waits for more parts if it has fewer than the one before, and under this share of its
-# edges.
+# A snapshot with fewer parts than the one before, and under this share of its edges, is incomplete.
 _COMPLETE_EDGE_SHARE = 0.9
 # Two versions of the same dump have more than this share of their edges in common.
 _LEAST_COMMON_SHARE = 0.01

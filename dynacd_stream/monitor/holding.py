@@ -1,6 +1,6 @@
 """Runs the feed checks of `engine.feed` on a catalogue, to find which snapshots to hold."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from functools import partial
 
 from dynacd_stream.core.arrays import NO_KEYS, Ints
@@ -28,7 +28,8 @@ def check(
     if entry.is_open:
         found = feed.strays_before(dumps)
     else:
-        later = _sizes_after(catalogue.entries[entry.position + 1 :], is_log=bool(entry.period))
+        applied = (e for e in catalogue.entries[entry.position + 1 :] if e.state == "applied")
+        later = [e.n_edges for e in applied if entry.period or not e.is_open][:5]
         found = feed.review(dumps, later, has_known_nodes=has_known_nodes)
     return [
         (_ruled(entries[at], ruling), ruling.is_news)
@@ -62,10 +63,6 @@ def _dump(entry: Entry, edges_of: Callable[[Entry], Ints]) -> feed.DumpFacts:
     edges = (lambda: NO_KEYS) if entry.pruned else partial(edges_of, entry)
     time, is_held = label_time(entry.label), entry.state == "held"
     return feed.DumpFacts(entry.n_edges, time, edges, bool(entry.period), is_held, entry.doubt)
-
-
-def _sizes_after(entries: Sequence[Entry], *, is_log: bool) -> list[int]:
-    return [e.n_edges for e in entries if e.state == "applied" and (is_log or not e.is_open)][:5]
 
 
 def _ruled(entry: Entry, ruling: feed.Ruling) -> Entry:

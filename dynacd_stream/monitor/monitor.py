@@ -226,10 +226,8 @@ class Monitor:
 
     def fitted(self) -> "FittedNetwork":
         """The current fit, an open period included."""
-        return (
-            self._loaded.preview(self.database, self.settings.scheduler)
-            or self._fitted_checkpoint().fitted
-        )
+        preview = self._loaded.preview(self.database, self.settings.scheduler)
+        return preview or self._fitted_checkpoint().fitted
 
     def prepare(self) -> None:
         """Load the state and the scoring kernels now, so that no page has to wait for them."""

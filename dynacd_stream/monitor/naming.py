@@ -54,9 +54,8 @@ class Naming:
     def keep(self, new_nodes: dict[str, int]) -> None:
         if new_nodes:
             self.new_nodes |= new_nodes
-            self._added.append(
-                pl.DataFrame({"name": list(new_nodes), "id": list(new_nodes.values())})
-            )
+            table = pl.DataFrame({"name": list(new_nodes), "id": list(new_nodes.values())})
+            self._added.append(table)
 
     def names(self, ids: Ints) -> Sequence[str]:
         base = self._base

@@ -1,7 +1,7 @@
 """Run the engine over what a draft changes."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import takewhile
 
 import numpy as np
@@ -44,8 +44,8 @@ class Replay:
     """With `recounted`, past snapshots changed, so the moves rewrite every pair in the window."""
 
     state: State
-    moves: list[Move] = field(default_factory=list)
-    recounted: bool = False
+    moves: list[Move]
+    recounted: bool
 
 
 def replay(draft: Draft, engine: Engine, *, backfill: bool = False) -> Replay:
@@ -81,21 +81,20 @@ def refit(draft: Draft, engine: Engine, *, cold: bool, rescore: bool) -> Replay:
     if base.state.model is None:
         raise InputError("there is nothing to refit before a snapshot is applied and complete")
     step = engine.refit(base.state, cold=cold, everything=rescore)
-    return Replay(step.state, _in_place(draft, engine, step), recounted=rescore)
+    return _in_place(draft, engine, step, recounted=rescore)
 
 
 def check(draft: Draft, engine: Engine) -> Replay:
-    step = engine.check(draft.base.state)
-    return Replay(step.state, _in_place(draft, engine, step))
+    return _in_place(draft, engine, engine.check(draft.base.state), recounted=False)
 
 
-def _in_place(draft: Draft, engine: Engine, step: Step) -> list[Move]:
+def _in_place(draft: Draft, engine: Engine, step: Step, *, recounted: bool) -> Replay:
     """A step that keeps the same window, followed by the open period if there is one."""
     base = draft.base
     moves = [Move(step, base.entries, base.labels[-1])]
     if base.catalogue.open:
         moves.append(_advance(draft, engine, step.state, base.entries, base.catalogue.open))
-    return moves
+    return Replay(step.state, moves, recounted)
 
 
 def preview(database: Database, base: Checkpoint) -> FittedNetwork:

@@ -1,7 +1,10 @@
-"""Which snapshot each row belongs to, where the rows come in blocks. It is decided at the end."""
+"""Which snapshot each row belongs to, where the rows come in blocks. It is decided at the end.
+
+Both cutters give each row a number in `marks`, list the snapshots so far in `slots`, and then
+turn the marks into `positions` in that list.
+"""
 
 from dataclasses import replace
-from typing import Protocol
 
 import numpy as np
 import polars as pl
@@ -19,17 +22,6 @@ from dynacd_stream.settings import ReadOptions
 # Whether a log reaches its period's end is judged by this many of its latest distinct times.
 _INSTANTS_KEPT = 2**21
 _GRAINS = ("d", "mo", "y")
-
-
-class Cutter(Protocol):
-    def marks(self, rows: EdgeRows) -> Ints:
-        """For each of a block's rows, a number that will tell its snapshot."""
-
-    def slots(self, report: Report) -> list[Slot]:
-        """By all the rows so far."""
-
-    def positions(self, marks: Ints) -> Indices:
-        """Among the slots last returned."""
 
 
 class ByPeriod:

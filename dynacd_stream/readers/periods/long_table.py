@@ -14,7 +14,7 @@ from dynacd_stream.readers.columns.roles import Roles, find_roles
 from dynacd_stream.readers.distinct import Codes, factorize
 from dynacd_stream.readers.periods import reducing
 from dynacd_stream.readers.periods.cutting import Slot
-from dynacd_stream.readers.periods.long_cutting import ByPeriod, ByValue, Cutter
+from dynacd_stream.readers.periods.long_cutting import ByPeriod, ByValue
 from dynacd_stream.readers.periods.pieces import Piece, wide_pieces
 from dynacd_stream.readers.periods.reducing import Spilled
 from dynacd_stream.readers.periods.rows import EdgeRows, bad_times_allowed
@@ -39,7 +39,7 @@ class LongTable:
         self.roles, self._options, self._report = roles, options, report
         self.directed: bool | None = None
         self._names, self._first_places = pl.Series(dtype=pl.String), np.empty(0, np.uint32)
-        self._cutter: Cutter = (ByPeriod if options.period and roles.time else ByValue)(options)
+        self._cutter = ByPeriod(options) if options.period and roles.time else ByValue(options)
         self._scratch, self._blocks, self._marks = Scratch(), list[Spilled](), list[Extent]()
         self._n_read = self._n_timed = self._n_rejected = 0
         self._rejection: InputError | None = None
