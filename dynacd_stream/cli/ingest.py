@@ -77,7 +77,7 @@ def ingest(
         run.report_refusals()
     _summarise([alert for outcome in run.outcomes for alert in outcome.alerts])
     monitor.tend()
-    raise SystemExit(1 if run.refused else 0)
+    raise SystemExit(1 if run.refused or run.has_failed else 0)
 
 
 class _Run:
@@ -87,7 +87,8 @@ class _Run:
         self._monitor, self._replace = monitor, replace
         self.outcomes: list[Outcome] = []
         self.refused: list[tuple[File, str]] = []
-        self._backfilled = False
+        self._backfilled = self.has_failed = False
+        monitor.on_failure = self._tell_of_failure
 
     def tell_of(self, batch: "Batch") -> None:
         for note in batch.notes:
@@ -135,6 +136,10 @@ class _Run:
             for file, cause in reversed(dumps if self._monitor.snapshots() else []):
                 label = label_of_path(file.dated_by, settings.date_order, settings.merge)
                 self._monitor.report_refusal(settings.label or label, cause)
+
+    def _tell_of_failure(self, message: str, _: BaseException) -> None:
+        self.has_failed = True
+        say(f"Error: {message}")
 
     def _refuse(self, file: "File", cause: str) -> None:
         self.refused.append((file, cause))

@@ -3,5 +3,5 @@
 from typing import Literal
 
 # "rhythm" marks an applied lull or peak that the feed repeats. "stray" is a near-empty period
-# before the feed began.
-Doubt = Literal["small", "swollen", "renamed", "future", "stray", "rhythm"]
+# before the feed began. "failed" is a snapshot that could not be applied, because of an error.
+Doubt = Literal["small", "swollen", "renamed", "future", "stray", "rhythm", "failed"]

@@ -1,5 +1,9 @@
 """Errors whose message is written for the user, and is shown without a traceback."""
 
+from dynacd_stream.core.text import printable
+
+_LONGEST_CAUSE = 300
+
 
 class DynacdError(Exception):
     """Base of every error that this package raises on purpose."""
@@ -19,6 +23,10 @@ class StoreError(DynacdError):
 
 class BusyError(StoreError):
     """Another writer holds the network."""
+
+
+class RejectedError(StoreError):
+    """The database works, but refuses these rows: they break a constraint, or are too large."""
 
 
 class ClusterError(StoreError):
@@ -47,3 +55,19 @@ class MissingExtraError(DynacdError):
             f"{feature} needs the '{extra}' extra: in a checkout of dynacd-stream, "
             f"run pip install '.[{extra}]'"
         )
+
+
+def is_caused_by_the_work(error: BaseException) -> bool:
+    """Whether the same work would fail again, as it does on a bug, however long we waited.
+
+    The opposite is an outage, of the database, the cluster or the disk, or a request to stop.
+    A panic in Polars is no `Exception`, so callers catch `BaseException` and ask this.
+    """
+    others = StoreError, MissingExtraError, OSError, KeyboardInterrupt, SystemExit
+    return isinstance(error, RejectedError) or not isinstance(error, others)
+
+
+def described(error: BaseException) -> str:
+    """In one short line. An error that is not ours needs its class's name to make sense."""
+    text = str(error) if isinstance(error, DynacdError) else f"{type(error).__name__}: {error}"
+    return printable(text.partition("\n")[0].removesuffix(": "))[:_LONGEST_CAUSE]

@@ -116,6 +116,13 @@ class Draft:
         self._close_earlier(entry)
         return self.standing(entry)
 
+    def hold_as_failed(self, entry: Entry, note: str) -> None:
+        """It raises a feed alert, unless it did so when it failed before."""
+        self._put(entry._replace(state="held", is_open=False, doubt="failed", note=note))
+        stored = self.base.catalogue.find(entry.label)
+        if not (stored and stored.has_failed):
+            self._to_alert_on.add(entry.id)
+
     def retract(self, label: str) -> tuple[Verdict, Entry]:
         entry = self.catalogue.get(label)
         if entry.state == "retracted":

@@ -15,6 +15,11 @@ def raised(draft: Draft) -> list[tuple[Alert, int | None]]:
 
 
 def _reason(entry: Entry) -> str:
+    if entry.has_failed:
+        return (
+            f"Snapshot {entry.label} is held, as {entry.note}. Once the cause is fixed, send it "
+            "again, or apply it with `dynacd snapshots accept`."
+        )
     if entry.doubt != "small":
         remedy = "take it out with `dynacd snapshots retract`"
     elif entry.period or entry.n_parts:

@@ -44,6 +44,8 @@ class Monitor:
     Attributes:
         on_stage: Called with each stage's name, and at each EM iteration. If it raises, the current
             change is rolled back.
+        on_failure: If set, a snapshot that hits a bug is held or refused, so that later ones can
+            follow. This is then called with what was done and the error, which is not raised.
     """
 
     def __init__(
@@ -60,6 +62,7 @@ class Monitor:
         self.settings = validated(NetworkSettings, given | options)
         self.database = Database(str(url))
         self.on_stage: Callable[[str], None] = lambda stage: None
+        self.on_failure: Callable[[str, BaseException], None] | None = None
         self._loaded = Loaded(network, lambda: self.on_stage("count"))
         self._locks: NetworkLocks | None = None
         self._writing = threading.RLock()
@@ -286,7 +289,7 @@ class Monitor:
             # An operator who corrects a daemon's network should not have to repeat its flags.
             last_used = current.tuning.model_dump(exclude=settings.model_fields_set)
             settings = settings.model_copy(update=last_used)
-        writer = Writer(self.database, locks, current, settings, self.on_stage)
+        writer = Writer(self.database, locks, current, settings, self.on_stage, self.on_failure)
         yield writer
         self._loaded.checkpoint = writer.checkpoint
 
@@ -295,7 +298,7 @@ class Monitor:
 
         if (current := self.checkpoint()).is_check_due:
             settings = self.settings.model_copy(update=current.tuning.model_dump())
-            writer = Writer(self.database, locks, current, settings, self.on_stage)
+            writer = Writer(self.database, locks, current, settings, self.on_stage, self.on_failure)
             writer.check_fit()
             self._loaded.checkpoint = writer.checkpoint
             release_freed_memory()

@@ -1,12 +1,13 @@
 """The one path by which a network's history changes: draft, replay, record."""
 
 import time
+import traceback
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import replace as changed
 
 from dynacd_stream.core.alert import Alert
-from dynacd_stream.core.errors import InputError
+from dynacd_stream.core.errors import InputError, described, is_caused_by_the_work
 from dynacd_stream.core.snapshot import Snapshot, leading_strays
 from dynacd_stream.engine.engine import Engine
 from dynacd_stream.monitor.checkpoint import Checkpoint
@@ -19,9 +20,14 @@ from dynacd_stream.store.database import Database
 from dynacd_stream.store.locks import NetworkLocks
 from dynacd_stream.store.snapshots import Entry
 
+_LABELS_NAMED = 3
+
 
 class Writer:
-    """Makes one change while the writer lock is held. `checkpoint` moves on only if it commits."""
+    """Makes one change while the writer lock is held. `checkpoint` advances only if it commits.
+
+    `on_failure` is as `Monitor` describes it.
+    """
 
     def __init__(
         self,
@@ -30,8 +36,9 @@ class Writer:
         checkpoint: Checkpoint,
         settings: NetworkSettings,
         on_stage: Callable[[str], None],
+        on_failure: Callable[[str, BaseException], None] | None,
     ) -> None:
-        self.checkpoint = checkpoint
+        self.checkpoint, self._on_failure = checkpoint, on_failure
         self._locks, self._settings, self._on_stage = locks, settings, on_stage
         self._draft = Draft(database, checkpoint, settings)
         self._seconds: dict[str, float] = defaultdict(float)
@@ -39,44 +46,40 @@ class Writer:
 
     @property
     def _engine(self) -> Engine:
-        """Not kept, as that would make a cycle, which holds old states until a full collection."""
+        """Made each time: keeping it would make a reference cycle, and so keep old states alive."""
         return Engine(self._settings.tuning, self._enter)
 
     def ingest(
         self, snapshots: Sequence[Snapshot], *, replacing: Collection[str], patient: bool
     ) -> list[Outcome | Refusal]:
-        """The first of these snapshots, and what became of each one that was taken.
+        """Take the first of these snapshots in one transaction, and say what became of each.
 
-        A log's rows for earlier periods all go with its first new one, and so share one refit.
+        A log's rows for earlier periods are taken with its first new period, so they share a refit.
         """
-        draft, strays = self._draft, leading_strays(snapshots)
         taken: list[tuple[Verdict, Entry] | Refusal] = []
-        for count, snapshot in enumerate(snapshots):
-            label = snapshot.label
-            is_ahead = draft.catalogue.is_ahead(label)
-            try:
-                taken.append(draft.add(snapshot, replace=label in replacing, patient=patient))
-            except InputError as error:
-                taken.append(Refusal(label, error))
-            if not snapshot.adds_up or (is_ahead and count >= strays):
-                break
-        results = [each if isinstance(each, Refusal) else self._standing(*each) for each in taken]
-        made = {
-            at: each
-            for at, each in enumerate(results)
-            if isinstance(each, Outcome) and each.state != "unchanged"
-        }
-        if made:
-            alerts, last = self._record(replay(draft, self._engine)), max(made)
-            places = {outcome.snapshot: at for at, outcome in made.items()}
-            for at, outcome in made.items():
-                own = [alert for alert in alerts if places.get(alert.snapshot, last) == at]
-                seconds = dict(self._seconds) if at == last else {}
-                results[at] = changed(outcome, alerts=own, seconds=seconds)
-        return results
+        n_tried, n_strays = 0, leading_strays(snapshots)
+        try:
+            for n_tried, snapshot in enumerate(snapshots, 1):
+                catalogue, label = self._draft.catalogue, snapshot.label
+                stored, is_ahead = catalogue.find(label), catalogue.is_ahead(label)
+                taken.append(self._add(snapshot, replace=label in replacing, patient=patient))
+                # One that failed before is likely to again, so no new period shares its fate.
+                is_retry = stored and stored.has_failed
+                if not snapshot.adds_up or is_retry or (is_ahead and n_tried > n_strays):
+                    break
+            return self._apply_all(taken)
+        except BaseException as error:
+            if not self._can_go_on_after(error):
+                raise
+            labels = [each.label for each in snapshots[:n_tried]]
+            self._report(f"refused {', '.join(labels[-_LABELS_NAMED:])}", error)
+            cause = f"could not be stored ({described(error)})"
+            return [Refusal(label, InputError(f"snapshot {label!r} {cause}")) for label in labels]
 
     def complete(self, label: str) -> Outcome:
-        return self._apply(*self._draft.complete(label))
+        [outcome] = self._apply_all([self._draft.complete(label)])
+        assert isinstance(outcome, Outcome)
+        return outcome
 
     def accept(self, label: str) -> Outcome:
         return self._apply(*self._draft.accept(label))
@@ -100,7 +103,87 @@ class Writer:
         self._record(refit(self._draft, self._engine, cold=cold, rescore=rescore))
 
     def check_fit(self) -> None:
-        self._record(check(self._draft, self._engine))
+        """The cold check. If it fails, the warm fit serves until the next one is due."""
+        try:
+            self._record(check(self._draft, self._engine))
+        except BaseException as error:
+            if not self._can_go_on_after(error):
+                raise
+            state = self.checkpoint.state
+            progress = changed(state.progress, cold_at=state.progress.applied)
+            self._record(Replay(changed(state, progress=progress), [], recounted=False))
+            self._report("skipped the cold check", error)
+
+    def _add(
+        self, snapshot: Snapshot, *, replace: bool, patient: bool
+    ) -> tuple[Verdict, Entry] | Refusal:
+        try:
+            verdict, entry = self._draft.add(snapshot, replace=replace, patient=patient)
+        except InputError as error:
+            return Refusal(snapshot.label, error)
+        if verdict == "unchanged" and entry.has_failed and not entry.pruned:
+            return self._draft.accept(entry.label)
+        return verdict, entry
+
+    def _apply_all(self, taken: list[tuple[Verdict, Entry] | Refusal]) -> list[Outcome | Refusal]:
+        places = {
+            each[1].label: at
+            for at, each in enumerate(taken)
+            if not isinstance(each, Refusal) and each[0] != "unchanged"
+        }
+        alerts = self._record_or_hold() if places else []
+        last, results = max(places.values(), default=None), list[Outcome | Refusal]()
+        for at, each in enumerate(taken):
+            if isinstance(each, Refusal):
+                results.append(each)
+                continue
+            raised = [alert for alert in alerts if places.get(alert.snapshot, last) == at]
+            seconds = dict(self._seconds) if at == last else {}
+            results.append(changed(self._standing(*each), alerts=raised, seconds=seconds))
+        return results
+
+    def _record_or_hold(self) -> list[Alert]:
+        """Record the draft. If that fails, find the snapshot at fault, and record it as held.
+
+        That need not be the one that has just come: it may be an open one that the new one closes.
+        So each that enters the model is left out in turn, and at last all of them.
+        """
+        draft = self._draft
+        try:
+            return self._record(replay(draft, self._engine))
+        except BaseException as error:
+            if not self._can_go_on_after(error):
+                raise
+            # This frees the failed attempt's arrays, as memory may be what it ran out of.
+            traceback.clear_frames(error.__traceback__)
+            planned, new = draft.catalogue, draft.newly_closed
+            entering = [e for e in reversed(planned.entries) if e.id in new or e is planned.open]
+            # First nothing is left out, in case the error does not come again.
+            trials = [[], *([entry] for entry in entering), *[entering] * (len(entering) > 1)]
+            for suspects in trials:
+                draft.catalogue = planned
+                for entry in suspects:
+                    draft.hold_as_failed(entry, f"applying it failed ({described(error)})")
+                if (alerts := self._try_to_record()) is not None:
+                    if suspects:
+                        self._report(f"held {', '.join(e.label for e in suspects)}", error)
+                    return alerts
+            raise
+
+    def _try_to_record(self) -> list[Alert] | None:
+        try:
+            return self._record(replay(self._draft, self._engine))
+        except BaseException as error:
+            if not self._can_go_on_after(error):
+                raise
+            return None
+
+    def _can_go_on_after(self, error: BaseException) -> bool:
+        return self._on_failure is not None and is_caused_by_the_work(error)
+
+    def _report(self, action: str, error: BaseException) -> None:
+        if self._on_failure:
+            self._on_failure(f"{action}, after an error: {described(error)}", error)
 
     def _standing(self, verdict: Verdict, entry: Entry) -> Outcome:
         if verdict != "unchanged":

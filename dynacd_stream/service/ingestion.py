@@ -29,7 +29,8 @@ class Ingestion:
 
     def __init__(self, monitor: Monitor, metrics: Metrics, on_change: Callable[[], None]) -> None:
         self._monitor, self._metrics, self._on_change = monitor, metrics, on_change
-        self._log = Log(network=monitor.network)
+        self._log, self.has_failed = Log(network=monitor.network), False
+        monitor.on_failure = self.report_failure
 
     def awaited(self) -> Entry | None:
         """The snapshot that waits for more parts."""
@@ -68,6 +69,12 @@ class Ingestion:
 
     def report_refusal(self, label: str, cause: str) -> None:
         self._announce(self._monitor.report_refusal(label, cause))
+
+    def report_failure(self, message: str, error: BaseException) -> None:
+        """Tell of an error that the network has got past, by setting a dump aside."""
+        self.has_failed = True
+        self._log.bug(error, message)
+        self._metrics.count("errors", self._monitor.network, "unexpected")
 
     def check_quiet(self) -> None:
         for alert in self._monitor.check_quiet():

@@ -9,6 +9,7 @@ from typing import Any
 
 from pydantic import BaseModel, SecretStr
 
+from dynacd_stream.core.errors import described
 from dynacd_stream.core.text import printable
 
 _STANDARD_KEYS = {*vars(logging.makeLogRecord({})), "message", "asctime", "color_message"}
@@ -31,9 +32,9 @@ class Log:
     def error(self, action: str, message: str, **fields: Any) -> None:
         self._write(logging.ERROR, action, message, fields)
 
-    def bug(self, error: BaseException, **fields: Any) -> None:
-        extra = {"action": "unexpected_error", **self._fields, **fields}
-        self._logger.error("%s: %s", type(error).__name__, error, exc_info=error, extra=extra)
+    def bug(self, error: BaseException, message: str | None = None) -> None:
+        extra = {"action": "unexpected_error", **self._fields}
+        self._logger.error("%s", message or described(error), exc_info=error, extra=extra)
 
     def _write(self, level: int, action: str, message: str, fields: dict[str, Any]) -> None:
         self._logger.log(level, "%s", message, extra={"action": action, **self._fields, **fields})

@@ -1,15 +1,16 @@
 """See each file of an inbox through, from its arrival to done/ or failed/."""
 
 import errno
-from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import PurePath
 
+from polars.exceptions import PanicException
+
 from dynacd_stream.arrivals.batches import gather, read_file
 from dynacd_stream.arrivals.files import File
 from dynacd_stream.arrivals.order import Start, in_batches, note_on_parts, start_of
-from dynacd_stream.core.errors import InputError, StoreError
+from dynacd_stream.core.errors import InputError, StoreError, described, is_caused_by_the_work
 from dynacd_stream.core.paths import label_of_path
 from dynacd_stream.monitor import Monitor
 from dynacd_stream.readers import Reading
@@ -19,7 +20,6 @@ from dynacd_stream.service.ingestion import Ingestion
 from dynacd_stream.service.logs import Log
 from dynacd_stream.service.metrics import Metrics
 
-_MOST_UNEXPECTED_ERRORS = 3
 _NOT_THE_FILE = (errno.EMFILE, errno.ENFILE, errno.ESTALE, errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
@@ -43,7 +43,6 @@ class Watcher:
         self.inbox, self.refused = inbox, 0
         self._monitor, self._ingestion, self._metrics = monitor, ingestion, metrics
         self._on_wait, self._log = on_wait, Log(network=monitor.network)
-        self._errors: Counter[Dump] = Counter()
         self._options, self._once = monitor.settings.reading, once
         self._starts: dict[Dump, Start | None] = {}
         self._has_noted_parts = False
@@ -61,18 +60,8 @@ class Watcher:
             self._refuse(first, reason)
             crash_guard.forget(first)
             return
-        try:
-            with crash_guard.attempt(first, self._on_wait):
-                refusals = self._ingest(batch, is_last=not later)
-        except (StoreError, OSError):
-            raise
-        except Exception as error:
-            self._errors[first] += 1
-            if self._errors[first] < _MOST_UNEXPECTED_ERRORS:
-                raise
-            cause = f"failed again and again: {type(error).__name__}: {error}"
-            refusals = {file: [f"{file.path}: {cause}"] for file in files}
-        self._errors.clear()
+        with crash_guard.attempt(first, self._on_wait):
+            refusals = self._ingest_or_refuse(batch, is_last=not later)
         for file, dump in batch.items():
             if not dump.is_unchanged():
                 message = f"{dump.path} changed while it was being read, so it stays in the inbox"
@@ -91,7 +80,7 @@ class Watcher:
             self._on_wait()
             start = None
             if not crash_guard.why_give_up(dump):
-                with crash_guard.glance(dump, self._on_wait), suppress(Exception):
+                with crash_guard.glance(dump, self._on_wait), suppress(Exception, PanicException):
                     start = start_of(self._read(file).snapshots)
             self._starts[dump] = start
         return self._starts[dump]
@@ -103,6 +92,23 @@ class Watcher:
             if isinstance(cause := error.__cause__, OSError) and cause.errno in _NOT_THE_FILE:
                 raise OSError(cause.errno, cause.strerror, str(file.path)) from None
             raise
+
+    def _ingest_or_refuse(
+        self, dumps: dict[File, Dump], *, is_last: bool
+    ) -> dict[File, list[str]] | None:
+        """An unexpected error, such as a bug in a reader, refuses the files if it comes twice."""
+        has_failed = False
+        while True:
+            try:
+                return self._ingest(dumps, is_last=is_last)
+            except BaseException as error:
+                if not is_caused_by_the_work(error):
+                    raise
+                if has_failed:
+                    cause = f"failed twice: {described(error)}"
+                    self._ingestion.report_failure(f"{next(iter(dumps)).path}: {cause}", error)
+                    return {file: [f"{file.path}: {cause}"] for file in dumps}
+                has_failed = True
 
     def _ingest(self, dumps: dict[File, Dump], *, is_last: bool) -> dict[File, list[str]] | None:
         """Why any of them was refused; None if they have to be read again."""

@@ -66,7 +66,8 @@ class Worker:
 
     @property
     def had_trouble(self) -> bool:
-        return self.state == "failing" or bool(self._watcher and self._watcher.refused)
+        has_refused = bool(self._watcher and self._watcher.refused)
+        return self.state == "failing" or has_refused or self.ingestion.has_failed
 
     def stop(self) -> None:
         self._stopping.set()
@@ -96,7 +97,7 @@ class Worker:
     def _step(self) -> bool:
         """Whether there was a file to take."""
         self._follow_settings()
-        if not self._own():
+        if not self._acquire_lease():
             if self.state != "standby":
                 self._release()
                 self._enter("standby", "another daemon serves this network")
@@ -144,8 +145,8 @@ class Worker:
         parts = self.monitor, self.ingestion, self._metrics
         return Watcher(inbox, *parts, self._beat, once=self._once)
 
-    def _own(self) -> bool:
-        """If the store cannot even be asked, the lock is gone, and the other daemons must know."""
+    def _acquire_lease(self) -> bool:
+        """Take or confirm the owner lock. If the store fails, record that the lock is lost."""
         owns = False
         try:
             owns = self.wanted and self.monitor.own()

@@ -11,7 +11,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from dynacd_stream.core.errors import DynacdError, StoreError
+from dynacd_stream.core.errors import DynacdError, RejectedError, StoreError
 from dynacd_stream.store import postgres, urls
 from dynacd_stream.store.advisory import AdvisoryLocks, Session
 from dynacd_stream.store.sql import driver
@@ -136,9 +136,19 @@ class Database:
             yield
         except (sa.exc.SQLAlchemyError, self.engine.dialect.loaded_dbapi.Error) as error:
             cause = str(getattr(error, "orig", None) or error).strip().partition("\n")[0]
+            if self._is_about_the_rows(error):
+                raise RejectedError(f"the database refused a value: {cause}") from error
             if remedy := postgres.remedy(self.url, error, cause):
                 cause += f". {remedy}"
             raise StoreError(f"{self}: {cause}") from error
+
+    def _is_about_the_rows(self, error: Exception) -> bool:
+        dbapi, original = self.engine.dialect.loaded_dbapi, getattr(error, "orig", error)
+        if not isinstance(original, dbapi.Error):
+            # A value could not even be converted for the driver.
+            return isinstance(error, sa.exc.StatementError)
+        is_too_large = getattr(original, "sqlstate", None) == postgres.LIMIT_EXCEEDED
+        return is_too_large or isinstance(original, (dbapi.IntegrityError, dbapi.DataError))
 
     @contextmanager
     def _connection(self) -> Iterator[sa.Connection]:

@@ -44,6 +44,7 @@ _OTHER_OWNER = sa.text("""
     WHERE oid = to_regclass('parameters') AND NOT pg_has_role(relowner, 'USAGE')
 """)
 _NO_PRIVILEGE, _NO_SCHEMA, _PLAIN_WARNING = "42501", "3F000", "01000"
+LIMIT_EXCEEDED = "54000"
 _REFUSED_OPTIONS = "unsupported startup parameter"
 
 _log = logging.getLogger("dynacd_stream.store")

@@ -53,6 +53,10 @@ class Entry(NamedTuple):
         return self.state != "retracted" and not is_misdated
 
     @property
+    def has_failed(self) -> bool:
+        return self.state == "held" and self.doubt == "failed"
+
+    @property
     def digests(self) -> tuple[str, str | None]:
         return self.digest, self.weights_digest
 
