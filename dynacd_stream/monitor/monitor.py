@@ -255,12 +255,12 @@ class Monitor:
     def own(self) -> bool:
         """Take or confirm the lease of the network's daemon. False if another process has it."""
         with self._writing:
-            return self._network_locks(create=True).own()
+            return self._network_locks(create=True).acquire_lease()
 
     def disown(self) -> None:
         with self._writing:
             if self._locks is not None:
-                self._locks.disown()
+                self._locks.release_lease()
             self._loaded.forget()
 
     def _fitted_checkpoint(self) -> "Checkpoint":

@@ -36,11 +36,11 @@ class NetworkLocks:
         kind = _FileLocks if database.is_sqlite else _AdvisoryLocks
         self._backend: _Backend = kind(database, network_id)
 
-    def own(self) -> bool:
+    def acquire_lease(self) -> bool:
         """Take the owner lock, or confirm that it is still held. Never waits."""
         return self._backend.holds("owner") or self._backend.acquire("owner")
 
-    def disown(self) -> None:
+    def release_lease(self) -> None:
         self._backend.release("owner")
 
     @contextmanager
