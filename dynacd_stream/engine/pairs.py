@@ -48,24 +48,30 @@ class Step:
 
 
 class Selection(NamedTuple):
-    """The pairs to rescore, in ids. They include all that are linked in the newest snapshot."""
+    """The pairs to rescore, in ids. They include all that are linked in the newest snapshot.
+
+    `gone` holds latched pairs that are no longer in the window. They re-arm, and get no new row.
+    """
 
     pairs: Ints
     is_excerpt: bool = False
+    gone: Ints = NO_KEYS
 
 
 def every_pair(
     state: State, tuning: Tuning, needed: Ints, on_work: Callable[[], None]
 ) -> Selection:
     """Of a history too large for this process, only `needed` and those that the rule may act on."""
-    window, found = state.window, union(needed, state.latched)
+    window = state.window
+    latched = window.to_ids(window.history.lookup(window.from_ids(state.latched)).pairs)
+    found, gone = union(needed, latched), state.latched[~among(state.latched, latched)]
     for piece in window.history.pieces():
         on_work()
         if piece.n_pairs == window.history.n_pairs:
-            return Selection(union(found, window.to_ids(piece.pairs)))
+            return Selection(union(found, window.to_ids(piece.pairs)), gone=gone)
         over = rule.is_over(state.scorer.score_all(piece), False, tuning)
         found = union(found, window.to_ids(piece.pairs[over]))
-    return Selection(found, is_excerpt=True)
+    return Selection(found, is_excerpt=True, gone=gone)
 
 
 def rescore(
@@ -100,7 +106,7 @@ def rescore(
         raised[raised] = ~rule.has_lost_a_node(pairs[raised], pairs[is_linked])
     baseline = crossed & ~raised & new_baseline
     calmed = pairs[latched][rule.calmed(scores.take(latched), tuning) & rearm]
-    rearmed = union(expired[among(expired, state.latched)], calmed)
+    rearmed = union(union(expired[among(expired, state.latched)], selection.gone), calmed)
     still_latched = np.delete(state.latched, np.searchsorted(state.latched, rearmed))
     state = replace(
         state,

@@ -173,6 +173,15 @@ def test_a_list_may_mix_kinds_of_input(sqlite_url, tmp_path):
             monitor.ingest([first, 1.5])
 
 
+def test_pairs_can_be_listed_after_an_alerted_link_is_replaced_away(sqlite_url):
+    pair, first = ("n0", "n1"), PLANTED["n0", "n1"]
+    with Monitor(sqlite_url) as monitor:
+        monitor.ingest(snapshots()[: first + 1])
+        assert pair in [(a.source, a.target) for a in monitor.alerts()]
+        monitor.ingest(set(edge_lists()[first]) - {pair}, label=day(first), replace=True)
+        assert set(pair) not in [{p["source"], p["target"]} for p in monitor.pairs()]
+
+
 def test_names_stay_text(db_url):
     names = ["007", "7", "NA", "Nîmes", "x'); DROP TABLE pairs; --", "a\tb\\n", "%s", ":name", "😀"]
     with Monitor(db_url) as monitor:
