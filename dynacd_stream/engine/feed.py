@@ -1,4 +1,4 @@
-"""Should a dump be held? Its size, its names and its date are judged by the feed's own past."""
+"""Decides whether to hold a dump, by comparing its size, names and date with earlier dumps."""
 
 import math
 import statistics
@@ -14,23 +14,32 @@ from dynacd_stream.core.snapshot import NEAR_EMPTY
 from dynacd_stream.engine import overlap
 from dynacd_stream.engine.pace import RECENT, cadence
 
+# This many held dumps in a row, all alike, show that the feed has really changed.
 _CONFIRMING_DUMPS = 3
 
-# The allowed drop grows with the root of the usual change: a steady feed can still have a holiday
-# of many times its usual change, while a wild one can still be cut.
-_PATIENCE = 3.2
-_ASSUMED_CHANGE = 0.5
-_FEWEST_CHANGES = 3
+# A dump looks cut below usual size * exp(-_DROP_FACTOR * sqrt(volatility)). The square root lets a
+# steady feed have a holiday, and still catches a cut dump in a volatile feed.
+_DROP_FACTOR = 3.2
+# The volatility is at least this, until the feed has more than _MIN_HISTORY dumps.
+_PRIOR_VOLATILITY = 0.5
+_MIN_HISTORY = 3
+# Two sizes within this ratio count as the same.
 _SAME_SIZE = 1.5
 
-_SWOLLEN, _OVER_THE_LARGEST, _USUAL_CHANGES = 2.0, 1.4, 3
-_FEWEST_EDGES_TO_TELL_BY = 30
-_HARDLY_SHARED, _USUALLY_SHARED = 0.05, 0.5
-_ALL_STRAYS = 0.25
+# A dump looks swollen when it passes all three: a ratio to the usual size, a ratio to the largest
+# recent size, and a number of standard deviations.
+_SWOLLEN_OVER_USUAL, _SWOLLEN_OVER_LARGEST, _SWOLLEN_DEVIATIONS = 2.0, 1.4, 3
+# Smaller dumps are never held as swollen or renamed.
+_MIN_EDGES = 30
+# Nodes look renamed when the overlap of consecutive dumps falls from the second to the first.
+_RENAMED_OVERLAP, _NORMAL_OVERLAP = 0.05, 0.5
+# A log's first periods are strays only if together they are under this share of the next one.
+_MAX_STRAY_SHARE = 0.25
 
+# Lulls and peaks may recur daily or weekly. Without dates, try cycles of 7 and 24 dumps.
 _CYCLES, _CYCLES_IN_STEPS = (timedelta(days=1), timedelta(weeks=1)), (7, 24)
-_LEEWAY = timedelta(hours=3)
-_SAME_LULL = 2.0
+# How far a recurring lull or peak may differ from the earlier one: in time, and in size ratio.
+_TIME_TOLERANCE, _SIZE_TOLERANCE = timedelta(hours=3), 2.0
 
 _STRAY = "it has only a few rows, dated before the feed began"
 
@@ -47,7 +56,7 @@ class DumpFacts(NamedTuple):
 
 
 class Ruling(NamedTuple):
-    """A dump's new standing, and why. `is_news` if it is unlike those held just before it."""
+    """Whether a dump is held, and why. `is_news` unless the one before was held for the same."""
 
     is_held: bool
     doubt: Doubt | None
@@ -58,9 +67,9 @@ class Ruling(NamedTuple):
 def review(
     dumps: Sequence[DumpFacts], later: Sequence[int] = (), *, has_known_nodes: bool = False
 ) -> Mapping[int, Ruling]:
-    """Judge the last of these dumps. Returns, by position, each one that does not simply stay.
+    """Check the last of these dumps. Returns a ruling, by position, for each dump that it affects.
 
-    `later` holds the sizes applied after it, as a late dump may have nothing before it.
+    `later` holds the sizes of the dumps after it, for a late dump with no earlier one to go by.
     """
     *earlier, dump = dumps
     at, usual = len(earlier), _ordinary(earlier)
@@ -79,25 +88,26 @@ def review(
         held = Ruling(True, "swollen", note)
     else:
         return {}
-    if held.doubt in ("small", "swollen") and (rhythm := _as_rhythm(dumps, held.doubt)):
+    if held.doubt in ("small", "swollen") and (rhythm := _if_recurring(dumps, held.doubt)):
         return rhythm
-    agreeing = _agreeing(earlier, dump._replace(doubt=held.doubt))
-    # A wrong clock agrees with itself, and would make every later dump a late one.
-    if agreeing < _CONFIRMING_DUMPS or not dump.size or (held.doubt == "future" and usual):
-        return {at: held._replace(is_news=agreeing == 1)}
+    run_length = _run_length(earlier, dump._replace(doubt=held.doubt))
+    # Empty dumps are never confirmed. Nor are future dates in a running feed: a wrong clock stays
+    # wrong, and accepting its dates would make every correctly dated dump a late one.
+    if run_length < _CONFIRMING_DUMPS or not dump.size or (held.doubt == "future" and usual):
+        return {at: held._replace(is_news=run_length == 1)}
     what = {"renamed": "names", "future": "dates"}.get(held.doubt or "", "size")
     note = f"accepted, as the dumps around it confirm the new {what}"
-    return {at - back: Ruling(False, held.doubt, note) for back in range(agreeing)}
+    return {at - back: Ruling(False, held.doubt, note) for back in range(run_length)}
 
 
 def strays_before(dumps: Sequence[DumpFacts]) -> dict[int, Ruling]:
-    """The periods before the last, if that one shows them to be a few rows dated early."""
+    """Hold a log's first periods if the last shows that they were only a few misdated rows."""
     *earlier, dump = dumps
     applied = [each for each in earlier if not each.is_held]
     if not dump.from_log or not applied or not all(each.from_log for each in applied):
         return {}
     sizes = [each.size for each in applied]
-    if max(sizes) >= NEAR_EMPTY * dump.size or sum(sizes) >= _ALL_STRAYS * dump.size:
+    if max(sizes) >= NEAR_EMPTY * dump.size or sum(sizes) >= _MAX_STRAY_SHARE * dump.size:
         return {}
     if not overlap.is_spread(dump.edges(), applied[-1].edges()):
         return {}
@@ -112,36 +122,37 @@ def why_hold(size: int, earlier: Sequence[int]) -> str | None:
     if not sizes:
         return None
     usual = min(sizes[-1], statistics.median(sizes[-5:]))
-    change = _change(sizes, usual)
-    if len(sizes) <= _FEWEST_CHANGES:
-        change = max(change, _ASSUMED_CHANGE)
-    least = usual * math.exp(-_PATIENCE * math.sqrt(change))
+    volatility = _volatility(sizes, usual)
+    if len(sizes) <= _MIN_HISTORY:
+        volatility = max(volatility, _PRIOR_VOLATILITY)
+    least = usual * math.exp(-_DROP_FACTOR * math.sqrt(volatility))
     if size >= least:
         return None
     return (
         f"it has {size:,} edges, {size / usual:.0%} of the usual {usual:,.0f}; "
-        f"this feed's past would explain as few as {math.ceil(least):,}"
+        f"dumps under {math.ceil(least):,} edges are held"
     )
 
 
 def _ordinary(dumps: Sequence[DumpFacts]) -> list[DumpFacts]:
-    """Weekends are left out, or a cut weekday would pass for one."""
+    """Without regular lulls such as weekends, which would make a cut weekday look normal."""
     return [each for each in dumps if each.size and not each.is_held and each.doubt != "rhythm"]
 
 
-def _change(sizes: Sequence[int], usual: float) -> float:
+def _volatility(sizes: Sequence[int], usual: float) -> float:
+    """The root mean square of the log ratio between consecutive sizes."""
     changes = [math.log(after / before) ** 2 for before, after in pairwise(sizes)]
-    # Counts vary by their square root even when nothing happens.
+    # 1 / usual adds Poisson noise, which even a perfectly steady feed has.
     return math.sqrt(statistics.fmean(changes or [0]) + 1 / usual)
 
 
 def _why_swollen(dump: DumpFacts, earlier: Sequence[DumpFacts]) -> str | None:
     sizes = [each.size for each in earlier[-RECENT:]]
-    if len(sizes) < _FEWEST_CHANGES or dump.size < _FEWEST_EDGES_TO_TELL_BY:
+    if len(sizes) < _MIN_HISTORY or dump.size < _MIN_EDGES:
         return None
     usual = statistics.median(sizes[-5:])
-    allowed = max(_SWOLLEN, math.exp(_USUAL_CHANGES * _change(sizes, usual)))
-    if dump.size <= max(allowed * usual, _OVER_THE_LARGEST * max(sizes)):
+    allowed = max(_SWOLLEN_OVER_USUAL, math.exp(_SWOLLEN_DEVIATIONS * _volatility(sizes, usual)))
+    if dump.size <= max(allowed * usual, _SWOLLEN_OVER_LARGEST * max(sizes)):
         return None
     if not overlap.is_spread(dump.edges(), earlier[-1].edges()):
         return None
@@ -152,33 +163,33 @@ def _why_swollen(dump: DumpFacts, earlier: Sequence[DumpFacts]) -> str | None:
 
 
 def _is_renamed(dump: DumpFacts, earlier: Sequence[DumpFacts]) -> bool:
-    if len(earlier) < 2 or min(dump.size, earlier[-1].size) < _FEWEST_EDGES_TO_TELL_BY:
+    if len(earlier) < 2 or min(dump.size, earlier[-1].size) < _MIN_EDGES:
         return False
     last = earlier[-1].edges()
     return (
-        overlap.shared(dump.edges(), last) < _HARDLY_SHARED
-        and overlap.shared(last, earlier[-2].edges()) >= _USUALLY_SHARED
+        overlap.shared(dump.edges(), last) < _RENAMED_OVERLAP
+        and overlap.shared(last, earlier[-2].edges()) >= _NORMAL_OVERLAP
     )
 
 
 def is_far_ahead(time: datetime, times: Sequence[datetime]) -> bool:
-    """`times` are those applied. A simulated feed may run on into the future, a step at a time."""
+    """`times` are the applied dumps'. A future date close to them is fine, as in a simulation."""
     if not is_future(time):
         return False
     step = cadence(times) or timedelta(days=31)
     return not times or time - times[-1] > max(_CONFIRMING_DUMPS * step, _CYCLES[0])
 
 
-def _as_rhythm(dumps: Sequence[DumpFacts], doubt: Doubt) -> dict[int, Ruling]:
-    """Apply a lull or a peak that has come at this time before, and those that were held then."""
+def _if_recurring(dumps: Sequence[DumpFacts], doubt: Doubt) -> dict[int, Ruling]:
+    """Accept a lull or peak that recurs daily or weekly, and release its earlier instances."""
     at, size, found = len(dumps) - 1, dumps[-1].size, []
     for position in _same_phase(dumps):
         other = dumps[position]
         if not (size and other.size) or (other.is_held and (other.doubt or "small") != doubt):
             continue
-        slack = _SAME_LULL * math.exp(2 / math.sqrt(min(size, other.size)))
+        slack = _SIZE_TOLERANCE * math.exp(2 / math.sqrt(min(size, other.size)))
         if other.doubt == "rhythm":
-            # Anything between this time's usual size and an ordinary one.
+            # The lull or peak is already known, so a milder one matches too.
             fits = size * slack >= other.size if doubt == "small" else size <= other.size * slack
         else:
             slack = slack if other.is_held else _SAME_SIZE
@@ -202,7 +213,7 @@ def _same_phase(dumps: Sequence[DumpFacts]) -> Iterator[int]:
     if step is None:
         return
     spans = [turns * cycle for cycle in _CYCLES if step <= cycle / 2 for turns in (1, 2)]
-    leeway = min(step / 2, _LEEWAY)
+    leeway = min(step / 2, _TIME_TOLERANCE)
     for position in reversed(range(at)):
         if then := dumps[position].time:
             if not spans or now - then > spans[-1] + leeway:
@@ -211,8 +222,8 @@ def _same_phase(dumps: Sequence[DumpFacts]) -> Iterator[int]:
                 yield position
 
 
-def _agreeing(earlier: Sequence[DumpFacts], dump: DumpFacts) -> int:
-    """How many dumps in a row, this one the last, are held for the same thing."""
+def _run_length(earlier: Sequence[DumpFacts], dump: DumpFacts) -> int:
+    """How many consecutive dumps, ending with this one, are held for the same reason."""
 
     def agrees(other: DumpFacts) -> bool:
         if not other.is_held or (other.doubt or "small") != dump.doubt:

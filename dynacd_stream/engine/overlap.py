@@ -1,23 +1,25 @@
-"""How the edges of two dumps lie on each other's nodes. Only a suspect dump is looked at so."""
+"""Compares two dumps node by node, to tell a broken feed from a real event."""
 
 import numpy as np
 
 from dynacd_stream.core.arrays import Ints, Mask
 from dynacd_stream.core.keys import pair_ends, pair_of
 
-_FEWEST_CENTRES, _SHARE_OF_CENTRES = 3, 0.05
-_GROWTH_ELSEWHERE, _EXCESS_ELSEWHERE = 1.5, 0.25
+# The nodes that gained the most edges are left out: this many, or this share of all if it is more.
+_MIN_TOP_NODES, _TOP_NODE_SHARE = 3, 0.05
+# The other nodes' edges must still grow by this ratio, and make up this share of the whole rise.
+_MIN_GROWTH, _MIN_SHARE_OF_RISE = 1.5, 0.25
 
 
 def is_spread(edges: Ints, before: Ints) -> bool:
-    """Whether a rise remains once the few nodes that gained the most are taken out."""
+    """Whether the growth is all over the network, and not around a few nodes as in a scan."""
     now, then = _degrees(edges, before)
-    few = max(_FEWEST_CENTRES, int(_SHARE_OF_CENTRES * np.count_nonzero(then)))
+    few = max(_MIN_TOP_NODES, int(_TOP_NODE_SHARE * np.count_nonzero(then)))
     others = np.ones(len(now), bool)
     others[np.argsort(then - now, kind="stable")[:few]] = False
-    rest, rest_before = _within(edges, others), _within(before, others)
-    is_much = rest - rest_before >= _EXCESS_ELSEWHERE * (len(edges) - len(before))
-    return is_much and rest >= _GROWTH_ELSEWHERE * rest_before
+    rest, rest_before = _edges_among(edges, others), _edges_among(before, others)
+    is_large_share = rest - rest_before >= _MIN_SHARE_OF_RISE * (len(edges) - len(before))
+    return is_large_share and rest >= _MIN_GROWTH * rest_before
 
 
 def shared(edges: Ints, before: Ints) -> float:
@@ -25,7 +27,8 @@ def shared(edges: Ints, before: Ints) -> float:
     if not (len(edges) and len(before)):
         return 0.0
     now, then = _degrees(edges, before)
-    return max(_within(edges, then > 0) / len(edges), _within(before, now > 0) / len(before))
+    forward, backward = _edges_among(edges, then > 0), _edges_among(before, now > 0)
+    return max(forward / len(edges), backward / len(before))
 
 
 def _degrees(*dumps: Ints) -> list[Ints]:
@@ -34,6 +37,6 @@ def _degrees(*dumps: Ints) -> list[Ints]:
     return [np.bincount(each, minlength=size) for each in ends]
 
 
-def _within(edges: Ints, nodes: Mask) -> int:
+def _edges_among(edges: Ints, nodes: Mask) -> int:
     low, high = pair_ends(pair_of(edges))
     return int(np.count_nonzero(nodes[low] & nodes[high]))
