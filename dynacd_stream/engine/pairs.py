@@ -66,9 +66,9 @@ def every_pair(
     latched = window.to_ids(window.history.lookup(window.from_ids(state.latched)).pairs)
     found, gone = union(needed, latched), state.latched[~among(state.latched, latched)]
     for piece in window.history.pieces():
-        on_work()
         if piece.n_pairs == window.history.n_pairs:
             return Selection(union(found, window.to_ids(piece.pairs)), gone=gone)
+        on_work()
         over = rule.is_over(state.scorer.score_all(piece), False, tuning)
         found = union(found, window.to_ids(piece.pairs[over]))
     return Selection(found, is_excerpt=True, gone=gone)
