@@ -28,7 +28,7 @@ def start_of(snapshots: Sequence[Snapshot]) -> Start | None:
     if not snapshots:
         return None
     first = snapshots[leading_strays(snapshots)]
-    if first.seconds is None or not len(first.seconds):
+    if not first.period or first.seconds is None or not len(first.seconds):
         return Start(first.label)
     sample = first.seconds[:: 1 + len(first.seconds) // _TIMES_SAMPLED]
     return Start(first.label, float(np.median(sample)))

@@ -75,6 +75,11 @@ def ingest(
             for batch in batches():
                 run.ingest(batch)
         run.report_refusals()
+    if run.suggested:
+        say(
+            f"Unused columns could say more about each link: try {run.suggested}. "
+            "Giving 'none' for a flag stops this hint."
+        )
     _summarise([alert for outcome in run.outcomes for alert in outcome.alerts])
     monitor.tend()
     raise SystemExit(1 if run.refused or run.has_failed else 0)
@@ -88,11 +93,16 @@ class _Run:
         self.outcomes: list[Outcome] = []
         self.refused: list[tuple[File, str]] = []
         self._backfilled = self.has_failed = False
+        self.suggested: str | None = None
         monitor.on_failure = self._tell_of_failure
 
     def tell_of(self, batch: "Batch") -> None:
+        from dynacd_stream.readers.reading import SUGGESTED
+
         for note in batch.notes:
             say(note)
+        for reading in batch.readings.values():
+            self.suggested = self.suggested or reading.describe().get(SUGGESTED)
         for file, error in batch.refusals.items():
             self._refuse(file, str(error))
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dynacd_stream.core.arrays import Floats, Indices, Ints, Mask
-from dynacd_stream.core.snapshot import Snapshot, as_loops
+from dynacd_stream.core.snapshot import ContextCodes, Snapshot, as_loops
 
 _ROWS_AT_ONCE = 2**23
 
@@ -22,6 +22,7 @@ class Rows(NamedTuple):
     target: NDArray[np.int32]
     weight: Floats | None = None
     seconds: Ints | None = None
+    context: ContextCodes | None = None
 
     def at(self, rows: slice | NDArray[np.bool_] | Indices) -> "Rows":
         return Rows._make(None if column is None else column[rows] for column in self)
@@ -64,7 +65,8 @@ class Part:
 class ReducedSnapshot(Snapshot):
     """Holds each edge of a part once, with the sum of its weights. The rows wait on disk.
 
-    They are needed again only to tell which of them a stored snapshot has counted before.
+    They are read again for their times and context, and to tell which of them a stored snapshot
+    has counted before.
     """
 
     rows: tuple[Part, ...] = ()
@@ -74,9 +76,15 @@ class ReducedSnapshot(Snapshot):
         given = {field.name: getattr(edges, field.name) for field in fields(Snapshot)}
         return cls(**given, rows=rows)
 
+    @property
+    def has_details(self) -> bool:
+        firsts = (next(part.blocks()) for part in self.rows if part.size)
+        return any(rows.seconds is not None or rows.context is not None for rows in firsts)
+
     def _with_loops_at(self, nodes: Mask) -> Self:
         def change(rows: Rows) -> Rows:
-            return Rows(*as_loops(rows.source, rows.target, nodes), rows.weight, rows.seconds)
+            source, target = as_loops(rows.source, rows.target, nodes)
+            return rows._replace(source=source, target=target)
 
         changed = tuple(part.changed(change) for part in self.rows)
         return replace(super()._with_loops_at(nodes), rows=changed)
@@ -87,7 +95,7 @@ def parts_of(snapshot: Snapshot) -> Sequence[Part]:
     if isinstance(snapshot, ReducedSnapshot):
         return snapshot.rows
     seconds = None if snapshot.seconds is None else np.asarray(snapshot.seconds, np.int64)
-    rows = Rows(snapshot.source, snapshot.target, snapshot.row_weights(), seconds)
+    rows = Rows(snapshot.source, snapshot.target, snapshot.row_weights(), seconds, snapshot.context)
 
     def blocks(first: int, end: int) -> Iterator[Rows]:
         for start in range(first, end, _ROWS_AT_ONCE):

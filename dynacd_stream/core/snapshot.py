@@ -3,13 +3,18 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from dynacd_stream.core.errors import InputError
 from dynacd_stream.core.patterns import Patterns
+
+if TYPE_CHECKING:
+    import polars as pl
+
+ContextCodes = NDArray[np.uint64]
 
 # A period with less than this share of a later one holds only a few rows that were dated early.
 NEAR_EMPTY = 1 / 15
@@ -32,6 +37,8 @@ class Snapshot:
         seconds: Each edge's Unix time, in a log. It tells rows that were seen before from new ones.
         parts: How many rows each file gave, where files add up under this label.
         files: Where it was read from.
+        context: For each edge, a code for each context column.
+        context_texts: The `column` and `value` that each `code` stands for. Other codes are blanks.
     """
 
     label: str
@@ -46,11 +53,18 @@ class Snapshot:
     seconds: NDArray[np.int64] | None = None
     parts: tuple[int, ...] = ()
     files: tuple[str, ...] = ()
+    context: ContextCodes | None = None
+    context_texts: "pl.DataFrame | None" = None
 
     @property
     def adds_up(self) -> bool:
         """Whether it adds to a stored snapshot with its label."""
         return bool(self.period or self.parts)
+
+    @property
+    def has_details(self) -> bool:
+        """Whether its rows say more of an edge than its weight."""
+        return self.seconds is not None or self.context is not None
 
     def as_part(self, *, partial: bool = True) -> Self:
         return replace(self, parts=self.parts or (len(self.source),), partial=partial)

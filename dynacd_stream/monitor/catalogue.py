@@ -36,6 +36,11 @@ class Catalogue:
         kept = [entry for entry in self.closed if not entry.pruned]
         return kept[max(len(kept) - count, 0) :]
 
+    def since_newest(self, count: int) -> list[Entry]:
+        """The newest `count` closed snapshots, and the others among and after them."""
+        newest = self.newest(count)
+        return self.entries[newest[0].position if len(newest) == count else 0 :]
+
     def find(self, label: str) -> Entry | None:
         return next((entry for entry in reversed(self.entries) if entry.label == label), None)
 

@@ -4,6 +4,7 @@ from datetime import UTC, datetime
 from typing import Literal
 
 from dynacd_stream.core.arrays import Ints, among
+from dynacd_stream.core.edge_details import EdgeDetails
 from dynacd_stream.core.errors import InputError
 from dynacd_stream.core.keys import linked_nodes
 from dynacd_stream.core.snapshot import Snapshot
@@ -16,7 +17,7 @@ from dynacd_stream.monitor.gathering import Gathered, gathered
 from dynacd_stream.monitor.naming import Naming, check_text
 from dynacd_stream.monitor.outcome import OTHER_WEIGHTS, Verdict
 from dynacd_stream.settings import NetworkSettings
-from dynacd_stream.store import codec, snapshots
+from dynacd_stream.store import codec, edge_details, snapshots
 from dynacd_stream.store.database import Database
 from dynacd_stream.store.snapshots import Content, Entry
 
@@ -35,7 +36,8 @@ Arrival = Literal["new", "repeat", "reweighted", "part", "replacement", "conflic
 class Draft:
     """The pending changes to the checkpoint `base`. A refused snapshot changes nothing.
 
-    `contents` holds the edges and weights of the new and changed snapshots, by snapshot id.
+    `contents` holds the edges and weights of the new and changed snapshots, by snapshot id, and
+    `new_details` their times and context.
     """
 
     def __init__(
@@ -45,6 +47,7 @@ class Draft:
         self.catalogue, self.directed = base.catalogue, base.network.directed
         self.naming = Naming(database, base)
         self.contents: dict[int, Content] = {}
+        self.new_details: dict[int, EdgeDetails | None] = {}
         self._to_alert_on: set[int] = set()
         self.now = datetime.now(UTC)
 
@@ -74,7 +77,8 @@ class Draft:
         snapshot, ignored = snapshot.ignoring(ignoring)
         ids, new_nodes = self.naming.ids_of(snapshot)
         extended = kept if kept and _extends(snapshot, kept) else None
-        rows = gathered(snapshot, ids, bool(directed), extended and self._content(extended))
+        earlier = (self._content(extended), self.details(extended)) if extended else (None, None)
+        rows = gathered(snapshot, ids, bool(directed), *earlier)
 
         arrival = _classify(snapshot, rows, stored, extends=bool(extended), replace=replace)
         if stored and arrival == "repeat":
@@ -92,6 +96,7 @@ class Draft:
         entry = self._put(_with_origins(entry, snapshot, extended))
         weights = None if rows.weights is None else codec.encode_weights(rows.weights)
         self.contents[entry.id] = Content(codec.encode_edges(rows.edges), weights, rows.runs)
+        self.new_details[entry.id] = rows.details
         self._check_arrival(entry, stored, arrival, ids)
         return self.standing(entry)
 
@@ -134,6 +139,12 @@ class Draft:
 
     def weights(self, entry: Entry) -> Weights:
         return codec.decode_weights(self._content(entry))
+
+    def details(self, entry: Entry) -> EdgeDetails | None:
+        if entry.id in self.new_details or entry.details_digest is None:
+            return self.new_details.get(entry.id)
+        with self.database.reading() as connection:
+            return edge_details.load(connection, self.base.network.id, entry.id)
 
     def stored_edges(self, entry: Entry) -> Ints:
         """Its edges as they were before this draft."""
@@ -189,7 +200,7 @@ class Draft:
     def _entry_for(
         self, snapshot: Snapshot, rows: Gathered, stored: Entry | None, *, patient: bool
     ) -> Entry:
-        (edges, weights, runs, _), entries = rows, self.catalogue.entries
+        (edges, weights, runs, _, details), entries = rows, self.catalogue.entries
         position = stored.position if stored else self.catalogue.position_for(snapshot.label)
         was_closed = stored is not None and stored.state == "applied" and not stored.is_open
         is_last = not any(e.is_in_sequence for e in entries[position + bool(stored) :])
@@ -210,6 +221,7 @@ class Draft:
             received_at=self.now,
             weights_digest=codec.weights_digest(weights),
             n_parts=n_parts,
+            details_digest=details and details.digest,
         )
 
     def _looks_incomplete(self, n_parts: int, n_edges: int, position: int) -> bool:
@@ -280,7 +292,11 @@ def _classify(
         return "new"
     closes_it = stored.is_open and not snapshot.partial
     same_edges = codec.digest(rows.edges) == stored.digest and not closes_it
-    if same_edges and codec.weights_digest(rows.weights) == stored.weights_digest:
+    digest = rows.details and rows.details.digest
+    # A whole dump that comes again with other context is a repeat, unless it is to replace.
+    other_details = digest != stored.details_digest and (replace or (extends and bool(digest)))
+    same_weights = codec.weights_digest(rows.weights) == stored.weights_digest
+    if same_edges and same_weights and not other_details:
         return "repeat"
     if extends or replace:
         return "part" if extends else "replacement"

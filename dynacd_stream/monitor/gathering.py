@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dynacd_stream.core.arrays import Ints, union
+from dynacd_stream.core.edge_details import EdgeDetails, summarise_rows
 from dynacd_stream.core.keys import each_edge_key
 from dynacd_stream.core.reduced import Part, Rows, parts_of
 from dynacd_stream.core.snapshot import Snapshot
@@ -24,17 +25,24 @@ class Gathered(NamedTuple):
     weights: Weights
     runs: list[repeats.Run] | None
     loops: int
+    details: EdgeDetails | None
 
 
-def gathered(snapshot: Snapshot, ids: Ints, directed: bool, earlier: Content | None) -> Gathered:
-    """`ids` gives the id of each name in the snapshot. `earlier` is the content to add to."""
+def gathered(
+    snapshot: Snapshot,
+    ids: Ints,
+    directed: bool,
+    earlier: Content | None,
+    earlier_details: EdgeDetails | None,
+) -> Gathered:
+    """`ids` gives the id of each name in the snapshot. `earlier` is what there is to add to."""
     own = weigh_rows(ids, snapshot.source, snapshot.target, snapshot.row_weights(), directed)
     fresh, runs, stored = parts_of(snapshot), None, None
     if earlier is not None:
         edges, weights = codec.decode_edges(earlier.edges), codec.decode_weights(earlier)
         if weights is None:
             both = union(edges, own.edges)
-            return Gathered(both, None, None, _count_loops(snapshot, fresh))
+            return Gathered(both, None, None, _count_loops(snapshot, fresh), None)
         stored = volumes(edges, weights)
         runs = [repeats.whole(stored)] if earlier.runs is None else earlier.runs
     if snapshot.adds_up:
@@ -43,7 +51,9 @@ def gathered(snapshot: Snapshot, ids: Ints, directed: bool, earlier: Content | N
         if sum(part.size for part in fresh) < n_rows:
             own = _weighed(own.edges, fresh, ids, directed)
     total = own if stored is None else stored.plus(own)
-    return Gathered(total.edges, compact(total), runs, _count_loops(snapshot, fresh))
+    blocks = (rows for part in fresh if snapshot.has_details for rows in part.blocks())
+    details = summarise_rows(blocks, ids, directed, snapshot.context_texts, earlier_details)
+    return Gathered(total.edges, compact(total), runs, _count_loops(snapshot, fresh), details)
 
 
 def _unseen(
@@ -52,15 +62,16 @@ def _unseen(
     """The rows that no run has counted yet, and the list of runs extended by those rows."""
 
     def hashes(part: Part) -> Iterator[repeats.Hashes]:
-        for source, target, weight, seconds in part.blocks():
+        for source, target, weight, seconds, _ in part.blocks():
             keys = each_edge_key(ids[source], ids[target], directed)
-            yield repeats.row_hashes(keys, weight, seconds)
+            # Stored fingerprints hold no context, and only a log's hold times.
+            yield repeats.row_hashes(keys, weight, seconds if snapshot.period else None)
 
     rows_in_memory, fresh = Rows(snapshot.source, snapshot.target, snapshot.row_weights()), []
     bounds = pairwise([0, *accumulate(snapshot.parts or [len(snapshot.source)])])
     for part, (first, end) in zip(parts_of(snapshot), bounds, strict=True):
         if runs and repeats.is_whole(runs[0]):
-            source, target, weight, _ = rows_in_memory.at(slice(first, end))
+            source, target, weight, *_ = rows_in_memory.at(slice(first, end))
             if repeats.whole(weigh_rows(ids, source, target, weight, directed)) == runs[0]:
                 continue
         new = part.within(repeats.unseen(partial(hashes, part), part.size, runs))
@@ -73,7 +84,7 @@ def _unseen(
 def _weighed(edges: Ints, parts: Sequence[Part], ids: Ints, directed: bool) -> Volumes:
     """The weight that these rows add to each of `edges`, which must include the rows' edges."""
     sums = np.zeros(len(edges))
-    for source, target, weight, _ in (rows for part in parts for rows in part.blocks()):
+    for source, target, weight, *_ in (rows for part in parts for rows in part.blocks()):
         own = weigh_rows(ids, source, target, weight, directed)
         sums[np.searchsorted(edges, own.edges)] += own.weights
     return Volumes(edges, sums)

@@ -10,6 +10,7 @@ from dynacd_stream.core.alert import PAIR_KINDS, Alert
 from dynacd_stream.core.arrays import Floats, Ints, among, locate
 from dynacd_stream.core.weights import Volumes
 from dynacd_stream.detection.scores import Scores
+from dynacd_stream.engine.state import KEPT_WEIGHTS
 from dynacd_stream.model.history import History, Seen
 from dynacd_stream.monitor import alerting, checkpoint, feed_alerts
 from dynacd_stream.monitor.checkpoint import Checkpoint
@@ -20,7 +21,15 @@ from dynacd_stream.monitor.replay import Move, Replay
 from dynacd_stream.monitor.summary import summarise
 from dynacd_stream.readers.scratch import Scratch
 from dynacd_stream.settings import NetworkSettings
-from dynacd_stream.store import alerts, networks, nodes, pair_layers, parameters, snapshots
+from dynacd_stream.store import (
+    alerts,
+    edge_details,
+    networks,
+    nodes,
+    pair_layers,
+    parameters,
+    snapshots,
+)
 from dynacd_stream.store.locks import NetworkLocks
 
 # Above this size, the space of the rows that a snapshot replaces is reclaimed after each commit.
@@ -96,6 +105,8 @@ class Recording:
         nodes.add(connection, network_id, draft.naming.new_nodes)
         snapshots.save(connection, network_id, changed)
         snapshots.save_contents(connection, network_id, draft.contents)
+        recent = {entry.id for entry in draft.catalogue.since_newest(KEPT_WEIGHTS)}
+        edge_details.save(connection, network_id, draft.new_details, recent)
         if self._replay.recounted:
             window = self._replay.moves[0].entries if self._replay.moves else []
             start = window[0].position if window else 0

@@ -129,8 +129,11 @@ def _contents(entries: Sequence[Entry]) -> list[tuple[int, str]]:
 
 
 def _unchanged(before: Sequence[Entry], after: Sequence[Entry]) -> int:
-    """How many snapshots at the start of both lists have the same edges and weights."""
-    same = ((a.id, a.digests) == (b.id, b.digests) for a, b in zip(before, after, strict=False))
+    """How many snapshots at the start of both lists have the same edges, weights and details."""
+    same = (
+        (a.id, a.digests, a.details_digest) == (b.id, b.digests, b.details_digest)
+        for a, b in zip(before, after, strict=False)
+    )
     return len(list(takewhile(bool, same)))
 
 

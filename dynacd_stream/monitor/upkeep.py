@@ -13,7 +13,7 @@ from dynacd_stream.core.text import counted
 from dynacd_stream.engine.state import Home, Window
 from dynacd_stream.monitor import checkpoint
 from dynacd_stream.monitor.catalogue import Catalogue
-from dynacd_stream.store import alerts, codec, networks, nodes, pair_layers, snapshots
+from dynacd_stream.store import alerts, codec, edge_details, networks, nodes, pair_layers, snapshots
 from dynacd_stream.store.networks import Network
 
 
@@ -61,6 +61,7 @@ def prune(connection: sa.Connection, network: Network, keep: int) -> dict[str, i
     going = [entry for entry in old if not entry.pruned]
     networks.save(connection, network)
     snapshots.prune(connection, network.id, going)
+    edge_details.save(connection, network.id, {}, {e.id for e in catalogue.entries[len(old) :]})
     used, n_expired = set[int](), 0
 
     def without_expired(stored: pair_layers.Columns) -> pair_layers.Columns:

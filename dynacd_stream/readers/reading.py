@@ -10,6 +10,8 @@ from dynacd_stream.core.snapshot import Snapshot
 from dynacd_stream.core.text import counted
 
 Answer = TypeVar("Answer")
+# The fact that holds flags for columns which are not used, and could be.
+SUGGESTED = "could be added"
 
 
 @dataclass(frozen=True)

@@ -27,13 +27,14 @@ class Scratch:
         self._size = 0
 
     def append(self, array: NDArray[Any]) -> Extent:
-        extent = Extent(self._size, len(array), array.dtype)
+        # The rows of a table are items too, so that they can be read by number.
+        extent = Extent(self._size, len(array), np.dtype((array.dtype, array.shape[1:])))
         self._size += array.nbytes
         self.overwrite(extent, array)
         return extent
 
     def overwrite(self, extent: Extent, array: NDArray[Any]) -> None:
-        data, done = np.ascontiguousarray(array).view(np.uint8).data, 0
+        data, done = np.ascontiguousarray(array).ravel().view(np.uint8).data, 0
         with _explained():
             while done < len(data):
                 done += os.pwrite(self.file.fileno(), data[done:], extent.offset + done)

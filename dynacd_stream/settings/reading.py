@@ -3,7 +3,7 @@
 import codecs
 import re
 from datetime import UTC, datetime
-from typing import Literal
+from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
@@ -33,6 +33,10 @@ class FormatOptions(BaseModel):
     weight: str | None = Field(
         default=None,
         description="Column of weights, or 'bytes' for a flow log's sizes; 'none' to ignore it.",
+    )
+    context: str | None = Field(
+        default=None,
+        description="Columns whose values are kept with each edge, such as dst_port,user.",
     )
     min_weight: float | None = Field(
         default=None, allow_inf_nan=False, description="Leave out rows that weigh less than this."
@@ -85,6 +89,12 @@ class FormatOptions(BaseModel):
     merge: bool | None = Field(
         default=None, description="Files that share a label are parts of one snapshot."
     )
+
+    @field_validator("context", mode="before")
+    @classmethod
+    def _as_one_text(cls, given: Any) -> Any:
+        """A file or a program may give a list."""
+        return (",".join(map(str, given)) if isinstance(given, list | tuple) else given) or None
 
     @field_validator("time_format")
     @classmethod

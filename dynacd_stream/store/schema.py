@@ -128,6 +128,7 @@ snapshots = Table(
     Column("files", Names),
     Column("ignoring", Names),
     Column("n_ignored", BigInteger, nullable=False, server_default="0"),
+    Column("details_digest", Text),
     UniqueConstraint("network_id", "label"),
 )
 
@@ -141,6 +142,16 @@ snapshot_edges = Table(
     Column("weights", LargeBinary),
     # Fingerprints of the rows that logs and parts have added, so that none counts twice.
     Column("runs", JSON(none_as_null=True)),
+)
+
+# The edges' times, rows and context, as `core.edge_details` lays them out.
+edge_details = Table(
+    "edge_details",
+    metadata,
+    _network_id(primary_key=True),
+    Column("snapshot_id", Integer, primary_key=True, autoincrement=False),
+    Column("totals", LargeBinary, nullable=False),
+    Column("context", LargeBinary),
 )
 
 # The newest dumps that were turned down, by what they would have been called.

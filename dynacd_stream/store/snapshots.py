@@ -25,6 +25,7 @@ class Entry(NamedTuple):
         n_parts: How many files it was added up from; None for a whole dump or a log's period.
         files: The first of the files that it was read from.
         ignoring, n_ignored: The patterns in force when it came, and the rows that they left out.
+        details_digest: Of its edges' times and context; None if its rows had neither.
     """
 
     id: int
@@ -45,6 +46,7 @@ class Entry(NamedTuple):
     files: tuple[str, ...] = ()
     ignoring: tuple[str, ...] = ()
     n_ignored: int = 0
+    details_digest: str | None = None
 
     @property
     def is_in_sequence(self) -> bool:

@@ -130,7 +130,11 @@ def everything(result):
         (s.label, s.time, s.directed, s.period, s.partial, sorted(s.names), summed(s), rows_of(s))
         for s in result.snapshots
     ]
-    return snapshots, sorted(result.notes), result.describe() | {"unused columns": None}
+    return (
+        snapshots,
+        sorted(result.notes),
+        result.describe() | {"unused columns": None, "could be added": None},
+    )
 
 
 @pytest.mark.parametrize(("content", "options"), CASES.values(), ids=CASES)

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from dynacd_stream.readers import vocabulary
+from dynacd_stream.readers import limits, vocabulary
 from dynacd_stream.readers.reading import Report, quoted
 from dynacd_stream.readers.table import Table
 from dynacd_stream.settings import ReadOptions
@@ -36,12 +36,36 @@ class Finder:
             return
         is_list = role in _IN_PARTS and choice.strip() not in self.header
         positions = [self._resolve(role, c) for c in (choice.split(",") if is_list else [choice])]
+        self._refuse_if_chosen(role, positions)
+        self.chosen[role] = positions
+        self.taken.update(positions)
+
+    def choose_context(self, choice: str | None) -> dict[str, int | None]:
+        """Each context column's position, by the name that its values are kept under."""
+        if choice is None or choice.lower() == "none":
+            return {}
+        names = [choice] if choice.strip() in self.header else choice.split(",")
+        if len(names) > limits.CONTEXT_COLUMNS:
+            raise self.report.error(f"--context takes at most {limits.CONTEXT_COLUMNS} columns")
+        found: dict[str, int | None] = {}
+        for name in dict.fromkeys(map(str.strip, names)):
+            # JSON leaves out what is unset, so a good file may lack the key.
+            if "JSON" in self.table.format and not vocabulary.named(self.header, name):
+                self.report.notes.append(f"no {quoted(name)} for --context: {self.listing}")
+                found[name] = None
+                continue
+            position = self._resolve("context", name)
+            self._refuse_if_chosen("context", [position])
+            self.taken.add(position)
+            is_number = name.isdecimal() and name not in self.header
+            found[(self.header[position] or f"column {name}") if is_number else name] = position
+        return found
+
+    def _refuse_if_chosen(self, role: str, positions: list[int]) -> None:
         for other, taken in self.chosen.items():
             for position in set(taken) & set(positions):
                 title = self.table.title(position)
                 raise self.report.error(f"--{other} and --{role} are both {title}")
-        self.chosen[role] = positions
-        self.taken.update(positions)
 
     @property
     def listing(self) -> str:

@@ -26,6 +26,7 @@ class Roles:
         wide: Each snapshot's label and weight column, in the wide format.
         flow_log: The network log that these columns come from.
         counts_bytes: The weight is a flow's size, so 0 is an edge too.
+        context: By name. None is a key that this JSON file does not have.
     """
 
     source: int
@@ -37,10 +38,12 @@ class Roles:
     wide: dict[str, int] = field(default_factory=dict)
     flow_log: FlowLog | None = None
     counts_bytes: bool = False
+    context: dict[str, int | None] = field(default_factory=dict)
 
     def shown(self) -> dict[str, list[int]]:
         roles = {"source": [self.source], "target": [self.target], "weight": self.weight}
         roles |= {"time": self.time, "snapshot": self.snapshot}
+        roles["context"] = [position for position in self.context.values() if position is not None]
         return {role: positions for role, positions in roles.items() if positions}
 
     def used(self) -> list[int]:
@@ -57,8 +60,9 @@ def find_roles(table: Table, options: ReadOptions, report: Report) -> Roles:
         else:
             finder.choose(role, getattr(options, role))
     is_guessed = table.header is None and not finder.chosen
+    context = finder.choose_context(options.context)
     take_formatted(finder)
-    roles = Roles(*find_ends(finder), counts_bytes=sizes is not None)
+    roles = Roles(*find_ends(finder), counts_bytes=sizes is not None, context=context)
     ends = finder.keys[roles.source], finder.keys[roles.target]
     if log and (log.ends == ends or options.period):
         roles.flow_log = log

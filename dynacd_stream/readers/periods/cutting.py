@@ -21,7 +21,7 @@ from dynacd_stream.readers import limits
 from dynacd_stream.readers.columns.roles import Roles
 from dynacd_stream.readers.distinct import Codes, factorize, ordered_distinct
 from dynacd_stream.readers.reading import Report, quoted
-from dynacd_stream.readers.table import SAMPLE_ROWS, Column
+from dynacd_stream.readers.table import SAMPLE_ROWS, Column, Rejected
 from dynacd_stream.readers.values.nodes import PADDING
 from dynacd_stream.readers.values.times import Seconds, Times, read_times
 from dynacd_stream.settings import ReadOptions
@@ -53,7 +53,7 @@ class Slot:
 class Cut:
     """The snapshots, and each row's position among them; None if all rows are in the first.
 
-    `seconds` holds each row's time, where periods did the cutting.
+    `seconds` holds each row's time, where the rows have times within their snapshots.
     """
 
     slots: list[Slot]
@@ -127,7 +127,7 @@ def _by_time(column: Column, options: ReadOptions, n_rows: int, *, is_log: bool)
     is_detail = options.time is None and not first.str.contains(_LOOKS_LIKE_A_DATE).any()
     is_detail = is_detail and not options.time_format
     if options.label is not None or (is_detail and is_named_in_time(options, report)):
-        return _despite_times(column, options)
+        return _despite_times(column, options, None if is_detail else _if_readable(column, options))
     is_step = first.str.contains(rf"{_NAMED_STEP}|(?i)^{_MONTH_NAME}\.?$")
     if is_step.all() and not options.time_format:
         return _by_label(column, options)
@@ -143,7 +143,7 @@ def _by_time(column: Column, options: ReadOptions, n_rows: int, *, is_log: bool)
             )
         return _by_instant(times, instants, zone, report)
     if is_named_in_time(options, report):
-        return _despite_times(column, options)
+        return _despite_times(column, options, times)
     # Dumps that were joined into one table have a few round times, each on many rows.
     on_the_hour = not (instants % 3600).any() or len(instants) == 1
     if on_the_hour and not is_log and n_rows >= _ROWS_IN_A_DUMP * len(instants):
@@ -151,12 +151,20 @@ def _by_time(column: Column, options: ReadOptions, n_rows: int, *, is_log: bool)
     raise _needs_period(column, times, instants, zone)
 
 
-def _despite_times(column: Column, options: ReadOptions) -> Cut:
+def _if_readable(column: Column, options: ReadOptions) -> Times | None:
+    """Times that divide nothing are no reason to refuse a file."""
+    try:
+        return read_times(replace(column, report=column.report.aside()), options)
+    except (InputError, Rejected):
+        return None
+
+
+def _despite_times(column: Column, options: ReadOptions, times: Times | None) -> Cut:
     cut = whole_file(options, column.report)
     column.report.notes.append(
         f"all rows are one snapshot, {quoted(cut.slots[0].label)}; --period cuts by {column.title}"
     )
-    return cut
+    return cut if times is None or times.counted else replace(cut, seconds=times.seconds)
 
 
 def _needs_period(column: Column, times: Times, instants: Seconds, zone: tzinfo) -> InputError:

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable, Iterator
 
 import numpy as np
+import polars as pl
 from numpy.typing import NDArray
 
 from dynacd_stream.core import reduced
@@ -12,13 +13,15 @@ from dynacd_stream.core.labels import order_key
 from dynacd_stream.core.snapshot import Snapshot
 from dynacd_stream.readers import limits
 from dynacd_stream.readers.columns.roles import Roles, find_roles
+from dynacd_stream.readers.columns.suggestions import suggested_flags
 from dynacd_stream.readers.periods import cutting
 from dynacd_stream.readers.periods.long_table import LongTable
 from dynacd_stream.readers.periods.pieces import Piece, long_pieces, wide_pieces
 from dynacd_stream.readers.periods.rows import EdgeRows
-from dynacd_stream.readers.reading import Report, quoted
+from dynacd_stream.readers.reading import SUGGESTED, Report, quoted
 from dynacd_stream.readers.table import Table
 from dynacd_stream.readers.values import suspects
+from dynacd_stream.readers.values.context import ContextTexts
 from dynacd_stream.settings import ReadOptions
 
 _UNPRINTABLE = re.compile(r"[\0-\x1f\x7f-\x9f\ud800-\udfff]")
@@ -34,15 +37,18 @@ def snapshots_of(tables: Iterator[Table], options: ReadOptions, report: Report) 
         return _empty(options, report, options.directed, is_log=bool(options.period))
     roles = find_roles(table, options, report)
     _describe(table, roles, report)
+    if flags := suggested_flags(table, roles, options):
+        report.facts[SUGGESTED] = flags
     pieces: Iterable[Piece] = ()
+    texts = ContextTexts()
     if table.is_last:
         rows = EdgeRows(table, roles, options, report)
         suspects.note_lookalikes(rows.ends, rows.source)
         names, directed = rows.ends.names, rows.direction()
         if not rows.frame.is_empty():
-            pieces = wide_pieces(rows) if roles.wide else long_pieces(rows)
+            pieces = (wide_pieces if roles.wide else long_pieces)(rows, texts)
     else:
-        long = LongTable(table, roles, options, report)
+        long = LongTable(table, roles, options, report, texts)
         while table is not None:
             long.add(table)
             del table
@@ -59,8 +65,8 @@ def snapshots_of(tables: Iterator[Table], options: ReadOptions, report: Report) 
         pieces = [pieces[0]._replace(slot=cutting.whole_file(options, report).slots[0])]
     if is_log and not any(len(piece.rows.source) for piece in pieces):
         return _empty(options, report, directed, is_log=True)
-    all_names = np.array(names, dtype=object)
-    snapshots = [_snapshot(piece, all_names, directed, report) for piece in pieces]
+    all_names, all_texts = np.array(names, dtype=object), texts.table
+    snapshots = [_snapshot(piece, all_names, directed, report, all_texts) for piece in pieces]
     return sorted(snapshots, key=lambda snapshot: order_key(snapshot.label))
 
 
@@ -91,10 +97,14 @@ def _empty(
 
 
 def _snapshot(
-    piece: Piece, names: NDArray[np.object_], directed: bool | None, report: Report
+    piece: Piece,
+    names: NDArray[np.object_],
+    directed: bool | None,
+    report: Report,
+    texts: pl.DataFrame | None = None,
 ) -> Snapshot:
     """Renumber the nodes, so that the snapshot names only its own."""
-    slot, (source, target, weight, seconds), on_disk = piece
+    slot, (source, target, weight, seconds, context), on_disk = piece
     present = np.zeros(len(names), dtype=bool)
     present[source] = present[target] = True
     if not present.all():
@@ -113,5 +123,15 @@ def _snapshot(
             f"{limits.LABEL_CHARACTERS} printable characters: see --label and --snapshot"
         )
     facts = slot.time, directed, slot.period, slot.partial
-    snapshot = Snapshot(label, own_names, source, target, *facts, weight, seconds)
+    snapshot = Snapshot(
+        label,
+        own_names,
+        source,
+        target,
+        *facts,
+        weight,
+        seconds,
+        context=context,
+        context_texts=texts,
+    )
     return reduced.ReducedSnapshot.of(snapshot, on_disk) if on_disk else snapshot

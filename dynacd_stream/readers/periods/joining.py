@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -9,6 +10,7 @@ import polars as pl
 from dynacd_stream.core.reduced import ReducedSnapshot, count_rows, parts_of
 from dynacd_stream.core.snapshot import Snapshot
 from dynacd_stream.readers.distinct import factorize
+from dynacd_stream.readers.values.context import joined_texts
 
 
 def joined(given: Sequence[Snapshot]) -> Snapshot:
@@ -23,7 +25,7 @@ def joined(given: Sequence[Snapshot]) -> Snapshot:
     names, codes = factorize(pl.concat([pl.Series(p.names, dtype=pl.String) for p in parts]))
     numbers = np.split(codes, np.cumsum([len(part.names) for part in parts])[:-1])
     weights = [np.ones(len(p.source)) if p.weight is None else p.weight for p in parts]
-    seconds = [part.seconds for part in parts if part.seconds is not None]
+    filled = [part for part in parts if len(part.source)] or parts
     whole = replace(
         parts[0],
         names=names.to_list(),
@@ -32,7 +34,9 @@ def joined(given: Sequence[Snapshot]) -> Snapshot:
         directed=next((part.directed for part in parts if part.directed is not None), None),
         partial=is_partial,
         weight=None if all(part.weight is None for part in parts) else np.concatenate(weights),
-        seconds=np.concatenate(seconds) if len(seconds) == len(parts) else None,
+        seconds=_stacked([part.seconds for part in filled]),
+        context=_stacked([part.context for part in filled]),
+        context_texts=joined_texts(part.context_texts for part in parts),
         parts=tuple(rows for part in parts for rows in part.parts or [len(part.source)]),
     )
     if not any(isinstance(part, ReducedSnapshot) for part in parts):
@@ -45,13 +49,20 @@ def joined(given: Sequence[Snapshot]) -> Snapshot:
     return ReducedSnapshot.of(whole, *rows)
 
 
+def _stacked(columns: list[Any]) -> Any:
+    """None unless every part has this column."""
+    return None if any(each is None for each in columns) else np.concatenate(columns)
+
+
 def _are_the_same(first: Snapshot, second: Snapshot) -> bool:
     """Two logs may be reduced to the same edges, and yet have rows of other times."""
     if first.names != second.names or count_rows(first) != count_rows(second):
         return False
     blocks = ((rows for p in parts_of(each) for rows in p.blocks()) for each in (first, second))
+    # The columns that tell a repeated row in the store, so that both find the same repeats.
+    width = 4 if first.period else 3
     return all(
         a is b if a is None or b is None else np.array_equal(a, b)
         for one, other in zip(*blocks, strict=False)
-        for a, b in zip(one, other, strict=True)
+        for a, b in zip(one[:width], other[:width], strict=True)
     )

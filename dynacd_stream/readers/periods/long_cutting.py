@@ -1,7 +1,7 @@
 """Which snapshot each row belongs to, where the rows come in blocks. It is decided at the end.
 
 Both cutters give each row a number in `marks`, list the snapshots so far in `slots`, and then
-turn the marks into `positions` in that list.
+turn the marks into `positions` in that list. With the marks come the rows' times, if they have any.
 """
 
 from dataclasses import replace
@@ -32,14 +32,14 @@ class ByPeriod:
         self._instants, self._starts = Times(NO_KEYS, grain=_GRAINS[-1]), NO_KEYS
         self._is_thinned = False
 
-    def marks(self, rows: EdgeRows) -> Ints:
+    def marks(self, rows: EdgeRows) -> tuple[Ints, Ints | None]:
         times, self._title = rows.times(), rows.dividing_column().title
         seconds = ordered_distinct(np.concatenate([self._instants.seconds, times.seconds]))
         grain = min(times.grain, self._instants.grain, key=_GRAINS.index)
         self._instants = Times(seconds, times.counted, grain)
         if len(seconds) > 2 * _INSTANTS_KEPT:
             self._thin(rows.report)
-        return times.seconds
+        return times.seconds, times.seconds
 
     def slots(self, report: Report) -> list[Slot]:
         if self._is_thinned:
@@ -71,7 +71,7 @@ class ByValue:
         self._values: Column | None = None
         self._is_whole = False
 
-    def marks(self, rows: EdgeRows) -> Ints:
+    def marks(self, rows: EdgeRows) -> tuple[Ints, Ints | None]:
         notes, self._roles = rows.report.notes, rows.roles
         earlier, cut = len(notes), rows.cut()
         if cut.rows is None and not self._is_whole:
@@ -80,14 +80,14 @@ class ByValue:
             notes[earlier:] = [note for note in notes[earlier:] if isinstance(note, RowNote)]
         self._n_rows += rows.frame.height
         if self._is_whole:
-            return np.zeros(rows.frame.height, np.int64)
+            return np.zeros(rows.frame.height, np.int64), cut.seconds
         column = rows.dividing_column()
         known = self._values or replace(column, values=column.values[:0], places=column.places[:0])
         values, codes = factorize(pl.concat([known.values, column.values]))
         places = pl.concat([known.places, column.places]).gather(pl.Series(codes).arg_unique())
         cutting.check_count(len(values), rows.report)
         self._values = replace(column, values=values, places=places)
-        return codes[len(known.values) :].astype(np.int64)
+        return codes[len(known.values) :].astype(np.int64), None
 
     def slots(self, report: Report) -> list[Slot]:
         if self._values is not None and not self._is_whole:

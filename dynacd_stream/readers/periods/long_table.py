@@ -22,6 +22,7 @@ from dynacd_stream.readers.reading import Report, merged
 from dynacd_stream.readers.scratch import Extent, Scratch
 from dynacd_stream.readers.table import PLACE, Column, Table, aligned
 from dynacd_stream.readers.values import suspects
+from dynacd_stream.readers.values.context import ContextTexts
 from dynacd_stream.readers.values.nodes import Ends
 from dynacd_stream.settings import ReadOptions
 
@@ -34,7 +35,10 @@ _NOWHERE = np.uint32(2**32 - 1)
 class LongTable:
     """`add` each block, the first included, and then ask for the `pieces`."""
 
-    def __init__(self, first: Table, roles: Roles, options: ReadOptions, report: Report) -> None:
+    def __init__(
+        self, first: Table, roles: Roles, options: ReadOptions, report: Report, texts: ContextTexts
+    ) -> None:
+        self._texts = texts
         self.outline = replace(first, load=lambda positions: pl.DataFrame())
         self.roles, self._options, self._report = roles, options, report
         self.directed: bool | None = None
@@ -86,16 +90,16 @@ class LongTable:
 
     def _add_wide(self, rows: EdgeRows) -> None:
         numbers = self._numbers(rows)
-        for position, piece in enumerate(wide_pieces(rows)):
+        for position, piece in enumerate(wide_pieces(rows, self._texts)):
             self._set_aside(piece.rows, numbers, np.full(len(piece.rows.source), position))
 
     def _add_long(self, rows: EdgeRows) -> None:
-        marks, is_growing = self._cutter.marks(rows), False
+        (marks, seconds), is_growing = self._cutter.marks(rows), False
         if rows.table.unended_line:
             is_growing = self._slots(self._report.aside())[-1].partial
         weights, kept = rows.weighed(is_growing=is_growing)
-        seconds = marks if isinstance(self._cutter, ByPeriod) else None
-        own = reduced.Rows(rows.ends.source, rows.ends.target, weights, seconds)
+        context = rows.context(self._texts)
+        own = reduced.Rows(rows.ends.source, rows.ends.target, weights, seconds, context)
         if not kept.all():
             own, marks = own.at(kept), marks[kept]
         self._set_aside(own, self._numbers(rows), marks)
@@ -105,7 +109,7 @@ class LongTable:
         if rows.weight is not None:
             rows = rows._replace(weight=np.nan_to_num(rows.weight).clip(-_HEAVIEST, _HEAVIEST))
         self._blocks.append(block := Spilled.of(rows, self._scratch))
-        *_, seconds = block.columns
+        seconds = block.columns[3] if isinstance(self._cutter, ByPeriod) else None
         narrowest = np.min_scalar_type(marks.max(initial=0))
         self._marks.append(seconds or self._scratch.append(marks.astype(narrowest)))
 
@@ -141,7 +145,7 @@ class LongTable:
             self.outline = replace(outline, header=header, width=len(header))
             roles = find_roles(self.outline, self._options, self._report.aside())
             sizes = roles.weight if roles.counts_bytes else self.roles.weight
-            if roles != replace(self.roles, weight=sizes):
+            if roles != replace(self.roles, weight=sizes, context=roles.context):
                 late = max({*roles.used()} ^ {*self.roles.used()}, default=outline.width)
                 raise self._report.error(
                     f"{table.title(late)} first appears far down, after many rows were read "

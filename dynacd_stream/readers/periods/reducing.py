@@ -77,7 +77,9 @@ def loaded(part: Part) -> Rows:
     if not part.size:
         return Rows(np.empty(0, np.int32), np.empty(0, np.int32))
     columns = zip(*part.blocks(), strict=True)
-    return Rows._make(None if each[0] is None else np.concatenate(each) for each in columns)
+    return Rows._make(
+        None if any(block is None for block in each) else np.concatenate(each) for each in columns
+    )
 
 
 def set_aside(snapshot: Snapshot, scratch: Scratch) -> Snapshot:

@@ -8,6 +8,7 @@ import numpy as np
 
 from dynacd_stream.core.arrays import Floats
 from dynacd_stream.core.errors import InputError
+from dynacd_stream.core.snapshot import ContextCodes
 from dynacd_stream.readers import vocabulary
 from dynacd_stream.readers.columns.roles import Roles
 from dynacd_stream.readers.columns.time_columns import joined
@@ -18,6 +19,7 @@ from dynacd_stream.readers.periods.cutting import Cut
 from dynacd_stream.readers.reading import Report
 from dynacd_stream.readers.table import PLACE, Column, Mask, Rejected, Table
 from dynacd_stream.readers.values import suspects
+from dynacd_stream.readers.values.context import ContextTexts
 from dynacd_stream.readers.values.nodes import check_names, number_nodes, tidy_name
 from dynacd_stream.readers.values.recipients import exploded, split_names
 from dynacd_stream.readers.values.times import Times, read_times
@@ -113,6 +115,11 @@ class EdgeRows:
         ):
             kept = kept & ~self._last_row()
         return weights, self.without_loops(kept)
+
+    def context(self, texts: ContextTexts) -> ContextCodes | None:
+        positions = self.roles.context.items()
+        columns = {name: None if at is None else self.column(at) for name, at in positions}
+        return texts.codes(columns, self.frame.height)
 
     def without_loops(self, kept: Mask) -> Mask:
         loops: Mask = kept & (self.ends.source == self.ends.target)
