@@ -6,12 +6,14 @@ import os
 import stat
 
 from dynacd_stream.hooks.destination import BlockingDestination, DeliveryError, Message
+from dynacd_stream.hooks.ecs import ecs_document
 
 
 class FileHook(BlockingDestination):
     def write(self, message: Message) -> None:
         assert self.settings.path is not None
-        path, line = self.settings.path.expanduser(), json.dumps(message).encode() + b"\n"
+        record = ecs_document(message) if self.settings.format == "ecs" else message
+        path, line = self.settings.path.expanduser(), json.dumps(record).encode() + b"\n"
         try:
             with path.open("ab") as file:
                 # Several networks may share the file.

@@ -1,4 +1,4 @@
-"""What hooks are sent: alerts, summaries and trials, all with an alert's keys."""
+"""What hooks are sent: alerts, updates, summaries and trials, all with an alert's keys."""
 
 import secrets
 from collections import Counter
@@ -22,7 +22,8 @@ def linked(message: Message, base_url: str | None) -> Message:
         return message | {"url": None}
     page, query = "", {"network": message["network"]}
     if message["kind"] == "node":
-        page, query = "node", query | {"name": message["source"], "alert": message["id"]}
+        alert = message.get("alert_id", message["id"])
+        page, query = "node", query | {"name": message["source"], "alert": alert}
     elif message["source"] is not None:
         page, query = "pair", query | {"a": message["source"], "b": message["target"]}
     return message | {"url": f"{base_url.rstrip('/')}/{page}?{urlencode(query, quote_via=quote)}"}
@@ -63,6 +64,12 @@ def trial(network: str) -> Message:
     return _notice(secrets.token_hex(8), network, "test", reason, datetime.now(UTC))
 
 
+def event_type(message: Message) -> str:
+    if update := message.get("update"):
+        return f"alert.{update}"
+    return {"summary": "alert.summary", "test": "hook.test"}.get(message["kind"], "alert.raised")
+
+
 def headline(message: Message) -> str:
     """One line, which is safe as the subject of an e-mail."""
     match message["kind"]:
@@ -74,6 +81,8 @@ def headline(message: Message) -> str:
             about = subject(kind, *_ends(message), message["signal"])
             about += "" if message["score"] is None else f" {message['score']:.2f}"
     state = "" if message["state"] == "firing" else f" ({message['state']})"
+    if update := message.get("update"):
+        state = " (resolved)" if update == "resolved" else f" (marked {message['verdict']})"
     return printable(f"dynacd {message['network']}: {about}{state}")
 
 

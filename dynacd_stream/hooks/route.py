@@ -17,6 +17,7 @@ from dynacd_stream.hooks.destination import (
     unforeseen,
 )
 from dynacd_stream.settings import HookSettings
+from dynacd_stream.store import updates
 from dynacd_stream.store.database import Database
 from dynacd_stream.store.hook_queue import HookQueue, Item
 from dynacd_stream.store.networks import Network
@@ -54,6 +55,25 @@ class Route:
     def round(self, network: Network, end: Deadline, *, feed_only: bool = False) -> Result:
         """Send what is due, up to the first failure."""
         queue = HookQueue(network, self.name)
+        result = self._send(queue, end, feed_only)
+        while result == "done" and not feed_only and self._queue_updates(queue):
+            result = self._send(queue, end, feed_only)
+        return result
+
+    def test(self) -> None:
+        """Send a trial message, past the outbox."""
+        trial = messages.linked(messages.trial(self._network), self._base_url)
+        self._attempt(lambda deadline: self._destination.send(trial, deadline), Deadline())
+
+    def report(self, level: int, action: str, text: str, **facts: object) -> None:
+        extra = {"action": action, "network": self._network, "hook": self.name, **facts}
+        log.log(level, "%s", printable(f"hook {self.name}: {text}"), extra=extra)
+
+    @cached_property
+    def _destination(self) -> Destination:
+        return destination_for(self._settings)
+
+    def _send(self, queue: HookQueue, end: Deadline, feed_only: bool) -> Result:
         if idle := self._nothing_to_do(queue, feed_only):
             return idle
         with queue.claim(self._database) as claimed:
@@ -70,19 +90,6 @@ class Route:
             resent = not end.passed and self._resend(queue, end)
         return "done" if sent and resent else "failed"
 
-    def test(self) -> None:
-        """Send a trial message, past the outbox."""
-        trial = messages.linked(messages.trial(self._network), self._base_url)
-        self._attempt(lambda deadline: self._destination.send(trial, deadline), Deadline())
-
-    def report(self, level: int, action: str, text: str, **facts: object) -> None:
-        extra = {"action": action, "network": self._network, "hook": self.name, **facts}
-        log.log(level, "%s", printable(f"hook {self.name}: {text}"), extra=extra)
-
-    @cached_property
-    def _destination(self) -> Destination:
-        return destination_for(self._settings)
-
     def _nothing_to_do(self, queue: HookQueue, feed_only: bool) -> Result | None:
         with self._database.reading() as connection:
             pause = queue.backlog(connection).paused_until
@@ -93,6 +100,20 @@ class Route:
             early = not self._next_resend.passed
             stale = self._resends and queue.any_standing(connection, over_only=early)
         return None if stale else "done"
+
+    def _queue_updates(self, queue: HookQueue) -> bool:
+        """Returns whether there were any."""
+        kinds, high_only = self._settings.updates, self._settings.min_priority == "high"
+        if not kinds:
+            return False
+        with self._database.reading() as connection:
+            found = updates.unqueued(
+                connection, queue, kinds, datetime.now(UTC), high_only=high_only
+            )
+        if found:
+            with self._database.writing() as connection:
+                updates.enqueue(connection, queue, found)
+        return bool(found)
 
     def _drop_unwanted(self, queue: HookQueue) -> None:
         """Here, as a command that queues for the daemon's hooks does not know their settings."""
@@ -126,8 +147,11 @@ class Route:
             self._note_failure(queue, id, error)
             return error.final
         self._unrecorded = id
+        is_alert = message["kind"] != "summary" and "update" not in message
+        awaits_end = is_alert and "resolved" in self._settings.updates
+        standing = awaits_end or (self._resends and item.firing)
         with self._database.writing() as connection:
-            queue.delivered(connection, id, datetime.now(UTC), self._resends and item.firing)
+            queue.delivered(connection, id, datetime.now(UTC), standing)
         self._unrecorded = None
         self.report(logging.INFO, "delivered", f"delivered {id}", alert=id)
         return True

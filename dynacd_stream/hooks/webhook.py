@@ -6,15 +6,18 @@ import json
 import time
 
 from dynacd_stream.hooks.destination import Deadline, Destination, Message
+from dynacd_stream.hooks.ecs import ecs_document
+from dynacd_stream.hooks.messages import event_type
 from dynacd_stream.hooks.posting import post
-
-_TYPES = {"summary": "alert.summary", "test": "hook.test"}
 
 
 class WebhookHook(Destination):
     def send(self, message: Message, deadline: Deadline) -> None:
-        kind = _TYPES.get(message["kind"], "alert.raised")
-        body = json.dumps({"type": kind, "timestamp": message["raised_at"], "data": message})
+        if self.settings.format == "ecs":
+            body = json.dumps(ecs_document(message))
+        else:
+            at = message.get("updated_at", message["raised_at"])
+            body = json.dumps({"type": event_type(message), "timestamp": at, "data": message})
         now = str(int(time.time()))
         headers = {"webhook-id": message["id"], "webhook-timestamp": now}
         if key := self.settings.signing_key:

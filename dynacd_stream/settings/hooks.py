@@ -14,12 +14,12 @@ from dynacd_stream.settings.durations import Duration
 
 # The setting that each kind needs, and then those that it may have.
 _OWN_SETTINGS = {
-    "webhook": ("url", "secret", "headers"),
+    "webhook": ("url", "secret", "headers", "format", "updates"),
     "alertmanager": ("url", "headers", "labels", "resend_every"),
-    "apprise": ("url",),
-    "command": ("command",),
-    "file": ("path",),
-    "python": ("entry_point", "options"),
+    "apprise": ("url", "updates"),
+    "command": ("command", "updates"),
+    "file": ("path", "format", "updates"),
+    "python": ("entry_point", "options", "updates"),
 }
 _IDENTITY_LABELS = ("alertname", "alert_id", "network", "kind", "source", "target")
 
@@ -36,6 +36,10 @@ class HookSettings(BaseModel):
     max_alerts: int = Field(default=10, ge=0, description="Past this many, a summary is sent.")
     timeout: Duration = Field(default=timedelta(seconds=15), description="For one whole attempt.")
     give_up_after: Duration = Field(default=timedelta(days=3), description="Of failed attempts.")
+    updates: tuple[Literal["resolved", "verdict"], ...] = Field(
+        default=(), description="What becomes of an alert later, if that is to be sent too."
+    )
+    format: Literal["dynacd", "ecs"] = Field(default="dynacd", description="Of each message.")
     url: SecretStr = SecretStr("")
     secret: SecretStr | None = None
     headers: dict[str, SecretStr] = Field(default_factory=dict)
@@ -56,6 +60,11 @@ class HookSettings(BaseModel):
         if isinstance(command, str):
             raise ValueError('no shell is used, so give a list such as ["notify", "--urgent"]')
         return command
+
+    @field_validator("updates", mode="before")
+    @classmethod
+    def _with_commas(cls, given: Any) -> Any:
+        return given.replace(",", " ").split() if isinstance(given, str) else given
 
     @field_validator("secret")
     @classmethod

@@ -11,7 +11,7 @@ from dynacd_stream.store.sql import batches, insert
 
 STATES = ("pending", "failed", "delivered", "summarised")
 _UNFINISHED = ("pending", "failed")
-_KEPT_FOR = timedelta(days=30)
+KEPT_FOR = timedelta(days=30)
 _AFRESH = {"state": "pending", "attempts": 0, "failing_since": None, "not_before": None}
 
 
@@ -97,7 +97,7 @@ def tidy(connection: sa.Connection, network_id: int, now: datetime) -> None:
     old = sa.delete(deliveries).where(
         deliveries.c.network_id == network_id,
         deliveries.c.state.not_in(_UNFINISHED),
-        deliveries.c.changed_at < now - _KEPT_FOR,
+        deliveries.c.changed_at < now - KEPT_FOR,
     )
     over = sa.exists().where(
         alerts.c.id == deliveries.c.alert_id, alerts.c.resolved_at.is_not(None)
@@ -138,7 +138,8 @@ def of_alert(connection: sa.Connection, alert_id: str) -> list[dict[str, Any]]:
     )
     facts = (carrier.c[name] for name in ("state", "attempts", "changed_at", "error"))
     query = sa.select(own.hook, *facts, own.covered_by.label("summary"))
-    query = query.join_from(deliveries, carrier, carries).where(own.alert_id == alert_id)
+    query = query.join_from(deliveries, carrier, carries)
+    query = query.where(own.alert_id == alert_id, own.summary.is_(None))
     return [row._asdict() for row in connection.execute(query.order_by(own.hook))]
 
 

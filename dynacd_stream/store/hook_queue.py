@@ -29,7 +29,7 @@ _WITH_ALERTS = deliveries.outerjoin(alerts, alerts.c.id == deliveries.c.alert_id
 
 
 class Item(NamedTuple):
-    """An alert or a summary as JSON. A summary fires while any alert that it covers does."""
+    """An alert, summary or update as JSON. A summary fires while any alert that it covers does."""
 
     content: dict[str, Any]
     firing: bool
@@ -67,11 +67,12 @@ class HookQueue:
         """What has failed goes last, so that one bad message cannot block the others."""
         query = self._pending(feed_only).order_by(
             deliveries.c.attempts,
-            deliveries.c.alert_id.is_(None),
+            deliveries.c.summary.is_not(None),
             ~_IS_FEED,
             _IS_LOW,
             alerts.c.score.desc(),
             alerts.c.seq,
+            deliveries.c.changed_at,
         )
         return self._items(connection, query)
 
