@@ -1,6 +1,6 @@
 """The account of one node, and the list of all: partners against the usual, and a score."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -84,6 +84,17 @@ def node_rows(
             *(weights[place], network.communities.home.item(node), network.labels[-1]),
         )
         yield dict(zip(COLUMNS, values, strict=True))
+
+
+def leading_nodes(
+    names: Sequence[Hashable], memory: Memory, count: int
+) -> list[tuple[Hashable, float, str | None]]:
+    """The names, scores and signals of the highest scores above 0, without sorting all nodes."""
+    scores = memory.nodes[:, SCORE]
+    least = np.partition(scores, -count)[-count] if len(scores) > count else 0
+    nodes = np.flatnonzero((scores >= least) & (scores > 0))
+    nodes = nodes[np.argsort(-scores[nodes], kind="stable")[:count]]
+    return [(names[node], scores.item(node), _signal(memory, node)) for node in nodes.tolist()]
 
 
 def _newest_weights(network: FittedNetwork, nodes: Ints) -> list[float | None]:

@@ -11,6 +11,7 @@ from dynacd_stream.core.arrays import Floats, Ints, among, locate
 from dynacd_stream.core.weights import Volumes
 from dynacd_stream.detection.scores import Scores
 from dynacd_stream.engine.state import KEPT_WEIGHTS
+from dynacd_stream.explanation.node import leading_nodes
 from dynacd_stream.model.history import History, Seen
 from dynacd_stream.monitor import alerting, checkpoint, feed_alerts
 from dynacd_stream.monitor.checkpoint import Checkpoint
@@ -25,6 +26,7 @@ from dynacd_stream.store import (
     alerts,
     edge_details,
     networks,
+    node_scores,
     nodes,
     pair_layers,
     parameters,
@@ -44,11 +46,15 @@ class Recording:
         base = draft.base
         self._names = draft.naming.names(replay.state.window.nodes)
         self._raisings, summary = [], base.network.summary if replay.state.model else {}
+        self._leaders = {}
         for move in replay.moves:
             state = move.step.state
             names = self._names if state is replay.state else draft.naming.names(state.window.nodes)
             raising = None if move.provisional else Raising(draft, move, names, settings.tuning)
             self._raisings.append(raising)
+            if raising and state.memory and state.memory is not base.state.memory:
+                leaders = leading_nodes(names, state.memory, node_scores.NODES_KEPT)
+                self._leaders[move.entries[-1].id] = leaders
             summary = summarise(state, names, replay.state)
         self._pairs = [self._rows(move) for move in replay.moves]
         self._network = base.network._replace(
@@ -107,6 +113,8 @@ class Recording:
         snapshots.save_contents(connection, network_id, draft.contents)
         recent = {entry.id for entry in draft.catalogue.since_newest(KEPT_WEIGHTS)}
         edge_details.save(connection, network_id, draft.new_details, recent)
+        for snapshot_id, leaders in self._leaders.items():
+            node_scores.save(connection, network_id, snapshot_id, leaders)
         if self._replay.recounted:
             window = self._replay.moves[0].entries if self._replay.moves else []
             start = window[0].position if window else 0

@@ -1,4 +1,7 @@
-"""The tables. Any change here needs a migration, and a test shows that the two agree."""
+"""The tables. Any change here needs a migration, and a test shows that the two agree.
+
+The views for users' own SQL are defined in the migrations alone.
+"""
 
 import json
 from datetime import UTC, datetime
@@ -129,7 +132,22 @@ snapshots = Table(
     Column("ignoring", Names),
     Column("n_ignored", BigInteger, nullable=False, server_default="0"),
     Column("details_digest", Text),
+    # The moment that the label names, if it is a date. Only the views read it.
+    Column("dated_at", Moment),
     UniqueConstraint("network_id", "label"),
+)
+
+# The highest scores of each snapshot, for the view report_nodes.
+node_scores = Table(
+    "node_scores",
+    metadata,
+    _network_id(primary_key=True),
+    Column("snapshot_id", Integer, primary_key=True, autoincrement=False),
+    Column("rank", Integer, primary_key=True, autoincrement=False),
+    Column("node", Text, nullable=False),
+    Column("score", Double, nullable=False),
+    Column("signal", Text),
+    sqlite_with_rowid=False,
 )
 
 snapshot_edges = Table(
@@ -234,6 +252,7 @@ reviews = Table(
     Column("comment", Text),
     Column("made_at", Moment, nullable=False),
     Index("ix_reviews_alert", "alert_id"),
+    Index("ix_reviews_recent", "action", "made_at"),
 )
 
 silences = Table(
@@ -259,8 +278,9 @@ daemon_hooks = Table(
     Column("hook", Text, primary_key=True),
 )
 
-# The outbox: one row for each hook and alert, and one for each summary. No two indexes begin alike:
-# just after a storm its statistics are stale, and PostgreSQL would pick among them blindly.
+# The outbox: for each hook, one row for each alert, summary and update. The last two carry their
+# message in `summary`. No two indexes begin alike: just after a storm the statistics are stale,
+# and PostgreSQL would pick among them blindly.
 deliveries = Table(
     "deliveries",
     metadata,

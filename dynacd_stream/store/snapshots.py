@@ -8,6 +8,8 @@ import sqlalchemy as sa
 
 from dynacd_stream.core.doubts import Doubt
 from dynacd_stream.core.errors import StoreError
+from dynacd_stream.core.labels import label_time
+from dynacd_stream.store import node_scores
 from dynacd_stream.store.schema import snapshot_edges, snapshots
 from dynacd_stream.store.sql import batches, upsert
 
@@ -78,12 +80,17 @@ def entries(connection: sa.Connection, network_id: int) -> list[Entry]:
 
 
 def save(connection: sa.Connection, network_id: int, changed: Sequence[Entry]) -> None:
-    upsert(connection, snapshots, [{"network_id": network_id, **e._asdict()} for e in changed])
+    rows = [
+        {"network_id": network_id, "dated_at": label_time(entry.label), **entry._asdict()}
+        for entry in changed
+    ]
+    upsert(connection, snapshots, rows)
 
 
 def save_contents(connection: sa.Connection, network_id: int, new: Mapping[int, Content]) -> None:
     rows = [{"network_id": network_id, "snapshot_id": i, **c._asdict()} for i, c in new.items()]
     upsert(connection, snapshot_edges, rows)
+    node_scores.forget(connection, network_id, list(new))
 
 
 def content(connection: sa.Connection, network_id: int, entry: Entry) -> Content:
@@ -105,6 +112,7 @@ def is_unchanged(connection: sa.Connection, network_id: int, entry: Entry) -> bo
 
 def prune(connection: sa.Connection, network_id: int, old: Sequence[Entry]) -> None:
     save(connection, network_id, [entry._replace(pruned=True) for entry in old])
+    node_scores.forget(connection, network_id, [entry.id for entry in old])
     columns = snapshot_edges.c
     for batch in batches([entry.id for entry in old]):
         which = (columns.network_id == network_id) & columns.snapshot_id.in_(batch)
