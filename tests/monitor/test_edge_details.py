@@ -15,7 +15,8 @@ from tests.readers.helpers import short_blocks
 
 DAY, START = 86_400, 19_800 * 86_400
 ROWS = [
-    ("ab"[n % 2], "cd"[n % 7 == 0], START + 60 * n, [22, 443, "-"][n % 5 % 3]) for n in range(900)
+    ("ab"[n % 2], "cd"[n % 7 < n // 200], START + 60 * n, [22, 443, "-"][n % 5 % 3])
+    for n in range(900)
 ]
 SETTINGS = {"n_communities": 1, "directed": True, "context": ["port"]}
 
