@@ -2,13 +2,14 @@
 
 import hashlib
 import io
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import NamedTuple
 
+import numpy as np
 import polars as pl
 
 from dynacd_stream.core.arrays import Ints
-from dynacd_stream.core.keys import each_edge_key
+from dynacd_stream.core.keys import each_edge_key, renumbered_edges
 from dynacd_stream.core.reduced import Rows
 
 # For each edge and context column, the values with the most rows are kept.
@@ -40,6 +41,30 @@ class EdgeDetails(NamedTuple):
     @property
     def digest(self) -> str:
         return hashlib.sha256(self.totals + (self.context or b"")).hexdigest()
+
+
+class NumberedDetails(NamedTuple):
+    """The same, with edges as a window numbers their ends. `ids` holds the id of each number."""
+
+    stored: EdgeDetails
+    ids: Ints
+
+    def totals_of(self, edges: Ints | None = None) -> pl.DataFrame:
+        return self._numbered(self.stored.totals_of(self._in_ids(edges)))
+
+    def context_of(self, edges: Ints | None = None) -> pl.DataFrame | None:
+        table = self.stored.context_of(self._in_ids(edges))
+        return None if table is None else self._numbered(table)
+
+    def _in_ids(self, edges: Ints | None) -> Ints | None:
+        return None if edges is None else renumbered_edges(edges, self.ids.take)
+
+    def _numbered(self, table: pl.DataFrame) -> pl.DataFrame:
+        if self.ids[-1] == len(self.ids) - 1:
+            return table
+        numbers = np.full(self.ids[-1] + 1, -1)
+        numbers[self.ids] = np.arange(len(self.ids))
+        return table.with_columns(edge=renumbered_edges(table["edge"].to_numpy(), numbers.take))
 
 
 def summarise_rows(
@@ -86,7 +111,7 @@ class _Sum:
             self.frames = [self.result()]
 
     def result(self) -> pl.DataFrame:
-        frames: Sequence[pl.DataFrame] = self.frames
+        frames = self.frames
         return pl.concat(frames).group_by(self._keys).agg(_SUMS) if frames[1:] else frames[0]
 
 

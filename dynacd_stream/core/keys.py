@@ -4,6 +4,7 @@ A pair {i, j} with i < j has the key `i << 32 | j`. An edge's key is its pair's 
 bit, set when it runs backward, from j to i. Sorted edges are therefore grouped by pair.
 """
 
+from collections.abc import Callable
 from typing import TypeVar
 
 import numpy as np
@@ -56,6 +57,12 @@ def edge_ends(edges: Ints) -> tuple[Ints, Ints]:
     low, high = pair_ends(pair_of(edges))
     backward = backward_bit(edges).astype(bool)
     return np.where(backward, high, low), np.where(backward, low, high)
+
+
+def renumbered_edges(edges: Ints, numbers: Callable[[Ints], Ints]) -> Ints:
+    """`numbers` must keep the nodes in their order."""
+    low, high = pair_ends(pair_of(edges))
+    return pack_edge(pack_pair(numbers(low), numbers(high)), backward_bit(edges))
 
 
 def linked_pairs(edges: Ints) -> Ints:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dynacd_stream.core.arrays import NO_KEYS, Ints, locate, union
+from dynacd_stream.core.edge_details import EdgeDetails
 from dynacd_stream.core.keys import linked_pairs
 from dynacd_stream.core.threads import in_background
 from dynacd_stream.core.weights import Weights
@@ -39,6 +40,7 @@ class Revision(NamedTuple):
     unchanged: int
     news: Ints
     withdraws: bool
+    details: tuple[EdgeDetails | None, ...] = ()
 
 
 def _ignore(_stage: str) -> None:
@@ -53,7 +55,9 @@ class Engine:
         self._on_stage = on_stage
         self._fitter = Fitter(tuning, lambda: on_stage("fit"))
 
-    def advance(self, state: State, edges: Ints, weights: Weights = None) -> Step:
+    def advance(
+        self, state: State, edges: Ints, weights: Weights = None, details: EdgeDetails | None = None
+    ) -> Step:
         """Apply the next snapshot, given as sorted edge keys in node ids."""
         self._on_stage("count")
         window, news, at_edge = state.window.slid(edges, self.tuning.window)
@@ -62,6 +66,7 @@ class Engine:
             window=window,
             progress=replace(state.progress, applied=state.progress.applied + 1),
             weights=(*state.weights, weights)[-min(window.history.n_snapshots, KEPT_WEIGHTS) :],
+            details=(*state.details, details)[-min(window.history.n_snapshots, KEPT_WEIGHTS) :],
         )
         judge = in_background(partial(judging.prepare_judge, state, moved, self.tuning), len(edges))
         step = self._fit_and_rescore(moved, state.window, union(news, at_edge), may_alert=news)
@@ -93,9 +98,9 @@ class Engine:
     def revise(self, state: State, revision: Revision, *, cold: bool) -> Step:
         """Move to a window whose past has changed, and judge its pairs and its nodes again."""
         self._on_stage("fit")
-        window, weights, origins, applied, unchanged, news, withdraws = revision
+        window, weights, origins, applied, unchanged, news, withdraws, details = revision
         progress = replace(state.progress, applied=applied)
-        moved = replace(state, window=window, progress=progress, weights=weights)
+        moved = replace(state, window=window, progress=progress, weights=weights, details=details)
         if cold or self._starts_over(moved):
             step = self._start_over(moved, _linked(window), may_alert=NO_KEYS)
         else:

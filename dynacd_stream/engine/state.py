@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from dynacd_stream.core.arrays import NO_KEYS, Ints, among, distinct, locate, union
+from dynacd_stream.core.edge_details import EdgeDetails, NumberedDetails
 from dynacd_stream.core.keys import (
     backward_bit,
     highest_node,
@@ -184,6 +185,7 @@ class State:
         latched: The sorted keys, in ids, of the pairs that have alerted and not re-armed.
         memory: None until a snapshot has been judged for its nodes.
         weights: Those of the window's newest snapshots, with edges in ids.
+        details: Their times and context, likewise.
     """
 
     window: Window
@@ -192,6 +194,7 @@ class State:
     latched: Ints = field(default_factory=lambda: NO_KEYS)
     memory: Memory | None = None
     weights: tuple[Weights, ...] = ()
+    details: tuple[EdgeDetails | None, ...] = ()
 
     @classmethod
     def empty(cls, directed: bool, home: Home | None = None) -> "State":
@@ -217,6 +220,11 @@ class State:
         if isinstance(weights, Volumes):
             return weights._replace(edges=self.window.edges_from_ids(weights.edges))
         return None if weights is None else volumes(edges_at(history, position), weights)
+
+    def details_at(self, position: int) -> NumberedDetails | None:
+        back = self.window.history.n_snapshots - position
+        details = self.details[-back] if position >= 0 and back <= len(self.details) else None
+        return details and NumberedDetails(details, self.window.nodes)
 
     def weights_of(self, pairs: Ints, most: int | None = None) -> list[Volumes | None]:
         """The same for some pairs, in each of the newest snapshots. Empty without volumes."""

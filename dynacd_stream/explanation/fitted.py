@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from dynacd_stream.core.arrays import Floats, Ints
+from dynacd_stream.core.edge_details import NumberedDetails
 from dynacd_stream.core.errors import InputError
 from dynacd_stream.core.node_labels import LabelTable
 from dynacd_stream.core.weights import Volumes
@@ -21,17 +22,23 @@ def _no_weights(pairs: Ints, most: int = 0) -> list[Volumes | None]:
     return []
 
 
+def _no_details(position: int) -> NumberedDetails | None:
+    return None
+
+
 @dataclass(frozen=True)
 class FittedNetwork:
     """`names` has one entry for each node of the history, and `labels` one for each snapshot.
 
     `weights_of(pairs, most)` gives these pairs' weights in the newest snapshots, if there are any.
+    `details_at(position)` gives a recent snapshot's times and context.
     """
 
     scorer: Scorer
     names: Sequence[Hashable]
     labels: Sequence[str]
     weights_of: Callable[..., list[Volumes | None]] = _no_weights
+    details_at: Callable[[int], NumberedDetails | None] = _no_details
 
     @cached_property
     def numbers(self) -> dict[Hashable, int]:

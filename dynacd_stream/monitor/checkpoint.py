@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -19,7 +19,7 @@ from dynacd_stream.engine.state import KEPT_WEIGHTS, Home, State, Window
 from dynacd_stream.explanation.fitted import FittedNetwork
 from dynacd_stream.monitor.catalogue import Catalogue
 from dynacd_stream.settings import Tuning
-from dynacd_stream.store import alerts, networks, nodes, parameters, snapshots
+from dynacd_stream.store import alerts, edge_details, networks, nodes, parameters, snapshots
 from dynacd_stream.store.codec import decode_edges, decode_weights
 
 # Opens a read transaction, as `Database.reading` does.
@@ -78,7 +78,10 @@ class Checkpoint:
 
     @cached_property
     def fitted(self) -> FittedNetwork:
-        return FittedNetwork(self.state.scorer, self.names, self.labels, self.state.weights_of)
+        state = self.state
+        return FittedNetwork(
+            state.scorer, self.names, self.labels, state.weights_of, state.details_at
+        )
 
     @cached_property
     def memory(self) -> Memory:
@@ -119,13 +122,17 @@ def _load(reading: BeginRead, name: str, home: Home | None) -> Checkpoint:
     ids = window.nodes.tolist()
     with reading() as connection:
         names = nodes.names_of(connection, network.id, ids)
+        details = tuple(
+            edge_details.load(connection, network.id, entry.id) if entry.details_digest else None
+            for entry in entries[-KEPT_WEIGHTS:]
+        )
         if len(names) < len(ids) and networks.get(connection, name).revision != network.revision:
             raise _ChangedError
     # The kernels do not check their bounds.
     sizes = len(arrays["u"]), len(names), len(arrays["b"])
     if sizes != (len(ids), len(ids), window.history.n_snapshots):
         raise StoreError(f"network {name!r} is damaged: its fit does not match its snapshots")
-    state = plain.state_of(window, stored, arrays, latched, weights)
+    state = replace(plain.state_of(window, stored, arrays, latched, weights), details=details)
     return Checkpoint(network, catalogue, state, [names[node] for node in ids], home)
 
 

@@ -36,7 +36,7 @@ class Move:
 
     def fitted(self, names: Sequence[str]) -> FittedNetwork:
         state, labels = self.step.state, [entry.label for entry in self.entries]
-        return FittedNetwork(state.scorer, names, labels, state.weights_of)
+        return FittedNetwork(state.scorer, names, labels, state.weights_of, state.details_at)
 
 
 @dataclass(frozen=True)
@@ -108,7 +108,7 @@ def preview(database: Database, base: Checkpoint) -> FittedNetwork:
 def _advance(
     draft: Draft, engine: Engine, state: State, entries: list[Entry], entry: Entry
 ) -> Move:
-    step = engine.advance(state, draft.edges(entry), draft.weights(entry))
+    step = engine.advance(state, draft.edges(entry), draft.weights(entry), draft.details(entry))
     entries = [*entries, entry][-step.state.window.history.n_snapshots :]
     return Move(step, entries, entry.label, provisional=entry.is_open)
 
@@ -149,9 +149,12 @@ def _recount(
     changed = [] if cold else [e for e in entries if (e.id, e.digest) not in seen]
     may_alert = NO_KEYS if cold else _pairs_that_may_alert(draft, changed, entries)
     weights = tuple(map(draft.weights, entries[-KEPT_WEIGHTS:]))
+    details = tuple(map(draft.details, entries[-KEPT_WEIGHTS:]))
     unchanged = _unchanged(draft.base.catalogue.closed, past)
     withdraws = bool(draft.withdrawn) or any(map(draft.loses_edges, draft.base.entries))
-    revision = Revision(window, weights, origins, len(past), unchanged, may_alert, withdraws)
+    revision = Revision(
+        window, weights, origins, len(past), unchanged, may_alert, withdraws, details
+    )
     return Move(engine.revise(state, revision, cold=cold), entries, (changed or entries)[-1].label)
 
 
