@@ -1,5 +1,6 @@
 """`dynacd alerts`."""
 
+from collections.abc import Sequence
 from typing import get_args
 
 import click
@@ -19,7 +20,8 @@ from dynacd_stream.cli.output import (
     to_json,
 )
 from dynacd_stream.core.alert import Alert, AlertState, AlertVerdict, Kind, Priority
-from dynacd_stream.core.node_labels import NO_TABLE
+from dynacd_stream.core.link import Link
+from dynacd_stream.core.node_labels import NO_TABLE, LabelTable
 from dynacd_stream.core.signals import SIGNALS
 from dynacd_stream.core.text import counted
 from dynacd_stream.monitor import alerting
@@ -31,6 +33,7 @@ from dynacd_stream.store.alert_search import Order
 
 _FIRST_COLUMNS = ("id", "kind", "source", "target", "snapshot", "score", "state")
 _TABLE_COLUMNS = (*_FIRST_COLUMNS, "priority", "parent", "verdict", "reason")
+_EARLIER_SHOWN, _EARLIER_COLUMNS = 10, (*_FIRST_COLUMNS, "signal", "priority", "verdict")
 _COLUMNS = (
     *(*_FIRST_COLUMNS, "reason", "q", "misfit", "priority", "parent", "signal", "weight"),
     "verdict",
@@ -91,7 +94,7 @@ def list_alerts(output_format: str, limit: int | None, **filters: str | None) ->
 @click.argument("alert_id", metavar="ID")
 @format_flag
 def show(alert_id: str, output_format: str) -> None:
-    """Show one alert, its reviews, and its fate at each hook. The start of its id is enough.
+    """Show one alert with its links, reviews and deliveries. The start of its id is enough.
 
     \b
     dynacd alerts show 25fe54d2
@@ -104,21 +107,43 @@ def show(alert_id: str, output_format: str) -> None:
         trail = [each._asdict() for each in reviews.of_alerts(connection, [alert.id])[alert.id]]
         _, found = find_alerts(connection, network, Search(stored.Filter(parent=alert.id)), table)
         inside = [each.to_dict() for each in found]
+        earlier = stored.earlier_on_same_nodes(connection, network, alert, _EARLIER_SHOWN)
     if output_format == "json":
         more = {"deliveries": sent, "pairs": inside, "reviews": trail}
+        more["earlier"] = [{c: getattr(each, c) for c in _EARLIER_COLUMNS} for each in earlier]
         click.echo(to_json(alert.to_dict() | more, indent=2))
         return
-    [facts] = with_labels([alert.to_dict()], ENDS, NO_TABLE, "csv")
+    texts = {name: list(map(str, getattr(alert, name))) for name in ("links", "partner_groups")}
+    [facts] = with_labels([alert.to_dict() | texts], ENDS, NO_TABLE, "csv")
     if output_format == "csv":
         print_rows([facts], list(facts), "csv", total=1)
         return
-    print_facts({name: value for name, value in facts.items() if value not in (None, [], "")})
+    shown = {**facts, "links": None}
+    print_facts({name: value for name, value in shown.items() if value not in (None, [], "")})
+    _print_links(alert.links, table)
+    if earlier:
+        click.echo("\nEarlier alerts on the same nodes:")
+        rows = (labelled(each, table).to_dict() for each in earlier)
+        print_table(list(with_labels(rows, ENDS, NO_TABLE, "table")), _EARLIER_COLUMNS)
     if inside:
-        click.echo()
+        click.echo("\nPair alerts inside it:")
         print_table(list(with_labels(inside, ENDS, NO_TABLE, "table")), _FIRST_COLUMNS)
-    for rows in filter(None, [trail, sent]):
+    for listed in filter(None, [trail, sent]):
         click.echo()
-        print_table(rows, list(rows[0]))
+        print_table(listed, list(listed[0]))
+
+
+def _print_links(links: Sequence[Link], table: LabelTable) -> None:
+    if not links:
+        return
+    rows = [
+        link._asdict()
+        | {end: table.of(getattr(link, end)).beside(getattr(link, end), 1) for end in ENDS}
+        | {"context": link.context_text or None, "snapshot": None if link.first else link.snapshot}
+        for link in links
+    ]
+    click.echo("\nThe links behind it:")
+    print_table(rows, [c for c in Link._fields if any(row[c] is not None for row in rows)])
 
 
 @alerts.command()

@@ -11,6 +11,7 @@ import click
 
 from dynacd_stream.cli import options
 from dynacd_stream.cli.output import amount, print_facts, print_table, to_json
+from dynacd_stream.core.node_labels import LabelTable
 from dynacd_stream.core.text import printable
 from dynacd_stream.monitor.labelling import checked_labels
 
@@ -37,10 +38,12 @@ def explain(first: str, second: str | None, saved_fit: Path | None, output_forma
 
     table = checked_labels(options.settings_from().current)
     if second is None:
-        _explain_node(first, saved_fit, output_format)
+        _explain_node(first, table, saved_fit, output_format)
         return
     network = options.fitted_network(saved_fit)
     spelled = _spellings(network.names) if saved_fit else {}
+    is_node = (spelled or network.numbers).__contains__
+    first, second = (table.node_for(end, is_node) for end in (first, second))
     account = pair.explain(network, spelled.get(first, first), spelled.get(second, second), table)
     if output_format == "json":
         click.echo(to_json(asdict(account), indent=2))
@@ -55,7 +58,7 @@ def explain(first: str, second: str | None, saved_fit: Path | None, output_forma
             print_facts({f"  {name}": f"{value:+z8.2f}" for name, value in totalled.items()})
 
 
-def _explain_node(name: str, saved_fit: Path | None, output_format: str) -> None:
+def _explain_node(name: str, table: LabelTable, saved_fit: Path | None, output_format: str) -> None:
     if saved_fit is None:
         monitor = options.open_monitor()
         account, found = monitor.explain(name), monitor.alerts(node=name)
@@ -64,7 +67,9 @@ def _explain_node(name: str, saved_fit: Path | None, output_format: str) -> None
         from dynacd_stream.estimator import DynACD
 
         model = DynACD.load(saved_fit)
-        account = model.explain(_spellings(model.nodes_).get(name, name))
+        spelled = _spellings(model.nodes_)
+        name = table.node_for(name, spelled.__contains__)
+        account = model.explain(spelled.get(name, name))
         alerts = [each._asdict() for each in model.alerts()[::-1] if each.source == account.node]
     if output_format == "json":
         click.echo(to_json(asdict(account) | {"alerts": alerts}, indent=2))

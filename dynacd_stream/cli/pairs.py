@@ -28,6 +28,7 @@ def pairs(by: stored.Order, node: str | None, output_format: str, limit: int | N
     """
     monitor = options.open_monitor()
     table = checked_labels(monitor.settings)
+    node = node and monitor.node_named(node)
     with monitor.reading() as (connection, network):
         total = stored.count(connection, network.id, node) if output_format == "table" else 0
         rows = stored.listing(connection, network.id, by, node, row_limit(output_format, limit))

@@ -5,6 +5,7 @@ import json
 from datetime import datetime
 from typing import Any, Literal, NamedTuple
 
+from dynacd_stream.core.link import Link, PartnerGroup
 from dynacd_stream.core.node_labels import NO_LABELS, Labels
 from dynacd_stream.core.signals import SIGNALS
 
@@ -30,6 +31,8 @@ class Alert(NamedTuple):
         weight: Of the pair or the node in that snapshot, where the feed has volumes.
         source_labels, target_labels: What `node_labels` said of them when it was raised.
         verdict: What a person made of it.
+        links: The first of the links behind it, in order of time.
+        partner_groups: What its partners share, where they are many.
     """
 
     id: str
@@ -53,6 +56,8 @@ class Alert(NamedTuple):
     source_labels: Labels = NO_LABELS
     target_labels: Labels = NO_LABELS
     verdict: AlertVerdict | None = None
+    links: tuple[Link, ...] = ()
+    partner_groups: tuple[PartnerGroup, ...] = ()
 
     @property
     def measure(self) -> str | None:
@@ -69,6 +74,17 @@ class Alert(NamedTuple):
         """Sorts by priority and then by score. Trouble with the feed comes above all."""
         return self.priority == "high", 2.0 if self.score is None else self.score
 
+    def without_context(self) -> "Alert":
+        """Context may be personal. A reason quotes a value in the form "column value"."""
+        reason, with_context = self.reason, [link for link in self.links if link.context]
+        cited = {(c, v) for link in with_context for c, values in link.context for v in values}
+        for column, value in sorted(cited, key=lambda each: -len(each[1])):
+            reason = reason.replace(f"{column} {value}", f"{column} (removed)")
+        links = (
+            each._replace(context=(), note=None) if each.context else each for each in self.links
+        )
+        return self._replace(reason=reason, links=tuple(links))
+
     def to_dict(self) -> dict[str, Any]:
         """Ready for JSON."""
         return {
@@ -78,6 +94,8 @@ class Alert(NamedTuple):
             "partners": list(self.partners),
             "source_labels": dict(self.source_labels),
             "target_labels": dict(self.target_labels),
+            "links": [link.to_dict() for link in self.links],
+            "partner_groups": [group._asdict() for group in self.partner_groups],
         }
 
 

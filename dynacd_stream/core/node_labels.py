@@ -1,9 +1,10 @@
 """What users say about their nodes: a name, an owner, a site."""
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from itertools import compress
 
-from dynacd_stream.core.patterns import Patterns
+from dynacd_stream.core.errors import InputError
+from dynacd_stream.core.patterns import Patterns, is_pattern
 from dynacd_stream.core.text import clip
 
 _LONGEST_IN_A_CAPTION = 40
@@ -52,6 +53,26 @@ class LabelTable:
         for wider in rows[1:]:
             closest = [own or other for own, other in zip(closest, wider, strict=True)]
         return Labels(compress(zip(self.columns, closest, strict=True), closest))
+
+    def named(self, name: str) -> list[str]:
+        """The single nodes whose `name` label this is: as written, or else in any case."""
+        if (at := next((n for n, c in enumerate(self.columns) if c.casefold() == "name"), -1)) < 0:
+            return []
+        wanted = name.casefold()
+        found = [node for node, texts in self.rows.items() if texts[at].casefold() == wanted]
+        found = [node for node in found if not is_pattern(node)]
+        return [node for node in found if self.rows[node][at] == name] or found
+
+    def node_for(self, given: str, is_node: Callable[[str], bool]) -> str:
+        """The node that a user means: the one called so, or else the one with this `name` label."""
+        if not given or not self.rows or is_node(given):
+            return given
+        labelled = self.named(given)
+        found = list(filter(is_node, labelled)) or labelled
+        if len(found) > 1:
+            some = ", ".join(map(clip, found[:5]))
+            raise InputError(f"{len(found)} nodes are named {clip(given)!r}: give one of {some}")
+        return found[0] if found else given
 
     def mentioning(self, text: str) -> Iterator[str]:
         """The `node` of each row that holds this text, in any case."""

@@ -221,6 +221,12 @@ class State:
             return weights._replace(edges=self.window.edges_from_ids(weights.edges))
         return None if weights is None else volumes(edges_at(history, position), weights)
 
+    def varying_volumes(self, position: int) -> Volumes | None:
+        """The same, but None where all edges weigh alike."""
+        back = self.window.history.n_snapshots - position
+        varies = back <= len(self.weights) and isinstance(self.weights[-back], Volumes)
+        return self.volumes(position) if varies else None
+
     def details_at(self, position: int) -> NumberedDetails | None:
         back = self.window.history.n_snapshots - position
         details = self.details[-back] if position >= 0 and back <= len(self.details) else None

@@ -22,7 +22,7 @@ def _no_weights(pairs: Ints, most: int = 0) -> list[Volumes | None]:
     return []
 
 
-def _no_details(position: int) -> NumberedDetails | None:
+def _not_kept(position: int) -> None:
     return None
 
 
@@ -31,14 +31,16 @@ class FittedNetwork:
     """`names` has one entry for each node of the history, and `labels` one for each snapshot.
 
     `weights_of(pairs, most)` gives these pairs' weights in the newest snapshots, if there are any.
-    `details_at(position)` gives a recent snapshot's times and context.
+    `details_at(position)` gives a recent snapshot's times and context, and `volumes_at` all its
+    weights if they vary.
     """
 
     scorer: Scorer
     names: Sequence[Hashable]
     labels: Sequence[str]
     weights_of: Callable[..., list[Volumes | None]] = _no_weights
-    details_at: Callable[[int], NumberedDetails | None] = _no_details
+    details_at: Callable[[int], NumberedDetails | None] = _not_kept
+    volumes_at: Callable[[int], Volumes | None] = _not_kept
 
     @cached_property
     def numbers(self) -> dict[Hashable, int]:

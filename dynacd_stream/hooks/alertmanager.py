@@ -8,7 +8,7 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from dynacd_stream.hooks.destination import Deadline, Destination, Message
-from dynacd_stream.hooks.messages import headline, pairs_inside
+from dynacd_stream.hooks.messages import headline, links_behind, pairs_inside
 from dynacd_stream.hooks.posting import post
 
 _API = "/api/v2/alerts"
@@ -55,6 +55,8 @@ class AlertmanagerHook(Destination):
         notes = {"summary": headline(message), "description": message["reason"]}
         if inside := pairs_inside(message):
             notes["pairs"] = inside
+        if links := links_behind(message):
+            notes["links"] = "\n".join(links)
         entry = {
             "labels": labels | _texts(message, "network", "kind", "source", "target"),
             "annotations": notes

@@ -13,7 +13,7 @@ from dynacd_stream.core.text import printable
 from dynacd_stream.hooks import chat
 from dynacd_stream.hooks.command import run
 from dynacd_stream.hooks.destination import Deadline, DeliveryError, Destination, Message
-from dynacd_stream.hooks.messages import headline, pairs_inside
+from dynacd_stream.hooks.messages import headline, links_behind, pairs_inside
 from dynacd_stream.hooks.trust import private_authorities
 
 _UNKNOWN_URL = 3
@@ -27,6 +27,7 @@ class AppriseHook(Destination):
         snapshot = f", snapshot {message['snapshot']}" if message["snapshot"] else ""
         lines = [
             message["reason"],
+            *links_behind(message),
             pairs_inside(message),
             *(_labels_of(message, end) for end in ("source", "target")),
             f"Id {message['id']}{snapshot}",

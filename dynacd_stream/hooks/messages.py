@@ -7,14 +7,15 @@ from datetime import UTC, datetime
 from urllib.parse import quote, urlencode
 
 from dynacd_stream.core.alert import Alert, alert_id, subject
+from dynacd_stream.core.link import Link
 from dynacd_stream.core.node_labels import Labels
 from dynacd_stream.core.text import counted, printable
 from dynacd_stream.hooks.destination import Message
 
 _MOST_IDS = 1000
-_NODES_NAMED, _PAIRS_NAMED = 3, 10
+_NODES_NAMED, _PAIRS_NAMED, _LINKS_NAMED = 3, 10, 6
 BLANK: Message = dict.fromkeys(Alert._fields) | {"priority": "high", "partners": [], "pairs": []}
-BLANK |= {"source_labels": {}, "target_labels": {}}
+BLANK |= {"source_labels": {}, "target_labels": {}, "links": [], "partner_groups": []}
 
 
 def linked(message: Message, base_url: str | None) -> Message:
@@ -24,6 +25,8 @@ def linked(message: Message, base_url: str | None) -> Message:
     if message["kind"] == "node":
         alert = message.get("alert_id", message["id"])
         page, query = "node", query | {"name": message["source"], "alert": alert}
+    elif message["kind"] == "network":
+        page, query = "alert", query | {"id": message.get("alert_id", message["id"])}
     elif message["source"] is not None:
         page, query = "pair", query | {"a": message["source"], "b": message["target"]}
     return message | {"url": f"{base_url.rstrip('/')}/{page}?{urlencode(query, quote_via=quote)}"}
@@ -91,6 +94,15 @@ def pairs_inside(message: Message) -> str:
     pairs = ["{} → {}".format(*_ends(each)) for each in message.get("pairs", ())]
     more = ", ..." if len(pairs) > _PAIRS_NAMED else ""
     return f"Its pair alerts: {', '.join(pairs[:_PAIRS_NAMED])}{more}" if pairs else ""
+
+
+def links_behind(message: Message) -> list[str]:
+    """A line for each of the first links, where they have times or context to show."""
+    links = [Link.from_dict(each) for each in message.get("links", ()) if each["rows"]]
+    more = (
+        [f"and {counted(len(links) - _LINKS_NAMED, 'more link')}"] if links[_LINKS_NAMED:] else []
+    )
+    return [*map(str, links[:_LINKS_NAMED]), *more]
 
 
 def _ends(message: Message) -> tuple[str | None, str | None]:

@@ -80,7 +80,12 @@ class Checkpoint:
     def fitted(self) -> FittedNetwork:
         state = self.state
         return FittedNetwork(
-            state.scorer, self.names, self.labels, state.weights_of, state.details_at
+            state.scorer,
+            self.names,
+            self.labels,
+            state.weights_of,
+            state.details_at,
+            state.varying_volumes,
         )
 
     @cached_property

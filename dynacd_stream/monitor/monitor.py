@@ -19,6 +19,7 @@ from dynacd_stream.monitor import alerting, health
 from dynacd_stream.monitor.labelling import labels_in_force
 from dynacd_stream.monitor.loaded import Loaded
 from dynacd_stream.monitor.outcome import Outcome, Refusal
+from dynacd_stream.monitor.searching import node_named
 from dynacd_stream.settings import DEFAULT_DB, NetworkSettings, validated
 from dynacd_stream.store import alerts, migrate, networks, pairs, snapshots
 from dynacd_stream.store.database import Database
@@ -195,11 +196,14 @@ class Monitor:
         self, by: pairs.Order = "q", *, node: str | None = None, limit: int | None = None
     ) -> list[dict[str, Any]]:
         """The stored scores, highest first."""
+        node = node and self.node_named(node)
         with self.reading() as (connection, network):
             return list(pairs.listing(connection, network.id, by, node, limit))
 
     def alerts(self, *, limit: int | None = None, **filters: str | None) -> list[Alert]:
         """Newest first. Filter by `state`, `kind`, `node`, `snapshot`, `priority` or `parent`."""
+        if node := filters.get("node"):
+            filters["node"] = self.node_named(node)
         with self.reading() as (connection, network):
             return list(alerts.listing(connection, network, alerts.Filter(**filters), limit))
 
@@ -221,11 +225,18 @@ class Monitor:
         from dynacd_stream.explanation.node import explain_node
         from dynacd_stream.explanation.pair import explain
 
-        table = labels_in_force(self.settings)
+        table, first = labels_in_force(self.settings), self.node_named(first)
         if second is not None:
-            return explain(self.fitted(), first, second, table)
+            return explain(self.fitted(), first, self.node_named(second), table)
         current = self._fitted_checkpoint()
         return explain_node(current.fitted, current.memory, first, table)
+
+    def node_named(self, given: str) -> str:
+        """The node of this name, or else the one that has it as its `name` label."""
+        if not (table := labels_in_force(self.settings)):
+            return given
+        with self.reading() as (connection, network):
+            return node_named(connection, network, given, table)
 
     def fitted(self) -> "FittedNetwork":
         """The current fit, an open period included."""

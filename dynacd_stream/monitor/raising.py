@@ -10,6 +10,8 @@ from dynacd_stream.core.patterns import Patterns
 from dynacd_stream.detection import rule
 from dynacd_stream.detection.incidents import Incident
 from dynacd_stream.explanation.incidents import notice
+from dynacd_stream.explanation.links import links_of_findings, links_of_pairs
+from dynacd_stream.explanation.partner_groups import partner_groups
 from dynacd_stream.explanation.reasons import find, reason
 from dynacd_stream.monitor.draft import Draft
 from dynacd_stream.monitor.labelling import labelled, labels_in_force
@@ -38,7 +40,11 @@ class Raising:
 
     def _of_incidents(self) -> Iterator[Keyed]:
         ids = self._move.step.state.window.nodes
-        for finding in self._move.step.findings:
+        findings, applied = self._move.step.findings, self._move.step.state.progress.applied
+        for finding, links in zip(
+            findings, links_of_findings(self._fitted, findings, applied), strict=True
+        ):
+            partners = [self._names[node] for node in finding.details.partners.tolist()]
             incident = finding.incident
             told = notice(self._fitted, finding, self._label_of(incident), self._table)
             alert = Alert(
@@ -49,6 +55,8 @@ class Raising:
                 misfit=None,
                 raised_at=self._draft.now,
                 parent=finding.parent and self._id_of(finding.parent),
+                links=links,
+                partner_groups=partner_groups(partners, self._table),
                 **told._asdict(),
             )
             ends = sorted(ids.item(node) for node in incident.nodes)
@@ -61,6 +69,7 @@ class Raising:
         by_q, by_misfit = rule.grounds(scores, step.state.progress.routine, self._tuning)
         [newest] = step.state.weights_of(pairs, 1) or [None]
         weights = newest.of_pairs(pairs) if newest else np.full(len(rows), np.nan)
+        links = links_of_pairs(self._fitted, pairs)
         for place, facts in enumerate(find(self._fitted, pairs, scores)):
             row = rows.item(place)
             source, target = self._names[facts.source], self._names[facts.target]
@@ -81,6 +90,7 @@ class Raising:
                 priority="high" if row in step.high else "low",
                 parent=parent and self._id_of(parent),
                 weight=None if np.isnan(weights[place]) else weights.item(place),
+                links=links[place],
             )
             yield alert, step.pairs.item(row)
 

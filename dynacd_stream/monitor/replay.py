@@ -36,7 +36,9 @@ class Move:
 
     def fitted(self, names: Sequence[str]) -> FittedNetwork:
         state, labels = self.step.state, [entry.label for entry in self.entries]
-        return FittedNetwork(state.scorer, names, labels, state.weights_of, state.details_at)
+        return FittedNetwork(
+            state.scorer, names, labels, state.weights_of, state.details_at, state.varying_volumes
+        )
 
 
 @dataclass(frozen=True)

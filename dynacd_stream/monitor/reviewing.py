@@ -4,13 +4,17 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
+from functools import partial
 
 import sqlalchemy as sa
 
 from dynacd_stream.core.alert import Alert, AlertVerdict
 from dynacd_stream.core.errors import InputError
+from dynacd_stream.core.node_labels import LabelTable
 from dynacd_stream.core.patterns import Patterns
+from dynacd_stream.monitor.labelling import labels_in_force
 from dynacd_stream.monitor.monitor import Monitor
+from dynacd_stream.monitor.searching import node_named
 from dynacd_stream.store import alerts, networks, reviews, silences
 from dynacd_stream.store.networks import Network
 from dynacd_stream.store.silences import Silence
@@ -28,6 +32,7 @@ class Reviewer:
     author: str
     comment: str | None
     now: datetime
+    table: LabelTable
 
     def alert(self, given: str) -> Alert:
         return alerts.get(self.connection, self.network, given)
@@ -60,7 +65,7 @@ class Reviewer:
         if subject.is_pattern:
             Patterns(names)
         until = self.now + duration if duration else None
-        made = subject._replace(
+        made = self._by_own_names(subject)._replace(
             until=until, comment=self.comment, author=self.author, made_at=self.now
         )
         return made, silences.add(self.connection, self.network.id, made, self.now)
@@ -77,7 +82,16 @@ class Reviewer:
         """Returns how many alerts began firing."""
         for name in filter(None, (subject.node, subject.other_node)):
             _check(name, "a node's name", _LONGEST_NODE)
+        subject = self._by_own_names(subject)
         return silences.remove(self.connection, self.network.id, subject, self.hooks, self.now)
+
+    def _by_own_names(self, subject: Silence) -> Silence:
+        """Its nodes may be given by their `name` labels."""
+        if subject.is_pattern:
+            return subject
+        named = partial(node_named, self.connection, self.network, table=self.table)
+        other = subject.other_node and named(subject.other_node)
+        return subject._replace(node=named(subject.node), other_node=other)
 
     def _full_ids(self, ids: Sequence[str]) -> list[str]:
         return list(dict.fromkeys(self.alert(given).id for given in ids))
@@ -96,7 +110,15 @@ def reviewing(monitor: Monitor, author: str, comment: str | None = None) -> Iter
         _check(comment, "the comment", LONGEST_COMMENT)
     with monitor.database.writing() as connection:
         network, hooks = networks.get(connection, monitor.network), list(monitor.settings.hooks)
-        yield Reviewer(connection, network, hooks, author, comment, datetime.now(UTC))
+        yield Reviewer(
+            connection,
+            network,
+            hooks,
+            author,
+            comment,
+            datetime.now(UTC),
+            labels_in_force(monitor.settings),
+        )
 
 
 def subject_of(alert: Alert) -> Silence:

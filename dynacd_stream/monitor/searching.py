@@ -59,7 +59,8 @@ def find_alerts(
     offset: int = 0,
 ) -> Found:
     """They come with the labels of today's table."""
-    clause = wanted.which.clause(network)
+    node = wanted.which.node and node_named(connection, network, wanted.which.node, table)
+    clause = wanted.which._replace(node=node).clause(network)
     if wanted.since:
         clause &= _from(connection, network, "since", wanted.since)
     if wanted.before:
@@ -75,6 +76,11 @@ def find_alerts(
         offset=offset,
     )
     return Found(total, (labelled(alert, table) for alert in found))
+
+
+def node_named(connection: sa.Connection, network: Network, given: str, table: LabelTable) -> str:
+    """A node can be given by its `name` label."""
+    return table.node_for(given, lambda name: bool(nodes.ids_of(connection, network.id, [name])))
 
 
 def find_nodes(

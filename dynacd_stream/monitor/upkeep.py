@@ -76,11 +76,14 @@ def prune(connection: sa.Connection, network: Network, keep: int) -> dict[str, i
     for entry in catalogue.entries[len(old) :]:
         if not entry.pruned:
             used.update(linked_nodes(_edges(connection, network, entry)).tolist())
+    labels = [entry.label for entry in old]
+    n_alerts = alerts.prune(connection, network, labels)
+    alerts.forget_context(connection, network, labels)
     return {
         "snapshots": len(going),
         "pairs": n_expired,
         "nodes": nodes.keep_only(connection, network.id, used),
-        "alerts": alerts.prune(connection, network, [entry.label for entry in old]),
+        "alerts": n_alerts,
     }
 
 

@@ -74,13 +74,16 @@ def router(
     def list_pairs(query: Annotated[api_schemas.PairQuery, Query()], response: Response) -> Any:
         """The stored scores, highest first."""
         monitor = chosen(query).monitor
-        of = labels_in_force(monitor.settings).of
+        of, node = (
+            labels_in_force(monitor.settings).of,
+            query.node and monitor.node_named(query.node),
+        )
         with monitor.reading() as (connection, network):
-            response.headers[TOTAL] = str(pairs.count(connection, network.id, query.node))
+            response.headers[TOTAL] = str(pairs.count(connection, network.id, node))
             page = query.limit, query.offset
             return [
                 row | {"source_labels": of(row["source"]), "target_labels": of(row["target"])}
-                for row in pairs.listing(connection, network.id, query.by, query.node, *page)
+                for row in pairs.listing(connection, network.id, query.by, node, *page)
             ]
 
     @routes.get("/nodes", response_model=list[api_schemas.NodeRow])

@@ -177,6 +177,24 @@ class NodeRow(BaseModel):
     labels: dict[str, str]
 
 
+class LinkRow(BaseModel):
+    source: str
+    target: str
+    snapshot: str
+    first: str | None
+    last: str | None
+    rows: int | None
+    weight: float | None
+    context: dict[str, list[str]]
+    note: str | None
+
+
+class PartnerGroupRow(BaseModel):
+    by: str
+    name: str
+    partners: int
+
+
 class AlertRow(BaseModel):
     """As on stdout."""
 
@@ -203,6 +221,8 @@ class AlertRow(BaseModel):
     source_labels: dict[str, str]
     target_labels: dict[str, str]
     verdict: AlertVerdict | None
+    links: list[LinkRow]
+    partner_groups: list[PartnerGroupRow]
 
 
 class ReviewRow(BaseModel):

@@ -17,6 +17,7 @@ from dynacd_stream.store.sql import batches
 
 Progress = Literal["pending", "done", "real", "false"]
 
+_MEMBERS_COMPARED = 30
 IS_PENDING = alerts.c.state.in_(PENDING_STATES)
 
 
@@ -44,15 +45,19 @@ class Filter(NamedTuple):
             stages = {"pending": IS_PENDING, "done": ~IS_PENDING}
             clauses.append(stages.get(self.review, alerts.c.verdict == self.review))
         if self.node is not None:
-            members = sa.type_coerce(alerts.c.partners, sa.Text)
-            is_member = sa.func.replace(members, json.dumps(self.node), "") != members
-            is_end = (alerts.c.source == self.node) | (alerts.c.target == self.node)
-            is_member &= alerts.c.signal.in_(signals_about("group"))
-            clauses.append(by_index(is_end | is_member))
+            clauses.append(_is_about([self.node]))
         return sa.and_(*clauses)
 
 
 QUEUE = Filter(priority="high", review="pending")
+
+
+def _is_about(names: Sequence[str]) -> sa.ColumnElement[bool]:
+    """One of these nodes is an end of the alert, or a member of its group."""
+    members = sa.type_coerce(alerts.c.partners, sa.Text)
+    is_member = sa.or_(*(sa.func.replace(members, json.dumps(n), "") != members for n in names))
+    is_end = alerts.c.source.in_(names) | alerts.c.target.in_(names)
+    return by_index(is_end | (is_member & alerts.c.signal.in_(signals_about("group"))))
 
 
 def by_index(rare: sa.ColumnElement[bool]) -> sa.ColumnElement[bool]:
@@ -90,6 +95,31 @@ def of_pair(connection: sa.Connection, network: Network, first: str, second: str
         return []
     query = select(network).where(alerts.c.pair == pack_pair(*ids))
     return list(map(Alert._make, connection.execute(query.order_by(alerts.c.seq.desc()))))
+
+
+def earlier_on_same_nodes(
+    connection: sa.Connection, network: Network, alert: Alert, limit: int
+) -> list[Alert]:
+    """Those with a verdict first, then by priority, then the newest."""
+    has_members = alert.source is None or alert.signal in signals_about("group")
+    members = alert.partners[:_MEMBERS_COMPARED] if has_members else ()
+    if not (names := [name for name in (alert.source, alert.target, *members) if name]):
+        return []
+    own = sa.select(alerts.c.seq).where(alerts.c.id == alert.id).correlate(None).scalar_subquery()
+    query = select(network).where(
+        _is_about(names),
+        alerts.c.seq < own,
+        alerts.c.state != "baseline",
+        alerts.c.parent.is_(None) | alerts.c.verdict.is_not(None),
+    )
+    order = alerts.c.verdict.is_(None), alerts.c.priority != "high", alerts.c.seq.desc()
+    return list(map(Alert._make, connection.execute(query.order_by(*order).limit(limit))))
+
+
+def high_by_snapshot(connection: sa.Connection, network: Network) -> dict[str, int]:
+    query = sa.select(alerts.c.snapshot, sa.func.count()).group_by(alerts.c.snapshot)
+    rows = connection.execute(query.where(Filter(priority="high").clause(network)))
+    return {label: count for label, count in rows}  # noqa: C416
 
 
 def next_in_queue(connection: sa.Connection, network: Network, alert_id: str) -> Alert | None:
@@ -205,6 +235,16 @@ def set_aside(connection: sa.Connection, alert_id: str) -> None:
     own = (alerts.c.id == alert_id) | (alerts.c.parent == alert_id)
     over = sa.update(alerts).where(own, alerts.c.state == "resolved")
     connection.execute(over.values(state="silenced"))
+
+
+def forget_context(connection: sa.Connection, network: Network, labels: Sequence[str]) -> None:
+    """Take the context out of these snapshots' alerts, but for those with a verdict."""
+    unmarked = select(network).where(alerts.c.verdict.is_(None), alerts.c.links.is_not(None))
+    for batch in batches(labels):
+        for row in connection.execute(unmarked.where(alerts.c.snapshot.in_(batch))).all():
+            if (alert := (whole := Alert._make(row)).without_context()) != whole:
+                own = sa.update(alerts).where(alerts.c.id == alert.id)
+                connection.execute(own.values(links=alert.links, reason=alert.reason))
 
 
 def prune(connection: sa.Connection, network: Network, labels: Sequence[str]) -> int:

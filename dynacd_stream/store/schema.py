@@ -26,6 +26,7 @@ from sqlalchemy import (
     false,
 )
 
+from dynacd_stream.core.link import Link, PartnerGroup
 from dynacd_stream.core.node_labels import NO_LABELS, Labels
 
 metadata = MetaData(
@@ -77,6 +78,34 @@ class Texts(TypeDecorator[Labels]):
 
     def process_result_value(self, value: str | None, dialect: Dialect) -> Labels:
         return Labels(json.loads(value)) if value else NO_LABELS
+
+
+class Links(TypeDecorator[tuple[Link, ...]]):
+    """A JSON list, as in the alert's own JSON. None are null."""
+
+    impl = Text
+    cache_ok = True
+
+    def process_bind_param(self, value: tuple[Link, ...] | None, dialect: Dialect) -> str | None:
+        return json.dumps([link.to_dict() for link in value]) if value else None
+
+    def process_result_value(self, value: str | None, dialect: Dialect) -> tuple[Link, ...]:
+        return tuple(map(Link.from_dict, json.loads(value))) if value else ()
+
+
+class Groups(TypeDecorator[tuple[PartnerGroup, ...]]):
+    """Likewise."""
+
+    impl = Text
+    cache_ok = True
+
+    def process_bind_param(
+        self, value: tuple[PartnerGroup, ...] | None, dialect: Dialect
+    ) -> str | None:
+        return json.dumps([group._asdict() for group in value]) if value else None
+
+    def process_result_value(self, value: str | None, dialect: Dialect) -> tuple[PartnerGroup, ...]:
+        return tuple(PartnerGroup(**each) for each in json.loads(value)) if value else ()
 
 
 def _network_id(*, primary_key: bool = False) -> Column[int]:
@@ -231,6 +260,8 @@ alerts = Table(
     Column("source_labels", Texts),
     Column("target_labels", Texts),
     Column("verdict", Text),
+    Column("links", Links),
+    Column("partner_groups", Groups),
     Index("ix_alerts_queue", "network_id", "priority", "state"),
     *(Index(f"ix_alerts_{name}", name) for name in ("verdict", "source", "target", "signal")),
     Index("ix_alerts_parent", "parent"),

@@ -19,7 +19,9 @@ def upgrade() -> None:
 
 
 def keep_the_details_of_edges() -> None:
-    """Earlier snapshots have none."""
+    """Earlier snapshots and alerts have none."""
+    op.add_column("alerts", sa.Column("links", sa.Text))
+    op.add_column("alerts", sa.Column("partner_groups", sa.Text))
     op.add_column("snapshots", sa.Column("details_digest", sa.Text))
     op.create_table(
         "edge_details",

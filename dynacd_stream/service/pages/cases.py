@@ -1,7 +1,7 @@
 """Alerts as the pages list them: each with its reviews, and the pair alerts folded under it."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ from dynacd_stream.store import alerts, reviews
 from dynacd_stream.store.networks import Network
 
 PER_PAGE = 25
-_FOLDED = 8
+_FOLDED, _EARLIER, _MAPPED = 8, 8, 150
 
 
 class Case(NamedTuple):
@@ -25,6 +25,7 @@ class Case(NamedTuple):
     reviews: list[reviews.Review]
     inside: list[Alert]
     n_inside: int
+    earlier: Sequence["Case"] = ()
 
 
 @dataclass(frozen=True)
@@ -69,8 +70,17 @@ class Casebook:
         """Newest first. They outlast the pair's place in the window."""
         return self.cases(alerts.of_pair(self.connection, self.network, first, second)[:PER_PAGE])
 
+    def most_urgent(self, snapshot: str) -> list[Alert]:
+        which = alerts.Filter(snapshot=snapshot)
+        return list(alerts.listing(self.connection, self.network, which, _MAPPED))
+
     def case(self, alert_id: str) -> Case:
         return self.cases([alerts.get(self.connection, self.network, alert_id)])[0]
+
+    def in_full(self, case: Case) -> Case:
+        """With the earlier alerts on its nodes, for the page that is about it."""
+        found = alerts.earlier_on_same_nodes(self.connection, self.network, case.alert, _EARLIER)
+        return case._replace(earlier=self.cases(found))
 
     def next_to_review(self, after: Case | None) -> Alert | None:
         return alerts.next_in_queue(self.connection, self.network, after.alert.id if after else "")
@@ -81,7 +91,7 @@ class Casebook:
         return [Case(alert, trails[alert.id], *self._inside(alert)) for alert in listed]
 
     def _inside(self, alert: Alert) -> tuple[list[Alert], int]:
-        if alert.kind != "node":
+        if alert.kind not in ("node", "network"):
             return [], 0
         wanted = Search(alerts.Filter(parent=alert.id), sort="score")
         total, found = find_alerts(self.connection, self.network, wanted, self.table, limit=_FOLDED)

@@ -56,7 +56,7 @@ def _cell(value: object) -> object:
         case datetime():
             return value.isoformat(timespec="seconds")
         case tuple():
-            return spreadsheet_safe(", ".join(value))
+            return spreadsheet_safe(", ".join(map(str, value)))
         case str() | Labels():
             return spreadsheet_safe(str(value))
     return value

@@ -22,8 +22,10 @@ class SiteLinks:
         return self.to("./", **query | {"review": query.get("review") or ""})
 
     def alert(self, alert: Alert) -> str | None:
-        if alert.source is None:
+        if alert.kind == "feed":
             return self.alerts(kind="feed", snapshot=alert.snapshot)
+        if alert.source is None:
+            return self.to("alert", id=alert.id)
         if alert.target is None:
             return self.to("node", name=alert.source, alert=alert.id)
         return self.to("pair", a=alert.source, b=alert.target, alert=alert.id)
@@ -36,6 +38,9 @@ class SiteLinks:
 
     def communities(self, number: int | None = None) -> str:
         return self.to("communities") + ("" if number is None else f"#community-{number}")
+
+    def map(self, snapshot: str | None = None) -> str:
+        return self.to("map", snapshot=snapshot)
 
     def to(self, path: str, /, **query: object) -> str:
         given = {name: value for name, value in query.items() if value is not None}
@@ -59,6 +64,9 @@ class ReportLinks:
 
     def overview(self) -> str:
         return "#overview"
+
+    def map(self) -> str:
+        return "#map"
 
     def alerts(self, **query: object) -> str | None:
         return None

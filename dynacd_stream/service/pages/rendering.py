@@ -15,6 +15,8 @@ from dynacd_stream import __version__
 from dynacd_stream.core.alert import Alert
 from dynacd_stream.core.signals import signals_about
 from dynacd_stream.core.text import clip, counted, printable
+from dynacd_stream.explanation.links import MOST_LINKS
+from dynacd_stream.service.pages.story import story
 
 _LONGEST_GIST = 200
 _STYLE = files(__package__).joinpath("templates/style.css").read_text(encoding="utf-8")
@@ -37,6 +39,8 @@ def prose(reason: str) -> str:
 
 def gist(alert: Alert) -> str:
     """For a line that begins with the alert's nodes: its reason, less their first mention."""
+    if alert.source is None and alert.kind != "feed":
+        return f"· {prose(alert.reason)[:_LONGEST_GIST]}"
     ends = [rf"(node )?{re.escape(end)}( \(.*?\))?" for end in (alert.source, alert.target) if end]
     opening = rf"(The link (from|between) )?{' (and|to) '.join(ends)} (?=[a-z])"
     match = None if alert.signal in signals_about("group") else re.match(opening, alert.reason)
@@ -74,6 +78,12 @@ def _moment(time: datetime) -> str:
     return f"{time.astimezone(UTC):%Y-%m-%d %H:%M} UTC"
 
 
+def _times(first: datetime, last: datetime) -> str:
+    first, last = first.astimezone(UTC), last.astimezone(UTC)
+    until = f"{last:%H:%M:%S}" if first.date() == last.date() else f"{last:%Y-%m-%d %H:%M:%S}"
+    return f"{first:%Y-%m-%d %H:%M:%S}{'' if first == last else f' to {until}'} UTC"
+
+
 def _shown(value: object) -> object:
     """Escaping stops markup; this also stops a name from reordering the text around it."""
     return printable(value) if isinstance(value, str) and not isinstance(value, Markup) else value
@@ -99,9 +109,12 @@ def _environment() -> Environment:
         chance=chance,
         counted=counted,
         moment=_moment,
+        times=_times,
+        story=story,
         number="{:,}".format,
         percent="{:.0%}".format,
         score="{:.2f}".format,
     )
     environment.globals.update(style=Markup(_STYLE), policy=POLICY, version=__version__)
+    environment.globals.update(group_signals=signals_about("group"), most_links=MOST_LINKS)
     return environment

@@ -1,12 +1,13 @@
 """The same views as one file, in which anchors take the place of addresses."""
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
 
+from dynacd_stream.core.alert import Alert
 from dynacd_stream.core.errors import InputError
 from dynacd_stream.core.keys import pair_ends
 from dynacd_stream.core.node_labels import NO_TABLE, LabelTable
@@ -18,6 +19,7 @@ from dynacd_stream.monitor.searching import Search
 from dynacd_stream.service.pages.cases import Case, Casebook, Listing
 from dynacd_stream.service.pages.communities import communities_view
 from dynacd_stream.service.pages.links import ReportLinks
+from dynacd_stream.service.pages.network_map import map_view
 from dynacd_stream.service.pages.node import NodeView, node_view
 from dynacd_stream.service.pages.overview import Volume, overview
 from dynacd_stream.service.pages.pair import PairView, pair_view
@@ -30,7 +32,7 @@ _PAIRS_FOR_EACH_SCORE = 15
 
 # A view is None where its node has left the window, and just the alerts are left to show.
 _Pairs = dict[frozenset[Hashable], tuple[PairView | None, list[Case]]]
-_Nodes = list[tuple[NodeView | None, Case, Listing]]
+_Nodes = list[tuple[NodeView | None, Case, Listing | None]]
 
 
 def store_report(monitor: Monitor) -> str:
@@ -45,8 +47,14 @@ def store_report(monitor: Monitor) -> str:
         }
         nodes, pairs = _views(book, fitted, listings.values())
         files = {entry.label: entry for entry in snapshots.entries(connection, network.id)}
+        mapped = book.most_urgent(fitted.labels[-1])
     ranked = {} if nodes or pairs else _highest(fitted, table)
-    values = {"overview": view, "listings": listings, "files": files}
+    values: dict[str, Any] = {
+        "overview": view,
+        "listings": listings,
+        "files": files,
+        "mapped": mapped,
+    }
     return _render(monitor.network, fitted, table, nodes, pairs, ranked, **values)
 
 
@@ -85,7 +93,9 @@ def _views(
         elif alert.source:
             with suppress(InputError):
                 node = node_view(fitted, alert.source, alert.snapshot, alert)
-            nodes.append((node, case, book.of_node(alert.source)))
+            nodes.append((node, book.in_full(case), book.of_node(alert.source)))
+        elif alert.kind != "feed":
+            nodes.append((None, book.in_full(case), None))
     return nodes, pairs
 
 
@@ -107,6 +117,7 @@ def _render(
     nodes: _Nodes,
     pairs: _Pairs,
     ranked: Mapping[str, Iterable[PairView]],
+    mapped: Sequence[Alert] = (),
     **values: Any,
 ) -> str:
     for views in ranked.values():
@@ -123,5 +134,6 @@ def _render(
         nodes=nodes,
         pairs=list(pairs.values()),
         communities=communities_view(fitted),
+        map=map_view(fitted, len(fitted.labels) - 1, mapped, {}),
         **values,
     )

@@ -8,16 +8,17 @@ from functools import partial
 
 from fastapi import APIRouter, Request
 from fastapi.concurrency import run_in_threadpool
-from fastapi.responses import Response
+from fastapi.responses import RedirectResponse, Response
 
 from dynacd_stream.core.errors import InputError, NotFoundError, StoreError
 from dynacd_stream.core.text import clip, printable
 from dynacd_stream.monitor import Monitor
-from dynacd_stream.monitor.searching import PARAMETERS, find_nodes
+from dynacd_stream.monitor.searching import PARAMETERS, Search, find_nodes, node_named
 from dynacd_stream.service.access import FORM_PATH
 from dynacd_stream.service.pages import exports, forms
 from dynacd_stream.service.pages.cases import Case, Casebook
 from dynacd_stream.service.pages.communities import communities_view
+from dynacd_stream.service.pages.network_map import map_view, position_of
 from dynacd_stream.service.pages.node import node_view
 from dynacd_stream.service.pages.overview import has_snapshots, overview, surroundings
 from dynacd_stream.service.pages.pair import pair_view
@@ -68,6 +69,8 @@ def site_router(
         "/": _overview,
         "/node": _node,
         "/pair": _pair,
+        "/alert": _alert,
+        "/map": _map,
         "/communities": _communities,
         "/silences": _silences,
         "/alerts.csv": exports.alerts_csv,
@@ -106,6 +109,7 @@ def _node(visit: Visit) -> Response:
     if not has_snapshots(visit.monitor):
         return visit.page("empty.html", 404, view=None)
     with visit.casebook() as book:
+        name = node_named(book.connection, book.network, name, book.table)
         listing = book.of_node(name)
         if not (listing.cases or nodes.ids_of(book.connection, book.network.id, [name])):
             text = f"this network has no node named {clip(name)!r}"
@@ -113,7 +117,7 @@ def _node(visit: Visit) -> Response:
         case = _named_case(book, visit.value("alert"))
         if not (case and name in (case.alert.source, case.alert.target, *case.alert.partners)):
             case = _case_to_show(listing.cases, snapshot)
-        following = book.next_to_review(case)
+        case, following = case and book.in_full(case), book.next_to_review(case)
         entries = snapshots.entries(book.connection, book.network.id)
     view, alert = None, case and case.alert
     # A node that has left the window leaves just its alerts to show.
@@ -137,9 +141,12 @@ def _pair(visit: Visit) -> Response:
     if not has_snapshots(visit.monitor):
         return visit.page("empty.html", 404, view=None)
     with visit.casebook() as book:
+        first, second = (
+            node_named(book.connection, book.network, end, book.table) for end in (first, second)
+        )
         cases, asked = book.of_pair(first, second), visit.value("alert")
         case = next((each for each in cases if each.alert.id == asked), cases[0] if cases else None)
-        following = book.next_to_review(case)
+        case, following = case and book.in_full(case), book.next_to_review(case)
         entries = snapshots.entries(book.connection, book.network.id)
     try:
         view = pair_view(visit.monitor.fitted(), first, second, visit.table)
@@ -155,6 +162,36 @@ def _pair(visit: Visit) -> Response:
         following=following,
         files={entry.label: entry for entry in entries},
     )
+
+
+def _alert(visit: Visit) -> Response:
+    """Any alert by its id. One about a node or a pair is shown on their page."""
+    if not has_snapshots(visit.monitor):
+        return visit.page("empty.html", 404, view=None)
+    with visit.casebook() as book:
+        if (case := _named_case(book, visit.value("id"))) is None:
+            return visit.notice(404, "No such alert", "it may have been pruned")
+        if case.alert.source is not None or case.alert.kind == "feed":
+            return RedirectResponse(visit.links.alert(case.alert) or "./", 303)
+        following, directed = book.next_to_review(case), book.network.directed is not False
+        return visit.page(
+            "alert.html", case=book.in_full(case), following=following, directed=directed
+        )
+
+
+def _map(visit: Visit) -> Response:
+    if not has_snapshots(visit.monitor):
+        return visit.page("empty.html", view=None)
+    try:
+        fitted = visit.monitor.fitted()
+    except InputError as error:
+        return visit.notice(200, "No map yet", error)
+    at = position_of(fitted, visit.value("snapshot"))
+    with visit.casebook() as book:
+        which = alerts.Filter(snapshot=fitted.labels[at])
+        listing, drawn = book.listing(Search(which)), book.most_urgent(fitted.labels[at])
+        n_high = alerts.high_by_snapshot(book.connection, book.network)
+    return visit.page("map.html", view=map_view(fitted, at, drawn, n_high), listing=listing)
 
 
 def _communities(visit: Visit) -> Response:
