@@ -20,8 +20,8 @@ sys.path.insert(0, str(Path(__file__).parent.parent))
 from dynacd_stream import Monitor
 from dynacd_stream.core.keys import edge_ends
 from dynacd_stream.model.generator import Recipe, SyntheticNetwork
-from dynacd_stream.service.crash_guard import MARKER
-from dynacd_stream.service.inbox import Version
+from dynacd_stream.sources.crash_guard import MARKER
+from dynacd_stream.sources.inbox_folder import Version
 from tests.monitor.contents import contents
 from tests.networks import day
 from tests.postgres import own_postgres

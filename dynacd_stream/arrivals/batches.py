@@ -29,6 +29,7 @@ class Batch:
         snapshots: In order, with the parts of each joined.
         origins: The files behind each label.
         notes: Each names its file.
+        replacing: The labels under which it overwrites what is stored.
     """
 
     files: Sequence[File]
@@ -37,38 +38,49 @@ class Batch:
     readings: dict[File, Reading] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     refusals: dict[File, InputError] = field(default_factory=dict)
+    replacing: set[str] = field(default_factory=set)
+
+    def replace_if_all_from(self, grown: set[File]) -> None:
+        """A whole dump whose file has grown since it was taken replaces its shorter self."""
+        whole = (each.label for each in self.snapshots if not each.adds_up)
+        self.replacing = {label for label in whole if grown.issuperset(self.origins[label])}
 
 
 def read_file(file: File, options: ReadOptions) -> Reading:
     return read(file.path, options, dated_by=file.dated_by)
 
 
-def batches_of(files: Sequence[File], options: ReadOptions) -> Iterator[Batch]:
-    """Files are read as they are needed."""
-    kept: dict[File, Reading | InputError] = {}
-    room = _ROWS_KEPT
+class ReadAhead:
+    """Reads files to find their order, and keeps as many of the readings as there is room for."""
 
-    def look_into(file: File) -> Start | None:
-        nonlocal room
+    def __init__(self, read: Callable[[File], Reading]) -> None:
+        self._read, self._room = read, _ROWS_KEPT
+        self._kept: dict[File, Reading | InputError] = {}
+
+    def look_into(self, file: File) -> Start | None:
         try:
-            reading = reading_of(file)
+            reading = self.reading_of(file)
         except InputError as error:
-            kept[file] = error
+            self._kept[file] = error
             return None
-        room -= sum(map(count_rows, reading.snapshots))
+        self._room -= sum(map(count_rows, reading.snapshots))
         # A pipe can be read only once.
-        if room >= 0 or not file.path.is_file():
-            kept[file] = reading
+        if self._room >= 0 or not (file.url or file.path.is_file()):
+            self._kept[file] = reading
         return start_of(reading.snapshots)
 
-    def reading_of(file: File) -> Reading:
-        if isinstance(found := kept.pop(file, None), InputError):
+    def reading_of(self, file: File) -> Reading:
+        if isinstance(found := self._kept.pop(file, None), InputError):
             raise found
-        return found or read_file(file, options)
+        return found or self._read(file)
 
-    planned, note = in_batches(files, options, look_into), note_on_parts(files, options)
+
+def batches_of(files: Sequence[File], options: ReadOptions) -> Iterator[Batch]:
+    """Files are read as they are needed."""
+    ahead = ReadAhead(lambda file: read_file(file, options))
+    planned, note = in_batches(files, options, ahead.look_into), note_on_parts(files, options)
     for together in planned:
-        batch = gather(together, options, reading_of, is_last=together is planned[-1])
+        batch = gather(together, options, ahead.reading_of, is_last=together is planned[-1])
         batch.notes += [note] if note and together is planned[0] else []
         yield batch
 
@@ -100,7 +112,7 @@ def gather(
         except InputError as error:
             batch.refusals[file] = error
             continue
-        batch.notes += [f"{file.path}: {note}" for note in reading.notes]
+        batch.notes += [f"{file}: {note}" for note in reading.notes]
         for snapshot in reading.snapshots:
             found[snapshot.label].append(snapshot)
             batch.origins[snapshot.label].append(file)
@@ -124,7 +136,7 @@ def gather(
 
 
 def _name(file: File) -> str:
-    return "standard input" if str(file.path) == "-" else str(file.path)
+    return "standard input" if str(file.path) == "-" else str(file)
 
 
 def _agree(copies: Sequence[Snapshot]) -> bool:
@@ -137,6 +149,6 @@ def _agree(copies: Sequence[Snapshot]) -> bool:
 def _clash(file: File, files: Sequence[File], label: str) -> InputError:
     other = next((each for each in files if each != file), file)
     return InputError(
-        f"{file.path}: {other.path} is snapshot {label!r} too, with other content, so neither is "
+        f"{file}: {other} is snapshot {label!r} too, with other content, so neither is "
         "taken. If they are parts of it, give --merge; if not, give only the right one"
     )

@@ -1,6 +1,7 @@
 """The files that some paths stand for."""
 
 import os
+import re
 from collections.abc import Iterable, Iterator
 from itertools import takewhile
 from pathlib import Path, PurePath
@@ -11,17 +12,21 @@ from dynacd_stream.core.paths import SUCCESS, dating_part, finished_by, is_marke
 
 
 class File(NamedTuple):
-    """`dated_by` is the end of `path` that may give its date."""
+    """`dated_by` is the end of `path` that may give its date. One that is pulled has a `url`."""
 
     path: Path
     dated_by: PurePath
+    url: str | None = None
+
+    def __str__(self) -> str:
+        return self.url or str(self.path)
 
     def finished(self, date_order: str | None) -> set[str | None]:
         """The labels of the folders around it that hold a _SUCCESS."""
         return {
             finished_by(ending / SUCCESS, date_order)
             for folder, ending in zip(self.path.parents, self.dated_by.parents, strict=False)
-            if os.path.lexists(folder / SUCCESS)
+            if not self.url and os.path.lexists(folder / SUCCESS)
         }
 
 
@@ -29,6 +34,8 @@ def files_in(given: Iterable[str | os.PathLike[str]]) -> list[File]:
     """A folder stands for the files in and below it. Markers are skipped even when named."""
     paths, found, folders = list(map(Path, given)), list[Path](), []
     for path in paths:
+        if (url := re.match(r"[a-z][a-z\d+]+:/", str(path))) and not os.path.lexists(path):
+            raise InputError(f"{url[0]}/ is read only by `dynacd ingest` and the setting pull")
         is_folder = os.path.isdir(path)  # noqa: PTH112  Path.is_dir raises on a long name.
         folders.append(path if is_folder else path.parent)
         if is_marker(path.name):

@@ -19,7 +19,7 @@ COMMANDS = {
     "Monitor": {
         "demo": "Run the whole product on a generated network.",
         "ingest": "Store dumps, refit, and raise alerts.",
-        "run": "Watch an inbox, as a daemon.",
+        "run": "Watch an inbox, a bucket or a table, as a daemon.",
     },
     "Look": {
         "status": "Show the state of the feed, the model and the alerts.",

@@ -41,7 +41,11 @@ def setting_flags(*names: str) -> Callable[[Command], Command]:
     def decorate(command: Command) -> Command:
         for name in reversed(names):
             field = fields[name]
-            shown = field.default.total_seconds() if name in ("settle", "grace") else field.default
+            shown = (
+                field.default.total_seconds()
+                if name in ("settle", "grace", "poll")
+                else field.default
+            )
             is_list = tuple in map(get_origin, (field.annotation, *get_args(field.annotation)))
             shown = (",".join(shown) or None) if isinstance(shown, tuple) else shown
             text = f"{field.description}" + ("" if shown is None else f"  [default: {shown}]")

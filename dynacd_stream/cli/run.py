@@ -12,8 +12,9 @@ from dynacd_stream.settings import NetworkSettings, ReadOptions, ServiceSettings
 
 
 @click.command()
-@options.setting_flags("inbox", "listen", "settle", "grace", "quiet_after", "log_format")
-@click.option("--once", is_flag=True, help="Empty the inbox, deliver the alerts, and exit.")
+@options.setting_flags("inbox", "pull", "query", "since", "poll", "listen")
+@options.setting_flags("settle", "grace", "quiet_after", "log_format")
+@click.option("--once", is_flag=True, help="Take what has come, deliver the alerts, and exit.")
 @options.setting_flags(*(name for name in ReadOptions.model_fields if name != "label"))
 @options.tuning_flags
 @options.node_flags
@@ -21,11 +22,12 @@ from dynacd_stream.settings import NetworkSettings, ReadOptions, ServiceSettings
 def run(once: bool, **flags: Any) -> None:
     """Take dumps in order as they arrive, and write alerts to stdout as JSON lines.
 
-    Serves every network in the config file, unless --inbox or --network names one.
+    Serves every network in the config file, unless --inbox, --pull or --network names one.
     SIGHUP reads the file again.
 
     \b
     dynacd run --inbox dumps/
+    dynacd run --pull s3://logs/flows/ --period 1h
     dynacd --config dynacd.toml run --listen 8464
     """
     # First of all, so that a stop during the slow imports is a clean one too.
@@ -38,8 +40,10 @@ def run(once: bool, **flags: Any) -> None:
     if once and flags["listen"]:
         raise click.UsageError("--once serves no HTTP, so it cannot go with --listen")
     listens = settings.service.listen and not once
-    if not (listens or any(network.inbox for network in networks.values())):
-        raise click.UsageError("give --inbox DIR" + ("" if once else ", or --listen to take posts"))
+    if not (listens or any(network.inbox or network.pull for network in networks.values())):
+        raise click.UsageError(
+            "give --inbox DIR or --pull URL" + ("" if once else ", or --listen to take posts")
+        )
 
     from dynacd_stream.service.daemon import Daemon
 
@@ -70,8 +74,12 @@ def _served(settings: Settings, flags: dict[str, Any]) -> dict[str, NetworkSetti
 def _chosen(settings: Settings, flags: dict[str, Any]) -> dict[str, NetworkSettings]:
     root, current = click.get_current_context().find_root().params, settings.service.network
     others = {name: each for name, each in settings.networks.items() if name != current}
-    choices = [flags["inbox"], root["network"], *map(os.getenv, ["DYNACD_INBOX", "DYNACD_NETWORK"])]
+    choices = [flags["inbox"], flags["pull"], root["network"]]
+    choices += map(os.getenv, ["DYNACD_INBOX", "DYNACD_PULL", "DYNACD_NETWORK"])
     if any(choices) or not others:
         return {current: settings.current}
-    has_inbox = settings.current.inbox not in [None, *(each.inbox for each in others.values())]
-    return settings.networks if current in settings.sections or has_inbox else others
+    has_own_source = any(
+        getattr(settings.current, name) not in [None, *(getattr(o, name) for o in others.values())]
+        for name in ("inbox", "pull")
+    )
+    return settings.networks if current in settings.sections or has_own_source else others

@@ -44,6 +44,8 @@ def _feed_facts(report: dict[str, Any]) -> dict[str, object]:
         facts["ignored"] = f"{counted(report['ignored'], 'row')} of the newest"
     if report["quiet"]:
         facts["feed"] = "quiet: the next dump is overdue"
+    if report["source_down"]:
+        facts["source"] = report["source_down"]
     if report["refused"]:
         facts["refused"] = report["refused"]
     if report["open"]:

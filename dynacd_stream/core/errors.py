@@ -47,6 +47,10 @@ class ShardsLostError(ClusterError):
     """A worker has gone, and its shard with it. The shards can be counted again."""
 
 
+class SourceError(DynacdError):
+    """A bucket or a database that dumps are pulled from cannot be used. Trying again may help."""
+
+
 class MissingExtraError(DynacdError):
     """An optional dependency is needed."""
 
@@ -63,7 +67,7 @@ def is_caused_by_the_work(error: BaseException) -> bool:
     The opposite is an outage, of the database, the cluster or the disk, or a request to stop.
     A panic in Polars is no `Exception`, so callers catch `BaseException` and ask this.
     """
-    others = StoreError, MissingExtraError, OSError, KeyboardInterrupt, SystemExit
+    others = StoreError, SourceError, MissingExtraError, OSError, KeyboardInterrupt, SystemExit
     return isinstance(error, RejectedError) or not isinstance(error, others)
 
 

@@ -127,8 +127,7 @@ class Monitor:
 
     def report_refusal(self, label: str, cause: str) -> list[Alert]:
         """Raise a feed alert for a refused dump. Several in a row raise only one."""
-        with self._locked(create=True) as locks, locks.transaction() as connection:
-            network = networks.get(connection, self.network)
+        with self.writing() as (connection, network):
             return health.report_refusal(connection, network, self.settings, label, cause)
 
     def tend(self) -> None:
@@ -261,6 +260,12 @@ class Monitor:
     def reading(self) -> Iterator[tuple[sa.Connection, networks.Network]]:
         """One consistent view of the store, for the queries in `dynacd_stream.store`."""
         with self.database.reading() as connection:
+            yield connection, networks.get(connection, self.network)
+
+    @contextmanager
+    def writing(self) -> Iterator[tuple[sa.Connection, networks.Network]]:
+        """One transaction under the writer's lock, for what lies outside the history."""
+        with self._locked(create=True) as locks, locks.transaction() as connection:
             yield connection, networks.get(connection, self.network)
 
     def own(self) -> bool:

@@ -9,6 +9,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from datetime import datetime
 from functools import cache
 from itertools import chain, groupby
 from pathlib import Path, PurePath
@@ -18,6 +19,7 @@ import polars as pl
 
 from dynacd_stream.core.labels import order_key
 from dynacd_stream.core.paths import dating_part, place_of
+from dynacd_stream.core.periods import Period
 from dynacd_stream.core.reduced import count_rows
 from dynacd_stream.core.snapshot import Snapshot
 from dynacd_stream.core.text import counted
@@ -33,7 +35,7 @@ from dynacd_stream.readers.scratch import Scratch
 from dynacd_stream.readers.table import Table
 from dynacd_stream.settings import ReadOptions
 
-__all__ = ["Reading", "read", "read_table"]
+__all__ = ["Reading", "read", "read_blocks", "read_table"]
 
 _DEFAULTS = ReadOptions()
 
@@ -61,7 +63,9 @@ def read(
         report = Report(name or ("standard input" if is_stdin else "the input"))
         with _refusing(report):
             stream = sys.stdin.buffer if isinstance(source, str | Path) else source
-            return _read_stream(stream, options, report, PurePath(name) if name else None)
+            return _read_stream(
+                stream, options, report, dated_by or (PurePath(name) if name else None)
+            )
     path = Path(source)
     report = Report(name or str(path))
     if "\0" in str(path):
@@ -81,6 +85,19 @@ def read_table(frame: Any, options: ReadOptions = _DEFAULTS) -> Reading:
     with _refusing(report):
         snapshots = snapshots_of(iter([structured.frame_table(frame, report)]), options, report)
     return Reading(_as_parts(snapshots, options), list(map(str, report.notes)), _facts(report))
+
+
+def read_blocks(
+    blocks: Iterator[pl.DataFrame], options: ReadOptions, name: str, period: Period, start: datetime
+) -> Reading:
+    """Read the rows that a query gave for the period from `start`, by the rules for a file.
+
+    Rows without a time belong to that period.
+    """
+    report = Report(name, unit="row", period=(period.label(start), start))
+    with _refusing(report):
+        snapshots = snapshots_of(structured.block_tables(blocks, options, report), options, report)
+    return Reading(snapshots, list(map(str, report.notes)), _facts(report))
 
 
 def _as_parts(

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field, replace
+from datetime import datetime
 from typing import Any, Self, TypeVar
 
 from dynacd_stream.core.errors import InputError
@@ -50,6 +51,7 @@ class Report:
         member: Its name in an archive.
         above: How many lines come before the text that places are counted in.
         decided, settled: The guesses made in this block of a long input, and in earlier ones.
+        period: The label and the start of the period, if the input is known to be all of one.
         block_scale: How many times the usual size the next block should have.
     """
 
@@ -65,6 +67,7 @@ class Report:
     decided: dict[str, Any] = field(default_factory=dict)
     settled: dict[str, Any] = field(default_factory=dict)
     block_scale: float = 1
+    period: tuple[str, datetime] | None = None
 
     def aside(self) -> Self:
         """A report on the same input that starts afresh, and leaves this one as it is."""

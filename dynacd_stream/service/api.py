@@ -14,13 +14,13 @@ from fastapi.security import HTTPBearer
 from starlette.requests import ClientDisconnect
 
 from dynacd_stream.core.errors import InputError, StoreError
+from dynacd_stream.core.log import Log
 from dynacd_stream.core.paths import SUCCESS, finished_by, is_marker, label_of_path
 from dynacd_stream.monitor import Outcome
 from dynacd_stream.monitor.labelling import labels_in_force
 from dynacd_stream.readers import read
 from dynacd_stream.service import api_reviews, api_schemas
 from dynacd_stream.service.api_schemas import TOTAL
-from dynacd_stream.service.logs import Log
 from dynacd_stream.service.metrics import Metrics
 from dynacd_stream.service.worker import Worker
 from dynacd_stream.settings import ReadOptions

@@ -127,6 +127,7 @@ class Status(BaseModel):
     gaps: list[Gap]
     quiet: bool
     refused: str | None
+    source_down: str | None
     alerts: dict[str, int]
     firing_high: int
     to_review: int

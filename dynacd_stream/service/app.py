@@ -83,6 +83,8 @@ def _health(workers: Mapping[str, Worker], metrics: Metrics) -> APIRouter:
             f"{e.summary}: {e.worker}" if e.worker and request.scope[MAY_READ] else e.summary
             for e in filter(None, errors)
         }
+        for cause in filter(None, (worker.source_error for worker in workers.values())):
+            reasons.add("the source is down" + (f": {cause}" if request.scope[MAY_READ] else ""))
         why = {"reasons": sorted(reasons)} if reasons else {}
         if states == {"failing"}:
             return JSONResponse({"status": "failing", **why}, 503)

@@ -14,15 +14,17 @@ from pydantic import BaseModel
 import dynacd_stream.monitor.sources
 import dynacd_stream.monitor.writer  # noqa: F401
 from dynacd_stream.core.errors import DynacdError, InputError, StoreError
+from dynacd_stream.core.log import Log
 from dynacd_stream.monitor import Monitor
 from dynacd_stream.service import logs, systemd
 from dynacd_stream.service.access import Address
-from dynacd_stream.service.inbox import DONE, FAILED
 from dynacd_stream.service.metrics import Metrics
 from dynacd_stream.service.server import Server
 from dynacd_stream.service.sharing import Sharing
 from dynacd_stream.service.worker import Worker
 from dynacd_stream.settings import NetworkSettings, ServiceSettings
+from dynacd_stream.sources.inbox_folder import DONE, FAILED
+from dynacd_stream.sources.opening import pulled_source
 from dynacd_stream.store import migrate
 from dynacd_stream.store.database import Database
 from dynacd_stream.store.postgres import is_misconfigured
@@ -41,7 +43,7 @@ class Daemon:
     def __init__(
         self, service: ServiceSettings, networks: Mapping[str, NetworkSettings], *, once: bool
     ) -> None:
-        self._service, self._once, self._log = service, once, logs.Log()
+        self._service, self._once, self._log = service, once, Log()
         self._token = service.token.get_secret_value().strip() if service.token else None
         self._stopping = threading.Event()
         self._threads: list[threading.Thread] = []
@@ -50,7 +52,7 @@ class Daemon:
         self._database = monitors[0].database
         for monitor in monitors:
             monitor.database = self._database  # So that they share its connections.
-        self._secrets = [*self._own_secrets(), *logs.secrets_in(dict(networks))]
+        self._secrets = [*self._own_secrets(), *_secrets_of(networks)]
         logs.configure(service.log_format, self._secrets)
         self._server = None if once else self._bind()
         _prepare_inboxes(networks)
@@ -82,12 +84,13 @@ class Daemon:
             service, networks = load()
             kept = {name: w.monitor.settings for name, w in self._workers.items()}
             new = {name: networks.get(name, old) for name, old in kept.items()}
+            secrets = _secrets_of(new)
             _prepare_inboxes(new)
         except DynacdError as error:
             self._log.error("reload_refused", f"{error}. The settings stay as they were")
             return
         # Those that are retired stay blanked, as a delivery may still be on its way.
-        self._secrets += logs.secrets_in(new)
+        self._secrets += secrets
         logs.configure(self._service.log_format, self._secrets)
         for name, worker in self._workers.items():
             worker.monitor.settings = new[name]
@@ -193,6 +196,16 @@ class Daemon:
 def _differences(old: BaseModel, new: BaseModel) -> list[str]:
     """Names only, as values may be secret."""
     return [name for name, value in new if value != getattr(old, name)]
+
+
+def _secrets_of(networks: Mapping[str, NetworkSettings]) -> list[str]:
+    """This also refuses a `pull` that cannot work."""
+    secrets: list[str] = []
+    for settings in networks.values():
+        # The address of a source is no secret, apart from the passwords in it.
+        secrets += logs.secrets_in(dict(settings) | {"pull": None})
+        secrets += source.secrets if (source := pulled_source(settings)) else []
+    return secrets
 
 
 def _prepare_inboxes(networks: Mapping[str, NetworkSettings]) -> None:

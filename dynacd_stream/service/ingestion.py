@@ -1,4 +1,4 @@
-"""What the inbox and HTTP both do with a dump that has been read: ingest it and tell of it."""
+"""What the sources and HTTP all do with a dump that has been read: ingest it and tell of it."""
 
 import json
 import os
@@ -9,10 +9,10 @@ from datetime import UTC, datetime
 from typing import NamedTuple
 
 from dynacd_stream.core.alert import Alert
+from dynacd_stream.core.log import Log
 from dynacd_stream.core.snapshot import Snapshot
-from dynacd_stream.monitor import Monitor, Outcome
+from dynacd_stream.monitor import Monitor, Outcome, pulling
 from dynacd_stream.monitor.outcome import Refusal
-from dynacd_stream.service.logs import Log
 from dynacd_stream.service.metrics import Metrics
 from dynacd_stream.store.snapshots import Entry
 
@@ -69,6 +69,9 @@ class Ingestion:
 
     def report_refusal(self, label: str, cause: str) -> None:
         self._announce(self._monitor.report_refusal(label, cause))
+
+    def report_outage(self, cause: str) -> None:
+        self._announce(pulling.report_outage(self._monitor, cause))
 
     def report_failure(self, message: str, error: BaseException) -> None:
         """Tell of an error that the network has got past, by setting a dump aside."""

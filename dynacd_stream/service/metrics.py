@@ -12,7 +12,7 @@ from dynacd_stream.monitor import Outcome
 _SECONDS = (0.03, 0.1, 0.3, 1, 3, 10, 30, 100, 300, 1000)
 _GAUGES = {
     "owner": "1 if this daemon serves the network, 0 on standby.",
-    "failing": "1 while the store or the inbox cannot be used.",
+    "failing": "1 while the store, the inbox or the pulled source cannot be used.",
     "last_progress_timestamp_seconds": "When the network's loop last made progress.",
     "inbox_waiting_files": "Files waiting in the inbox.",
     "inbox_unmovable_files": "Finished files that cannot be moved out of the inbox.",
@@ -29,9 +29,17 @@ _COUNTERS = {
         "state",
         ("applied", "open", "held", "unchanged"),
     ),
-    "refused_dumps": ("Files moved to failed/, and refused posts.", "via", ("inbox", "http")),
+    "refused_dumps": (
+        "Refused files, objects, periods and posts.",
+        "via",
+        ("inbox", "pull", "http"),
+    ),
     "alerts_raised": ("Alerts raised.", "kind", get_args(Kind)),
-    "errors": ("Failures, by what failed.", "cause", ("store", "cluster", "inbox", "unexpected")),
+    "errors": (
+        "Failures, by what failed.",
+        "cause",
+        ("store", "cluster", "inbox", "source", "unexpected"),
+    ),
     "stage_seconds": ("Time spent on snapshots, by stage.", "stage", ()),
 }
 

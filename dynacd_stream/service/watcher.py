@@ -1,148 +1,125 @@
-"""See each file of an inbox through, from its arrival to done/ or failed/."""
+"""Takes a source's dumps as they come, and tells of what goes wrong with them or with it."""
 
-import errno
+import time
 from collections.abc import Callable, Sequence
-from contextlib import suppress
-from pathlib import PurePath
 
-from polars.exceptions import PanicException
-
-from dynacd_stream.arrivals.batches import gather, read_file
 from dynacd_stream.arrivals.files import File
-from dynacd_stream.arrivals.order import Start, in_batches, note_on_parts, start_of
-from dynacd_stream.core.errors import InputError, StoreError, described, is_caused_by_the_work
+from dynacd_stream.core.errors import SourceError, described, is_caused_by_the_work
+from dynacd_stream.core.log import Log
 from dynacd_stream.core.paths import label_of_path
-from dynacd_stream.monitor import Monitor
-from dynacd_stream.readers import Reading
-from dynacd_stream.service import crash_guard
-from dynacd_stream.service.inbox import Dump, Inbox
+from dynacd_stream.monitor import Monitor, pulling
 from dynacd_stream.service.ingestion import Ingestion
-from dynacd_stream.service.logs import Log
 from dynacd_stream.service.metrics import Metrics
+from dynacd_stream.sources.base import Source
+from dynacd_stream.sources.pulled import PulledSource
 
-_NOT_THE_FILE = (errno.EMFILE, errno.ENFILE, errno.ESTALE, errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-
-
-class StoppingError(StoreError):
-    """Abandons the change in hand, because the daemon is stopping."""
+_FIRST_PAUSE_SECONDS = 0.5
 
 
 class Watcher:
-    """`refused` counts the files that it has turned down. With `once`, nobody waits for parts."""
+    """With `once`, nobody waits for parts, nor for a source to come back.
+
+    Attributes:
+        refused: How many files it has turned down.
+        error: Why the source is down, while it is.
+    """
 
     def __init__(
         self,
-        inbox: Inbox,
+        source: Source,
         monitor: Monitor,
         ingestion: Ingestion,
         metrics: Metrics,
-        on_wait: Callable[[], None],
         *,
         once: bool,
     ) -> None:
-        self.inbox, self.refused = inbox, 0
+        self.source, self.refused = source, 0
+        self.error: str | None = None
         self._monitor, self._ingestion, self._metrics = monitor, ingestion, metrics
-        self._on_wait, self._log = on_wait, Log(network=monitor.network)
-        self._options, self._once = monitor.settings.reading, once
-        self._starts: dict[Dump, Start | None] = {}
-        self._has_noted_parts = False
+        self._log, self._once = Log(network=monitor.network), once
+        self._look_at = self._down_since = 0.0
+        # None until the store has been told either way, as an earlier run may have left an alert.
+        self._is_reported_down: bool | None = None
 
-    def take(self, ready: Sequence[Dump]) -> None:
-        """Take the first batch of these. If this raises, its files stay, to be tried again."""
-        dumps = {File(dump.path, PurePath(self.inbox.name_of(dump))): dump for dump in ready}
-        self._starts = {dump: self._starts[dump] for dump in ready if dump in self._starts}
-        files, *later = in_batches(list(dumps), self._options, lambda f: self._start(f, dumps[f]))
-        if not self._has_noted_parts and (note := note_on_parts(list(dumps), self._options)):
-            self._has_noted_parts = True
-            self._log.warning("reader_note", note)
-        batch, first = {file: dumps[file] for file in files}, dumps[files[0]]
-        if reason := crash_guard.why_give_up(first):
-            self._refuse(first, reason)
-            crash_guard.forget(first)
-            return
-        with crash_guard.attempt(first, self._on_wait):
-            refusals = self._ingest_or_refuse(batch, is_last=not later)
-        for file, dump in batch.items():
-            if not dump.is_unchanged():
-                message = f"{dump.path} changed while it was being read, so it stays in the inbox"
-                self._log.info("file_changed", message, file=str(file.dated_by))
-                if refusals is not None and file not in refusals:
-                    self.inbox.leave(dump)
-            elif refusals is not None and self._monitor.own():
-                if file in refusals:
-                    self._refuse(dump, "\n".join(refusals[file]))
-                else:
-                    self.inbox.file_away(dump)
-
-    def _start(self, file: File, dump: Dump) -> Start | None:
-        """Whatever is wrong with a file is met again, and dealt with, when its turn comes."""
-        if dump not in self._starts:
-            self._on_wait()
-            start = None
-            if not crash_guard.why_give_up(dump):
-                with crash_guard.glance(dump, self._on_wait), suppress(Exception, PanicException):
-                    start = start_of(self._read(file).snapshots)
-            self._starts[dump] = start
-        return self._starts[dump]
-
-    def _read(self, file: File) -> Reading:
+    def take_next(self, on_backlog: Callable[[], None]) -> bool:
+        """Whether there was a batch. If this raises, its files stay, to be tried again."""
+        if time.monotonic() < self._look_at:
+            return False
         try:
-            return read_file(file, self._options)
-        except InputError as error:
-            if isinstance(cause := error.__cause__, OSError) and cause.errno in _NOT_THE_FILE:
-                raise OSError(cause.errno, cause.strerror, str(file.path)) from None
-            raise
+            if files := self.source.next_files():
+                if self.source.waiting > 1:
+                    on_backlog()
+                self._take(files)
+        except SourceError as error:
+            self._note_outage(str(error))
+            return False
+        self.error = None
+        if isinstance(self.source, PulledSource):
+            pulling.save_bookmarks(self._monitor, self.source)
+            if self._is_reported_down is not False:
+                pulling.end_outage(self._monitor)
+                self._is_reported_down = False
+        if not files:
+            self._look_at = time.monotonic() + self.source.seconds_to_wait()
+        return bool(files)
 
-    def _ingest_or_refuse(
-        self, dumps: dict[File, Dump], *, is_last: bool
-    ) -> dict[File, list[str]] | None:
+    def _note_outage(self, cause: str) -> None:
+        """It alerts only after a whole `poll`, so that a server's restart wakes nobody."""
+        now, poll = time.monotonic(), self._monitor.settings.poll.total_seconds()
+        if self.error is None:
+            self._down_since = now
+        if cause != self.error:
+            self._log.error("source_failed", cause)
+        self._metrics.count("errors", self._monitor.network, "source")
+        self.error, lasted = cause, now - self._down_since
+        self._look_at = now + min(max(lasted, _FIRST_PAUSE_SECONDS), poll)
+        if (self._once or lasted >= poll) and not self._is_reported_down:
+            self._ingestion.report_outage(cause)
+            self._is_reported_down = True
+
+    def _take(self, files: Sequence[File]) -> None:
+        with self.source.working_on(files):
+            refusals = self._ingest_or_refuse(files)
+        if refusals is None or not self._monitor.own():
+            return
+        for file, cause in refusals.items():
+            self._refuse(file, cause)
+        self.source.taken(files, refusals)
+
+    def _ingest_or_refuse(self, files: Sequence[File]) -> dict[File, str] | None:
         """An unexpected error, such as a bug in a reader, refuses the files if it comes twice."""
         has_failed = False
         while True:
             try:
-                return self._ingest(dumps, is_last=is_last)
+                return self._ingest(files)
             except BaseException as error:
                 if not is_caused_by_the_work(error):
                     raise
                 if has_failed:
                     cause = f"failed twice: {described(error)}"
-                    self._ingestion.report_failure(f"{next(iter(dumps)).path}: {cause}", error)
-                    return {file: [f"{file.path}: {cause}"] for file in dumps}
+                    self._ingestion.report_failure(f"{files[0]}: {cause}", error)
+                    return {file: f"{file}: {cause}" for file in files}
                 has_failed = True
 
-    def _ingest(self, dumps: dict[File, Dump], *, is_last: bool) -> dict[File, list[str]] | None:
+    def _ingest(self, files: Sequence[File]) -> dict[File, str] | None:
         """Why any of them was refused; None if they have to be read again."""
-
-        def read(file: File) -> Reading:
-            self._on_wait()
-            return self._read(file)
-
-        batch = gather(list(dumps), self._options, read, is_last=is_last)
-        # What was read may be half of one version and half of another.
-        if not all(dump.is_unchanged() for dump in dumps.values()):
+        if (batch := self.source.read(files)) is None:
             return None
-        grown = {file for file, dump in dumps.items() if self.inbox.has_grown(dump)}
+        patient = not self._once or bool(batch.refusals)
         receipt = self._ingestion.take(
-            batch.snapshots,
-            batch.notes,
-            replacing={
-                each.label
-                for each in batch.snapshots
-                if not each.adds_up and grown.issuperset(batch.origins[each.label])
-            },
-            patient=not self._once or bool(batch.refusals),
+            batch.snapshots, batch.notes, replacing=batch.replacing, patient=patient
         )
-        refusals = {file: [str(error)] for file, error in batch.refusals.items()}
+        causes = {file: [str(error)] for file, error in batch.refusals.items()}
         for label, error in receipt.refusals:
             for file in batch.origins[label]:
-                refusals.setdefault(file, []).append(f"{file.path}: {error}")
-        return refusals
+                causes.setdefault(file, []).append(f"{file}: {error}")
+        return {file: "\n".join(own) for file, own in causes.items()}
 
-    def _refuse(self, dump: Dump, reason: str) -> None:
-        name, options = self.inbox.name_of(dump), self._options
-        label = label_of_path(PurePath(name), options.date_order, options.merge)
-        self._ingestion.report_refusal(label, reason)
+    def _refuse(self, file: File, cause: str) -> None:
+        settings = self._monitor.settings
+        label = label_of_path(file.dated_by, settings.date_order, settings.merge)
+        self._ingestion.report_refusal(label, cause)
         self.refused += 1
-        self._metrics.count("refused_dumps", self._monitor.network, "inbox")
-        self._log.error("file_refused", reason, file=name)
-        self.inbox.file_away(dump, reason)
+        via = "pull" if isinstance(self.source, PulledSource) else "inbox"
+        self._metrics.count("refused_dumps", self._monitor.network, via)
+        self._log.error("file_refused", cause, file=str(file.dated_by))

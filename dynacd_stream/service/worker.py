@@ -2,18 +2,22 @@
 
 import threading
 import time
+from collections.abc import Iterator
 from copy import copy
 from typing import Literal
 
-from dynacd_stream.core.errors import ClusterError, DynacdError
+from dynacd_stream.core.errors import ClusterError, DynacdError, StoreError
+from dynacd_stream.core.log import Log
 from dynacd_stream.hooks.courier import Courier
-from dynacd_stream.monitor import Monitor
-from dynacd_stream.service.inbox import Inbox
+from dynacd_stream.monitor import Monitor, pulling
 from dynacd_stream.service.ingestion import Ingestion
-from dynacd_stream.service.logs import Log
 from dynacd_stream.service.metrics import Metrics
-from dynacd_stream.service.watcher import StoppingError, Watcher
-from dynacd_stream.settings import NetworkSettings, ReadOptions
+from dynacd_stream.service.watcher import Watcher
+from dynacd_stream.settings import ReadOptions
+from dynacd_stream.sources.base import Source
+from dynacd_stream.sources.inbox import Inbox
+from dynacd_stream.sources.inbox_folder import InboxFolder
+from dynacd_stream.sources.opening import pulled_source
 from dynacd_stream.store import deliveries
 
 State = Literal["starting", "serving", "standby", "failing"]
@@ -25,11 +29,15 @@ _POLL_SECONDS = 0.25
 _SURVEY_SECONDS, _SURVEY_SECONDS_WITH_A_CLUSTER = 15, 3
 _FIRST_PAUSE_SECONDS, _LONGEST_PAUSE_SECONDS = 0.5, 15
 _DRAIN_SECONDS = 30
-_OF_THE_INBOX = ("inbox", "settle", *ReadOptions.model_fields)
+_OF_THE_SOURCES = ("inbox", "settle", "pull", "query", "since", "poll", "grace")
+
+
+class StoppingError(StoreError):
+    """Abandons the change in hand, because the daemon is stopping."""
 
 
 class Worker:
-    """With `once`, it ends when the inbox is empty or the store fails. It is one `among` so many.
+    """With `once`, it ends when no dump is left or the store fails. It is one `among` so many.
 
     Attributes:
         wanted: Whether it should serve the network, or leave it to another daemon.
@@ -55,7 +63,7 @@ class Worker:
         self._log, self._stopping = Log(network=monitor.network), threading.Event()
         self._courier: Courier | None = None
         self._among = among
-        self._in_force, self._watcher = monitor.settings, self._new_watcher(monitor.settings)
+        self._in_force, self._watchers = monitor.settings, list[Watcher]()
         self._loaded = self._changed = self._awaits_parts = False
         self._survey_at, self._last_beat = 0.0, time.monotonic()
         monitor.on_stage = lambda stage: self._beat()
@@ -66,8 +74,12 @@ class Worker:
 
     @property
     def had_trouble(self) -> bool:
-        has_refused = bool(self._watcher and self._watcher.refused)
+        has_refused = any(watcher.refused for watcher in self._watchers)
         return self.state == "failing" or has_refused or self.ingestion.has_failed
+
+    @property
+    def source_error(self) -> str | None:
+        return next((watcher.error for watcher in self._watchers if watcher.error), None)
 
     def stop(self) -> None:
         self._stopping.set()
@@ -104,27 +116,29 @@ class Worker:
             return False
         if not self._loaded:
             self._take_over()
-        watcher = self._watcher
-        dumps = watcher.inbox.ready() if watcher else []
         if self.state != "failing":
             self._enter_serving()
-        if watcher:
-            waiting, unmovable = watcher.inbox.waiting, watcher.inbox.unmovable
-            self._set(inbox_waiting_files=waiting, inbox_unmovable_files=unmovable)
-        if watcher and dumps:
-            if watcher.inbox.waiting > 1:
-                self._catch_up(True)
-            watcher.take(dumps)
-        else:
+        is_busy = self._take_from_each()
+        if not is_busy:
             # Asking the store each time would keep a daemon with many networks busy.
             if (self._changed or self._awaits_parts) and not self._is_awaiting_files():
-                self.ingestion.complete(watcher.inbox.finished if watcher else (), or_overdue=True)
+                finished = {label for w in self._watchers for label in w.source.finished}
+                self.ingestion.complete(finished, or_overdue=not self.source_error)
             self._catch_up(False)
             self.monitor.tend()
-        if time.monotonic() >= self._survey_at or (self._changed and not dumps):
+        if time.monotonic() >= self._survey_at or (self._changed and not is_busy):
             self._survey()
         self._enter_serving()
-        return bool(dumps)
+        return is_busy
+
+    def _take_from_each(self) -> bool:
+        is_busy = False
+        for watcher in self._watchers:
+            is_busy |= watcher.take_next(on_backlog=lambda: self._catch_up(True))
+            if isinstance(inbox := watcher.source, Inbox):
+                waiting, unmovable = inbox.waiting, inbox.folder.unmovable
+                self._set(inbox_waiting_files=waiting, inbox_unmovable_files=unmovable)
+        return is_busy
 
     def _follow_settings(self) -> None:
         """The monitor has new ones from the moment of a reload. The rest change between steps."""
@@ -132,18 +146,25 @@ class Worker:
         if new is old:
             return
         self._in_force, self._survey_at = new, 0.0
-        if any(getattr(new, name) != getattr(old, name) for name in _OF_THE_INBOX):
-            self._watcher = self._new_watcher(new)
+        names = *_OF_THE_SOURCES, *ReadOptions.model_fields
+        if any(getattr(new, name) != getattr(old, name) for name in names):
+            self._watchers, self._loaded = [], False
         if new.hooks != old.hooks:
             self._stop_courier()
             self._loaded = False
 
-    def _new_watcher(self, settings: NetworkSettings) -> Watcher | None:
-        if settings.inbox is None:
-            return None
-        inbox = Inbox(settings.inbox, settings.settle.total_seconds(), settings.reading, self._log)
-        parts = self.monitor, self.ingestion, self._metrics
-        return Watcher(inbox, *parts, self._beat, once=self._once)
+    def _sources(self) -> Iterator[Source]:
+        settings = self._in_force
+        if settings.inbox:
+            settle, options = settings.settle.total_seconds(), settings.reading
+            yield Inbox(InboxFolder(settings.inbox, settle, options, self._log), options, self._log)
+        if pulled := pulled_source(settings):
+            pulling.resume(self.monitor, pulled)
+            yield pulled
+
+    def _watcher_of(self, source: Source) -> Watcher:
+        source.on_wait = self._beat
+        return Watcher(source, self.monitor, self.ingestion, self._metrics, once=self._once)
 
     def _acquire_lease(self) -> bool:
         """Take or confirm the owner lock. If the store fails, record that the lock is lost."""
@@ -164,6 +185,7 @@ class Worker:
                 courier.start(self._among)
             self._courier = courier
         monitor.prepare()
+        self._watchers = self._watchers or list(map(self._watcher_of, self._sources()))
         self._loaded, self._awaits_parts, self._survey_at = True, True, 0.0
 
     def _stop_courier(self) -> None:
@@ -175,6 +197,8 @@ class Worker:
         self._stop_courier()
         self.monitor.disown()
         self.owns = self._loaded = False
+        if not self._once:
+            self._watchers = []  # Another daemon may take their dumps meanwhile.
         self._set(owner=0, inbox_waiting_files=0, inbox_unmovable_files=0)
         self._metrics.hide_store(self.monitor.network)
 
@@ -191,7 +215,7 @@ class Worker:
 
     def _survey(self) -> None:
         """Look at the store: has the feed gone quiet, and what should the metrics show?"""
-        if not self._is_awaiting_files():
+        if not (self._is_awaiting_files() or self.source_error):
             self.ingestion.check_quiet()
         self._changed, self._survey_at = False, time.monotonic() + self._survey_seconds()
         self._awaits_parts = self.ingestion.awaited() is not None
@@ -208,7 +232,7 @@ class Worker:
         return min(seconds, settings.quiet_after.total_seconds() / 4)
 
     def _is_awaiting_files(self) -> bool:
-        return self.owns and self._watcher is not None and self._watcher.inbox.waiting > 0
+        return self.owns and any(w.source.waiting and not w.error for w in self._watchers)
 
     def _catch_up(self, active: bool) -> None:
         if self._courier is not None:
@@ -226,8 +250,12 @@ class Worker:
         self._set(last_progress_timestamp_seconds=time.time())
 
     def _enter_serving(self) -> None:
-        inbox = self.monitor.settings.inbox
-        self._enter("serving", f"watching {inbox}" if inbox else "serving, with no inbox")
+        if self.source_error:
+            self.state, self.cluster_error = "failing", None
+            self._set(failing=1)
+            return
+        names = " and ".join(watcher.source.name for watcher in self._watchers)
+        self._enter("serving", f"watching {names}" if names else "serving, with no inbox")
 
     def _enter(self, state: State, message: str) -> None:
         if state != self.state:

@@ -95,13 +95,13 @@ def _is_left_open(
     """Whether no network is named, and neither the file nor the store has the default one."""
     if "network" in service.model_fields_set or not sections or service.network in sections:
         return False
-    if "inbox" in top and all("inbox" in section for section in sections.values()):
+    if any(key in top and all(key in s for s in sections.values()) for key in ("inbox", "pull")):
         return False
     try:
         return not is_stored(service)
     except StoreError:
         # A daemon waits for its database, and serves the sections whatever that holds.
-        if "inbox" in overrides:
+        if "inbox" in overrides or "pull" in overrides:
             raise
         return True
 

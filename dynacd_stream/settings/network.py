@@ -1,15 +1,16 @@
 """All the settings of one network."""
 
 import re
-from datetime import timedelta
+from datetime import date, timedelta
 from pathlib import Path
 from typing import Any, Literal, TypeVar
 
-from pydantic import BaseModel, Field, field_validator
+from pydantic import BaseModel, Field, SecretStr, field_validator
 
 from dynacd_stream.core.patterns import Patterns
 from dynacd_stream.settings.durations import Duration
 from dynacd_stream.settings.hooks import HookSettings
+from dynacd_stream.settings.moments import parse_moment
 from dynacd_stream.settings.reading import ReadOptions
 from dynacd_stream.settings.tuning import Tuning
 
@@ -20,13 +21,25 @@ class NetworkSettings(Tuning, ReadOptions):
     """What may differ from one network to the next."""
 
     inbox: Path | None = Field(default=None, description="Folder in which dumps arrive.")
+    pull: SecretStr | None = Field(
+        default=None, description="URL of a bucket's prefix or a database, or a read-only folder."
+    )
+    query: str | None = Field(
+        default=None, description="SELECT that gives a period's edges, from :start up to :end."
+    )
+    since: str | None = Field(
+        default=None, description="Where pulling begins: a date, a time, or an age such as 30d."
+    )
+    poll: Duration = Field(
+        default=timedelta(seconds=10), description="How often a bucket or a database is asked."
+    )
     settle: Duration = Field(
         default=timedelta(seconds=2),
         description="How long a file must stay unchanged before it is read.",
     )
     grace: Duration = Field(
         default=timedelta(minutes=1),
-        description="How long the daemon waits for another part of a snapshot.",
+        description="How long to wait for another part of a snapshot, or a query's late rows.",
     )
     quiet_after: Duration | Literal["auto", "never"] = Field(
         default="auto", description="Silence that raises a feed alert; auto is three periods."
@@ -43,6 +56,20 @@ class NetworkSettings(Tuning, ReadOptions):
     scheduler: str | None = Field(
         default=None, description="Address of a Dask scheduler, whose workers hold the history."
     )
+
+    @field_validator("since", mode="before")
+    @classmethod
+    def _moment(cls, given: Any) -> Any:
+        """TOML has dates of its own."""
+        text = given.isoformat() if isinstance(given, date) else given
+        if isinstance(text, str):
+            parse_moment(text)
+        return text
+
+    @field_validator("pull", mode="before")
+    @classmethod
+    def _folder_as_text(cls, given: Any) -> Any:
+        return str(given) if isinstance(given, Path) else given or None
 
     @field_validator("scheduler")
     @classmethod

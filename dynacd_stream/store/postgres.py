@@ -25,7 +25,7 @@ _TCP = {
     "keepalives_count": "3",
     "tcp_user_timeout": "60000",
 }
-_CLIENT = {"connect_timeout": "10", "client_encoding": "utf8", **_TCP}
+CLIENT = {"connect_timeout": "10", "client_encoding": "utf8", **_TCP}
 # A session is idle during a fit, and the last two decide whether values come back whole.
 _SESSION = {
     "idle_session_timeout": "0",
@@ -59,7 +59,7 @@ class Pool:
         hosts = ",".join(url.normalized_query.get("host", ()))
         # Locks that are taken on a replica keep nobody out.
         primary = {"target_session_attrs": "read-write"} if "," in hosts else {}
-        url = url.set(drivername="postgresql+psycopg", query={**_CLIENT, **primary, **url.query})
+        url = url.set(drivername="postgresql+psycopg", query={**CLIENT, **primary, **url.query})
         try:
             self.engine = sa.create_engine(
                 url, pool_pre_ping=True, pool_size=POOL_SIZE, max_overflow=-1, hide_parameters=True

@@ -211,6 +211,16 @@ refusals = Table(
     Column("refused_at", Moment, nullable=False),
 )
 
+# How far each bucket or query has been taken. `source` is a hash, so no secret is kept.
+bookmarks = Table(
+    "bookmarks",
+    metadata,
+    _network_id(primary_key=True),
+    Column("source", Text, primary_key=True),
+    Column("item", Text, primary_key=True),
+    Column("value", Text, nullable=False),
+)
+
 # The pairs' counts and scores, as `pair_layers` lays them out.
 pair_blocks = Table(
     "pair_blocks",

@@ -14,6 +14,7 @@ def upgrade() -> None:
     number_the_pieces_of_arrays()
     keep_the_details_of_edges()
     keep_what_the_views_need()
+    add_bookmarks()
     # Last, as SQLite cannot rebuild a table that a view reads.
     create_the_views()
 
@@ -98,3 +99,15 @@ def create_the_views() -> None:
         JOIN snapshots s ON s.network_id = x.network_id AND s.id = x.snapshot_id
         WHERE s.state = 'applied'
     """)
+
+
+def add_bookmarks() -> None:
+    op.create_table(
+        "bookmarks",
+        sa.Column("network_id", sa.Integer, nullable=False),
+        sa.Column("source", sa.Text, nullable=False),
+        sa.Column("item", sa.Text, nullable=False),
+        sa.Column("value", sa.Text, nullable=False),
+        sa.PrimaryKeyConstraint("network_id", "source", "item", name="pk_bookmarks"),
+        sa.ForeignKeyConstraint(["network_id"], ["networks.id"], name="fk_bookmarks_network_id"),
+    )

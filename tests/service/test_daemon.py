@@ -11,8 +11,8 @@ import httpx
 import pytest
 
 from dynacd_stream import Monitor
-from dynacd_stream.service.crash_guard import FEWEST_DEATHS, MARKER, glance, why_give_up
-from dynacd_stream.service.inbox import Dump, Version
+from dynacd_stream.sources.crash_guard import FEWEST_DEATHS, MARKER, glance, why_give_up
+from dynacd_stream.sources.inbox_folder import Dump, Version
 from tests.networks import day, edge_lists, snapshots, write_dumps
 from tests.service.harness import PATIENCE, Receiver, drop, names_in, wait_for
 
@@ -51,8 +51,8 @@ def test_once_empties_the_inbox_delivers_and_exits(dynacd, sqlite_url, inbox, tm
 def test_a_file_that_kills_the_process_is_set_aside_in_the_end(dynacd, sqlite_url, inbox):
     first, second = write_dumps(inbox, 2)
     prelude = (
-        "import os; from dynacd_stream.service import watcher; read = watcher.read_file\n"
-        f"watcher.read_file = lambda f, o: os._exit(9) if {first.name!r} in str(f) else read(f, o)"
+        "import os; from dynacd_stream.sources import inbox; read = inbox.read_file\n"
+        f"inbox.read_file = lambda f, o: os._exit(9) if {first.name!r} in str(f) else read(f, o)"
     )
     arguments = "--db", sqlite_url, "run", "--once", "--inbox", inbox
     assert dynacd(*arguments, prelude=prelude).wait() == 9

@@ -9,9 +9,10 @@ import weakref
 import pytest
 
 from dynacd_stream import Monitor
-from dynacd_stream.service import watcher, worker
+from dynacd_stream.service import worker
 from dynacd_stream.service.metrics import Metrics
 from dynacd_stream.service.pages.overview import overview
+from dynacd_stream.sources import inbox as inbox_source
 from tests.networks import edge_lists, write_dump, write_dumps
 from tests.service.harness import PATIENCE, drop, names_in, wait_for
 
@@ -37,15 +38,15 @@ def start(sqlite_url, inbox, monkeypatch):
 
 
 def test_a_file_replaced_while_it_is_read_is_read_again(start, inbox, monkeypatch):
-    read = watcher.read_file
+    read = inbox_source.read_file
 
     def read_then_replace(file, options):
-        monkeypatch.setattr(watcher, "read_file", read)
+        monkeypatch.setattr(inbox_source, "read_file", read)
         reading = read(file, options)
         drop(inbox, file.path.name, edge_lists()[0])
         return reading
 
-    monkeypatch.setattr(watcher, "read_file", read_then_replace)
+    monkeypatch.setattr(inbox_source, "read_file", read_then_replace)
     drop(inbox, "1.csv", [("a", "b")])
     monitor = start().monitor
     wait_for(lambda: names_in(inbox / "done"))
@@ -63,8 +64,10 @@ def test_a_file_replaced_during_the_fit_is_not_filed_as_done(start, inbox):
 
 def test_a_file_that_keeps_hitting_a_bug_is_set_aside(start, inbox, monkeypatch):
     first, second = write_dumps(inbox, 2)
-    read = watcher.read_file
-    monkeypatch.setattr(watcher, "read_file", lambda p, o: 1 / 0 if p.path == first else read(p, o))
+    read = inbox_source.read_file
+    monkeypatch.setattr(
+        inbox_source, "read_file", lambda p, o: 1 / 0 if p.path == first else read(p, o)
+    )
     start()
     wait_for(lambda: names_in(inbox / "done") == [second.name])
     assert "ZeroDivisionError" in (inbox / "failed" / f"{first.name}.reason.txt").read_text()

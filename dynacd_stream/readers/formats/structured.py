@@ -35,6 +35,18 @@ def parquet_tables(content: ByteStream, options: ReadOptions, report: Report) ->
             yield replace(table, is_first=not first, is_last=end == total)
 
 
+def block_tables(
+    blocks: Iterator[pl.DataFrame], options: ReadOptions, report: Report
+) -> Iterator[Table]:
+    """A table for each block of a query's rows."""
+    above, block = 0, next(blocks, None)
+    while block is not None:
+        limits.check_rows(above + block.height, options, report)
+        table, following = lazy_table("query", block.lazy(), above=above), next(blocks, None)
+        yield replace(table, is_first=not above, is_last=following is None)
+        above, block = above + block.height, following
+
+
 def is_parquet(head: bytes) -> bool:
     return head.startswith(_PARQUET) and (b"\0" in head or head[4:5] == b"\x15")
 

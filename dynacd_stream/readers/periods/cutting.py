@@ -63,6 +63,8 @@ class Cut:
 
 def whole_file(options: ReadOptions, report: Report) -> Cut:
     """One snapshot, labelled by the user or by the file's name."""
+    if report.period:
+        return Cut([Slot(*report.period, options.period)])
     if options.label is not None:
         return Cut([Slot(options.label, label_time(options.label))])
     if report.file_name is None:
@@ -212,7 +214,7 @@ def by_period(times: Times, title: str, options: ReadOptions, report: Report) ->
     grain = Period(1, times.grain, period.zone)
     # A row dated in the future does not say that the present period is over.
     present = sum(slot.time is not None and not is_future(slot.time) for slot in slots)
-    for last in sorted({(present or len(slots)) - 1, len(slots) - 1}):
+    for last in () if report.period else sorted({(present or len(slots)) - 1, len(slots) - 1}):
         own, slot = instants[instants < ends[last]], slots[last]
         assert slot.time is not None
         if not _reaches_end(own, np.array(ends[: last + 1]), int(slot.time.timestamp()), grain):

@@ -162,6 +162,8 @@ class EdgeRows:
         roles, options, report = self.roles, self.options, self.report
         if roles.snapshot or roles.time:
             return cutting.by_column(self.dividing_column(), roles, options, self.frame.height)
+        if report.period:
+            return cutting.whole_file(options, report)
         if options.period and not cutting.is_named_in_time(options, report):
             raise report.error(
                 "--period needs a column of times: name it with --time, or drop --period"

@@ -106,6 +106,8 @@ def _health(status: Mapping[str, Any], rows: Sequence[Mapping[str, Any]]) -> Hea
     if status["open"]:
         remarks.append(f"{status['open']} is still open: its alerts wait for the rest of it.")
 
+    if status["source_down"]:
+        return Health("bad", "The source is down", [status["source_down"], *remarks])
     if status["refused"]:
         return Health("bad", "The last dump was refused", [status["refused"], *remarks])
     if status["quiet"]:

@@ -3,9 +3,9 @@ from pathlib import Path
 
 import pytest
 
-from dynacd_stream.service.inbox import PATIENCE_SECONDS, RETRY_MOVE_SECONDS, Inbox
-from dynacd_stream.service.logs import Log
+from dynacd_stream.core.log import Log
 from dynacd_stream.settings import ReadOptions
+from dynacd_stream.sources.inbox_folder import PATIENCE_SECONDS, RETRY_MOVE_SECONDS, InboxFolder
 from tests.service.harness import names_in
 
 SETTLE = 2
@@ -16,7 +16,7 @@ class Bench:
 
     def __init__(self, folder, **options):
         self.folder, self.now = folder, 0
-        self.inbox = Inbox(folder, SETTLE, ReadOptions(**options), Log(), lambda: self.now)
+        self.inbox = InboxFolder(folder, SETTLE, ReadOptions(**options), Log(), lambda: self.now)
 
     def write(self, *names):
         for name in names:

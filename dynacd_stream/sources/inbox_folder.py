@@ -11,6 +11,7 @@ from pathlib import Path, PurePath
 from typing import NamedTuple
 
 from dynacd_stream.core.labels import dates_in_name, order_key
+from dynacd_stream.core.log import Log
 from dynacd_stream.core.paths import (
     SUCCESS,
     finished_by,
@@ -20,9 +21,8 @@ from dynacd_stream.core.paths import (
     place_of,
 )
 from dynacd_stream.core.text import printable
-from dynacd_stream.service.filed import REASON_SUFFIX, Filed, write_anew
-from dynacd_stream.service.logs import Log
 from dynacd_stream.settings import ReadOptions
+from dynacd_stream.sources.filed import REASON_SUFFIX, Filed, write_anew
 
 DONE, FAILED = "done", "failed"
 PATIENCE_SECONDS = 600
@@ -75,7 +75,7 @@ class _Unmovable(NamedTuple):
     retry_at: float
 
 
-class Inbox:
+class InboxFolder:
     """Never deletes or overwrites a user's file. Files are known by their paths inside it.
 
     Attributes:

@@ -6,8 +6,8 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
-from dynacd_stream.service.filed import write_anew
-from dynacd_stream.service.inbox import Dump
+from dynacd_stream.sources.filed import write_anew
+from dynacd_stream.sources.inbox_folder import Dump
 
 MARKER = ".dynacd-attempts"
 # A kill from outside looks the same, so only a long run of deaths is blamed on the file.
