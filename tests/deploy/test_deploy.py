@@ -46,7 +46,7 @@ def test_the_config_loads_as_it_is_and_with_every_setting_in_use(tmp_path):
     full = tmp_path / "full.toml"
     full.write_text(re.sub(r"(?m)^#(?=\S)", "", (DEPLOY / "dynacd.toml").read_text()))
     settings = load_settings(full)
-    assert list(settings.networks) == ["flows", "peering", "mail"]
+    assert list(settings.networks) == ["flows", "peering", "logins", "mail"]
     assert list(settings.networks["mail"].hooks) == ["archive", "pager", "tickets"]
 
 
