@@ -166,7 +166,9 @@ def _odd_links(
     links: dict[tuple[str, str], tuple[Alert, Link]] = {}
     for alert in alerts:
         for link in alert.links:
-            links.setdefault((link.source, link.target), (alert, link))
+            # A node that has lost its partners has only earlier links, which are not odd.
+            if link.snapshot == alert.snapshot or alert.measure != "partners":
+                links.setdefault((link.source, link.target), (alert, link))
     numbers = network.numbers if links else {}
     for ends, (alert, link) in links.items():
         if all(name in numbers for name in ends):

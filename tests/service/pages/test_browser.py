@@ -17,6 +17,7 @@ ADDRESSES = [
     "pair?" + urlencode({"a": QUOTES, "b": LONG}),
     "pair?" + urlencode({"a": SCRIPT, "b": LONG * 9}),
     "communities",
+    "map",
     "node?" + urlencode({"name": SCRIPT}),
     "node?" + urlencode({"name": LONG}),
     "?" + urlencode({"search": "<script>"}),
