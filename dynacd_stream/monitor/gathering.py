@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dynacd_stream.core.arrays import Ints, union
-from dynacd_stream.core.edge_details import EdgeDetails, summarise_rows
+from dynacd_stream.core.edge_details import EdgeDetails
+from dynacd_stream.core.edge_summing import summarise_rows
 from dynacd_stream.core.keys import each_edge_key
 from dynacd_stream.core.reduced import Part, Rows, parts_of
 from dynacd_stream.core.snapshot import Snapshot

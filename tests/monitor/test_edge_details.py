@@ -7,7 +7,7 @@ from contextlib import nullcontext
 import pytest
 
 from dynacd_stream import Monitor
-from dynacd_stream.core.edge_details import VALUES_KEPT
+from dynacd_stream.core.edge_summing import VALUES_KEPT
 from dynacd_stream.core.keys import edge_ends
 from dynacd_stream.engine.state import KEPT_WEIGHTS
 from dynacd_stream.store import edge_details, nodes, snapshots
