@@ -1,6 +1,6 @@
 """A message in the Elastic Common Schema. What that has no field for stays under `dynacd`."""
 
-from datetime import UTC
+from datetime import UTC, datetime
 from ipaddress import ip_address
 from typing import Any
 
@@ -50,6 +50,8 @@ def ecs_document(message: Message) -> dict[str, Any]:
 
 def _start(message: Message) -> str:
     """When it happened in the network, which can be long before the alert was raised."""
+    if firsts := [link["first"] for link in message["links"] if link["first"]]:
+        return min(map(datetime.fromisoformat, firsts)).astimezone(UTC).isoformat()
     moment = None if message["kind"] == "feed" else label_time(message["snapshot"] or "")
     return moment.astimezone(UTC).isoformat() if moment else str(message["raised_at"])
 

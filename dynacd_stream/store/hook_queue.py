@@ -182,10 +182,12 @@ class HookQueue:
     def _items(self, connection: sa.Connection, query: sa.Select[*tuple[Any, ...]]) -> list[Item]:
         fields, firing = stored_alerts.select(self.network).selected_columns, _in_state("firing")
         rows = connection.execute(query.add_columns(deliveries.c.summary, firing, *fields))
-        return [
-            Item(row[0] or self._content(connection, Alert._make(row[2:])), bool(row[1]))
-            for row in rows.all()
-        ]
+        items = []
+        for own, is_firing, *values in rows.all():
+            alert = Alert._make(values)
+            content = self._content(connection, alert) if alert.id else {}
+            items.append(Item(content | (own or {}), bool(is_firing)))
+        return items
 
     def _content(self, connection: sa.Connection, alert: Alert) -> dict[str, Any]:
         inside: list[Alert] = []

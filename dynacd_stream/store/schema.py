@@ -319,8 +319,8 @@ daemon_hooks = Table(
     Column("hook", Text, primary_key=True),
 )
 
-# The outbox: for each hook, one row for each alert, summary and update. The last two carry their
-# message in `summary`. No two indexes begin alike: just after a storm the statistics are stale,
+# The outbox: for each hook, one row for each alert, summary and update. The last two keep their
+# own keys in `summary`. No two indexes begin alike: just after a storm the statistics are stale,
 # and PostgreSQL would pick among them blindly.
 deliveries = Table(
     "deliveries",

@@ -4,14 +4,13 @@ Each hook looks for those that it has not had. So whoever resolves or marks an a
 the hooks' settings, and a hook that does not ask costs nothing.
 """
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Sequence
 from datetime import datetime
-from typing import Any, NamedTuple, get_args
+from typing import Any, get_args
 
 import sqlalchemy as sa
 
-from dynacd_stream.core.alert import Alert, AlertVerdict
-from dynacd_stream.store import alerts as stored_alerts
+from dynacd_stream.core.alert import AlertVerdict
 from dynacd_stream.store.deliveries import KEPT_FOR, new_row, of_hook
 from dynacd_stream.store.hook_queue import HookQueue
 from dynacd_stream.store.schema import alerts, deliveries, reviews
@@ -21,24 +20,8 @@ from dynacd_stream.store.sql import insert
 _AT_ONCE = 1000
 
 
-class Update(NamedTuple):
-    id: str
-    kind: str
-    alert: Alert
-    at: datetime
-    author: str | None = None
-    comment: str | None = None
-
-    def message(self) -> dict[str, Any]:
-        """The alert's keys under an id of its own, as receivers drop repeats by id."""
-        return self.alert.to_dict() | {
-            "id": self.id,
-            "alert_id": self.alert.id,
-            "update": self.kind,
-            "updated_at": self.at.isoformat(timespec="seconds"),
-            "author": self.author,
-            "comment": self.comment,
-        }
+# The keys that an update adds to its alert's. It has its own id, as receivers drop repeats by id.
+Update = dict[str, Any]
 
 
 def unqueued(
@@ -49,49 +32,50 @@ def unqueued(
     *,
     high_only: bool,
 ) -> list[Update]:
-    found = list(_resolutions(connection, queue)) if "resolved" in kinds else []
-    if "verdict" in kinds:
-        found += _verdicts(connection, queue, now, high_only)
-    return found
+    queries = {"resolved": _resolutions(queue), "verdict": _verdicts(queue, now, high_only)}
+    return [row._asdict() for kind in kinds for row in connection.execute(queries[kind])]
 
 
 def enqueue(connection: sa.Connection, queue: HookQueue, found: Sequence[Update]) -> None:
     rows = [
-        new_row(queue.network.id, queue.hook, each.id, each.at)
-        | {"alert_id": each.alert.id, "summary": each.message(), "alone": True}
+        new_row(queue.network.id, queue.hook, each["id"], at)
+        | {"alert_id": each["alert_id"], "alone": True}
+        | {"summary": each | {"updated_at": at.isoformat(timespec="seconds")}}
         for each in found
+        for at in [each["updated_at"]]
     ]
     connection.execute(insert(connection, deliveries).on_conflict_do_nothing(), rows)
-    queue.ended(connection, [each.alert.id for each in found if each.kind == "resolved"])
+    queue.ended(connection, [each["alert_id"] for each in found if each["update"] == "resolved"])
 
 
-def _resolutions(connection: sa.Connection, queue: HookQueue) -> Iterator[Update]:
+def _resolutions(queue: HookQueue) -> sa.Select[*tuple[Any, ...]]:
     """Of the alerts that the hook was sent one by one."""
-    query = stored_alerts.select(queue.network).where(
+    query = _select("resolved", alerts.c.id + "-resolved", alerts.c.resolved_at)
+    return query.where(
         of_hook(queue.network.id, queue.hook),
         deliveries.c.standing == sa.true(),
         deliveries.c.id == alerts.c.id,
         alerts.c.resolved_at.is_not(None),
     )
-    for row in connection.execute(query.limit(_AT_ONCE)):
-        yield Update(f"{row.id}-resolved", "resolved", Alert._make(row), row.resolved_at)
 
 
-def _verdicts(
-    connection: sa.Connection, queue: HookQueue, now: datetime, high_only: bool
-) -> Iterator[Update]:
+def _verdicts(queue: HookQueue, now: datetime, high_only: bool) -> sa.Select[*tuple[Any, ...]]:
     """No older than the outbox remembers, or they would be sent again."""
     identifier = reviews.c.alert_id + "-" + sa.cast(reviews.c.id, sa.Text)
-    facts = identifier, reviews.c.action, reviews.c.made_at, reviews.c.author, reviews.c.comment
-    query = stored_alerts.select(queue.network).add_columns(*facts)
-    query = query.where(
+    query = _select("verdict", identifier, reviews.c.made_at).order_by(reviews.c.id)
+    query = query.add_columns(
+        reviews.c.action.label("verdict"), reviews.c.author, reviews.c.comment
+    )
+    return query.where(
+        alerts.c.network_id == queue.network.id,
         reviews.c.alert_id == alerts.c.id,
         reviews.c.action.in_(get_args(AlertVerdict)),
         reviews.c.made_at > now - KEPT_FOR,
         ~sa.exists().where(deliveries.c.hook == queue.hook, deliveries.c.id == identifier),
         alerts.c.priority == "high" if high_only else sa.true(),
     )
-    for row in connection.execute(query.order_by(reviews.c.id).limit(_AT_ONCE)):
-        *fields, id, verdict, at, author, comment = row
-        alert = Alert._make(fields)._replace(verdict=verdict)
-        yield Update(id, "verdict", alert, at, author, comment)
+
+
+def _select(kind: str, identifier: Any, at: Any) -> sa.Select[*tuple[Any, ...]]:
+    keys = {"id": identifier, "alert_id": alerts.c.id, "update": sa.literal(kind), "updated_at": at}
+    return sa.select(*(column.label(key) for key, column in keys.items())).limit(_AT_ONCE)

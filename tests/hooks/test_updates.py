@@ -1,11 +1,12 @@
 """Resolutions and verdicts, and the Elastic Common Schema."""
 
 import json
-from datetime import timedelta
+from datetime import UTC, datetime, timedelta
 
 import pytest
 
 from dynacd_stream import InputError, Monitor
+from dynacd_stream.core.link import Link
 from dynacd_stream.hooks import messages
 from dynacd_stream.hooks.ecs import ecs_document
 from dynacd_stream.store import deliveries, reviews
@@ -15,7 +16,7 @@ BOTH = ["resolved", "verdict"]
 # The type of each field that is written, from the reference of ECS 9.4.0.
 ECS_FIELDS = {
     str: "@timestamp ecs.version message event.id event.kind event.module event.dataset "
-    "event.action event.start event.end event.created event.reason event.url rule.name "
+    "event.action event.start event.created event.reason event.url rule.name "
     "observer.product observer.version network.name source.address source.ip "
     "destination.address destination.ip",
     list: "event.category event.type related.ip",
@@ -121,3 +122,10 @@ def test_ecs_has_known_fields_and_the_events_own_time(lite, receiver, tmp_path):
     assert verdict["@timestamp"] == verdict["dynacd.updated_at"]
     assert [each["event.kind"] for each in (alert, verdict, trial)] == ["alert", "event", "event"]
     assert verdict["message"].endswith("(marked real)")
+
+
+def test_ecs_takes_the_time_of_the_first_link():
+    links = [Link("a", "b", "2024-03-04", datetime(2024, 3, 4, h, tzinfo=UTC)) for h in (9, 7)]
+    alert = pair_alert("a", "b", "2024-03-04")._replace(links=tuple(links))
+    document = ecs_document(messages.linked(alert.to_dict(), None))
+    assert document["@timestamp"] == "2024-03-04T07:00:00+00:00"
