@@ -17,6 +17,8 @@ ENV PATH=/opt/dynacd/bin:$PATH \
     TMPDIR=/var/cache/dynacd \
     DYNACD_LISTEN=8464
 USER 10001:10001
+# Compile the kernels now. A processor of another model compiles its own at the first dump.
+RUN cd /tmp && dynacd demo > /dev/null && rm -r dynacd-demo
 WORKDIR /var/lib/dynacd
 VOLUME ["/var/lib/dynacd", "/var/cache/dynacd", "/var/spool/dynacd"]
 # To be reached from outside, set DYNACD_LISTEN=0.0.0.0:8464 and DYNACD_TOKEN.

@@ -68,6 +68,12 @@ class _Dynacd(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         try:
             return super().invoke(ctx)
+        except click.NoSuchOption as error:
+            if not any(error.option_name in option.opts for option in self.params):
+                raise
+            name, command = error.option_name, ctx.invoked_subcommand
+            advice = f"{name} goes before the command, as in: dynacd {name} ... {command}"
+            raise click.UsageError(advice, error.ctx) from None
         except DynacdError as error:
             raise click.ClickException(printable(error)) from None
         except BrokenPipeError:

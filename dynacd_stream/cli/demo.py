@@ -47,7 +47,7 @@ def demo(folder: Path) -> None:
         f"their team. The monitor gets {DAYS} daily dumps of who called whom, in "
         f"{folder / 'dumps'}, and is told nothing of the teams or of what was planted."
     )
-    say("Running the monitor. A first run also compiles its kernels, which later runs reuse.")
+    say("Running the monitor.")
     with Monitor(url) as monitor:
         with progress("Ingesting", len(paths)) as tick:
             for path in paths:

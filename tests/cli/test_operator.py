@@ -211,3 +211,8 @@ def test_a_folder_of_parts_needs_merge_by_every_command(dynacd, tmp_path):
     assert [int(row["edges"]) for row in listed] == [len(edges) for edges in edge_lists()[:2]]
     dynacd("ingest", folder, code=1)
     assert "A dump was refused" in dynacd("alerts", "list", "--format", "csv").stdout
+
+
+def test_a_global_option_after_the_command_is_pointed_to_its_place(dynacd):
+    assert "dynacd --db ... alerts" in dynacd("alerts", "list", "--db", "x.db", code=2).stderr
+    assert "No such option" in dynacd("status", "--bd", code=2).stderr

@@ -1,11 +1,14 @@
 """How kernels are compiled."""
 
+import logging
 import tempfile
+import time
 from collections.abc import Callable
 from functools import cache
-from typing import ParamSpec, TypeVar, cast
+from typing import Any, ParamSpec, TypeVar, cast
 
 import numba
+from numba.core import event
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -18,6 +21,26 @@ _OPTIONS = {
     "error_model": "numpy",
     "_nrt": False,
 }
+_NOTICE = "Compiling for this processor, which can take half a minute. Later runs reuse the result."
+
+
+class _Announcer(event.Listener):  # type: ignore[misc]
+    """Says that kernels are being compiled, once for each spell of it."""
+
+    _QUIET_SECONDS, _last_seen = 60, -float("inf")
+
+    def on_start(self, started: Any) -> None:
+        if not str(started.data["dispatcher"].py_func.__module__).startswith("dynacd_stream."):
+            return
+        if time.monotonic() > self._last_seen + self._QUIET_SECONDS:
+            logging.getLogger("dynacd_stream").warning(_NOTICE, extra={"action": "compiling"})
+        self._last_seen = time.monotonic()
+
+    def on_end(self, _ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())
 
 
 def kernel(function: Callable[P, T]) -> Callable[P, T]:
