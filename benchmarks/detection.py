@@ -9,6 +9,7 @@ from paper import print_table, rankings, run_parts, truth_of
 from scipy import sparse
 
 from dynacd_stream import DynACD
+from dynacd_stream.arrivals.in_memory import graphs_of
 from dynacd_stream.core.arrays import NO_KEYS, among
 from dynacd_stream.core.keys import (
     linked_pairs,
@@ -19,7 +20,6 @@ from dynacd_stream.core.keys import (
 from dynacd_stream.engine.engine import Engine
 from dynacd_stream.engine.fitting import Fitter
 from dynacd_stream.engine.state import State
-from dynacd_stream.estimator.inputs import graphs_of
 from dynacd_stream.estimator.series import Series
 from dynacd_stream.evaluation import replay
 from dynacd_stream.evaluation.planting import PlantedLink, Planting, plant

@@ -7,8 +7,11 @@ from pathlib import Path
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
+from sklearn.neighbors import LocalOutlierFactor
+from sklearn.preprocessing import scale
 
 from dynacd_stream import DynACD
+from dynacd_stream.arrivals.in_memory import graphs_of
 from dynacd_stream.core.arrays import among
 from dynacd_stream.core.keys import (
     edge_keys,
@@ -17,7 +20,6 @@ from dynacd_stream.core.keys import (
     pair_keys,
     pair_of,
 )
-from dynacd_stream.estimator.inputs import graphs_of
 from dynacd_stream.estimator.series import Series
 from dynacd_stream.evaluation.replay import ranking
 from dynacd_stream.model.generator import Recipe, SyntheticNetwork
@@ -59,6 +61,24 @@ def fit_generated(network, n_snapshots, **settings):
     return DynACD(K, **settings).fit(series)
 
 
+def fit_static(model):
+    """The same model on one snapshot, which holds every edge that was ever seen."""
+    history = model.network_.scorer.history
+    edges = np.unique(np.concatenate([history.edges_at(t) for t in range(history.n_snapshots)]))
+    return DynACD(K).fit(Series(model.nodes_, ["all"], [edges], True))
+
+
+def outlier_factors(model):
+    """LOF of each pair ever linked. The paper does not list its features, so these are ours."""
+    history = model.network_.scorer.history
+    low, high = pair_ends(history.pairs)
+    linked = np.zeros((history.n_nodes, history.n_nodes))
+    linked[low, high] = linked[high, low] = 1
+    degrees, shared = np.sort(linked.sum(axis=1)[[low, high]], axis=0), (linked @ linked)[low, high]
+    features = [*np.log(degrees), np.log1p(shared), history.seen().first, *history.counts.T]
+    return -LocalOutlierFactor().fit(scale(np.column_stack(features))).negative_outlier_factor_
+
+
 def recovery(arguments):
     def rows():
         for density, published in PUBLISHED_RATES.items():
@@ -72,16 +92,17 @@ def recovery(arguments):
 
 
 def detection(arguments):
-    def q_auc(network, steps, paper):
-        scorer = fit_generated(network, steps + 1, paper=paper).network_.scorer
+    def q_auc(network, steps, mode):
+        model = fit_generated(network, steps + 1, paper=MODES.get(mode, False))
+        scorer = (fit_static(model) if mode == "static" else model).network_.scorer
         pairs = scorer.history.pairs
         return ranking(scorer.score(pairs).q, among(pairs, network.anomalous))[0]
 
     def rows():
         for density in (0.1, 0.5, 0.9):
             networks = draws(density, arguments.samples)
-            for mode, paper in MODES.items():
-                aucs = [[q_auc(network, t, paper) for t in lengths] for network in networks]
+            for mode in (*MODES, "static"):
+                aucs = [[q_auc(network, t, mode) for t in lengths] for network in networks]
                 yield f"{density}", mode, *spread(aucs)
 
     lengths = (1, 5, 10, 20)
@@ -90,8 +111,8 @@ def detection(arguments):
 
 def cosine_similarity(model, communities):
     """The mean over nodes and over u and v, under the best matching of the communities."""
-    found, truth = model.network_.communities, np.eye(K)[communities]
-    sides = [found.sent, found.received]
+    (u, v, b), truth = model.network_.scorer.parameters[:3], np.eye(K)[communities]
+    sides = [u * v.sum(axis=0) * b.sum(axis=0), v * u.sum(axis=0) * b.sum(axis=0)]
     unit = sum(m / np.maximum(np.linalg.norm(m, axis=1, keepdims=True), 1e-300) for m in sides) / 2
     agreement = truth.T @ unit
     return agreement[linear_sum_assignment(agreement, maximize=True)].sum() / len(truth)
@@ -148,26 +169,45 @@ def inject(clean, density, seed):
     return Series(clean.names, clean.labels, snapshots, directed=True), truth
 
 
-def injection(arguments):
+def injected(arguments):
+    """For each kind of injection, its samples: the data, and the injected pairs."""
     folder = arguments.data / "transfermarkt"
     clean = Series.of(graphs_of(folder / "transfers.dat", ReadOptions()))
+    yield "The authors', 0.1", [(file, truth_of(file)) for file in sorted(folder.glob("inj*.dat"))]
+    for density in (0.05, 0.1, 0.3):
+        yield f"Fresh, {density}", [inject(clean, density, n) for n in range(arguments.samples)]
+
+
+def injection(arguments):
     modes = {mode: {"paper": paper} for mode, paper in MODES.items()}
     modes["paper=True, phi=0.9"] = {"paper": True, "phi": 0.9}
 
     def rows():
         yield "The authors', 0.1", "published", "0.96", "0.77", "", ""
-        cases = {"The authors', 0.1": [(f, truth_of(f)) for f in sorted(folder.glob("inj*.dat"))]}
-        for density in (0.05, 0.1, 0.3):
-            cases[f"Fresh, {density}"] = [
-                inject(clean, density, seed) for seed in range(arguments.samples)
-            ]
-        for name, samples in cases.items():
+        for name, samples in injected(arguments):
             for mode, settings in modes.items():
                 figures = [rankings(DynACD(K, **settings).fit(d), truth) for d, truth in samples]
                 yield name, mode, *spread(figures)
 
     header = ["Injection, ρ_a", "Fit", "Q AUC", "Q recall", "misfit AUC", "misfit recall"]
     print_table("Edges injected into the transfers", header, rows())
+
+
+def baselines(arguments):
+    def figures(data, truth):
+        model = DynACD(K).fit(data)
+        names, ends = (
+            model.nodes_,
+            zip(*pair_ends(model.network_.scorer.history.pairs), strict=True),
+        )
+        planted = np.array([frozenset((names[i], names[j])) in truth for i, j in ends])
+        return *rankings(fit_static(model), truth)[:2], *ranking(outlier_factors(model), planted)
+
+    print_table(
+        "The static model and LOF, on the same injected edges",
+        ["Injection, ρ_a", "Static Q AUC", "Static Q recall", "LOF AUC", "LOF recall"],
+        ((name, *spread([figures(*each) for each in own])) for name, own in injected(arguments)),
+    )
 
 
 def case_figures(data, **settings):
@@ -222,4 +262,9 @@ def run_parts(description, samples, generated, real):
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, 10, generated=[recovery, detection, communities], real=[injection, cases])
+    run_parts(
+        __doc__,
+        10,
+        generated=[recovery, detection, communities],
+        real=[injection, baselines, cases],
+    )

@@ -102,7 +102,7 @@ def _input(paths: tuple[Path, ...], settings: NetworkSettings) -> object:
 
 
 def series_of(snapshots: Iterable["Snapshot"], reading: ReadOptions) -> "Series":
-    from dynacd_stream.estimator.inputs import graphs_of
+    from dynacd_stream.arrivals.in_memory import graphs_of
     from dynacd_stream.estimator.series import Series
 
     ordered = sorted(snapshots, key=lambda snapshot: order_key(snapshot.label))

@@ -6,7 +6,7 @@ from datetime import datetime
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from dynacd_stream.core.errors import InputError
 from dynacd_stream.core.patterns import Patterns
@@ -85,12 +85,11 @@ class Snapshot:
         return replace(self, source=source, target=target)
 
     def row_weights(self) -> NDArray[np.float64] | None:
-        """`weight` as numbers whose sums stay finite."""
         if self.weight is None:
             return None
         if len(self.weight) != len(self.source):
             raise InputError(f"snapshot {self.label!r} needs one weight for each of its edges")
-        return np.nan_to_num(np.asarray(self.weight, np.float64)).clip(-1e200, 1e200)
+        return summable(self.weight)
 
     @classmethod
     def from_edges(
@@ -105,6 +104,11 @@ class Snapshot:
         ]
         source, target = np.array(ends, dtype=np.int32).reshape(-1, 2).T
         return cls(label, list(positions), source, target, directed=directed)
+
+
+def summable(weights: ArrayLike) -> NDArray[np.float64]:
+    """As numbers whose sums stay finite."""
+    return np.nan_to_num(np.asarray(weights, np.float64)).clip(-1e200, 1e200)
 
 
 def as_loops(

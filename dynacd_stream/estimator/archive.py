@@ -17,6 +17,8 @@ from dynacd_stream.core.keys import (
     pair_ends,
     pair_of,
 )
+from dynacd_stream.core.snapshot import summable
+from dynacd_stream.core.weights import Volumes, compact, volumes
 from dynacd_stream.estimator.series import Series
 from dynacd_stream.model.em import Fit
 from dynacd_stream.model.parameters import Parameters
@@ -55,6 +57,9 @@ def pack(saved: Saved) -> tuple[dict[str, Any], dict[str, Any]]:
         "trace": np.array(fit.trace),
         **fit.parameters._asdict(),
     }
+    if any(isinstance(each, Volumes) for each in series.weights):
+        weighed = map(volumes, series.edges, series.weights)
+        arrays["weights"] = np.concatenate([each.weights for each in weighed])
     return header, arrays
 
 
@@ -103,8 +108,11 @@ def read(path: str | os.PathLike[str]) -> Saved:
 def unpack(header: dict[str, Any], arrays: Any) -> Saved:
     """The kernels check no bounds, so every shape and node number is checked here."""
     names, labels = header["names"], list(map(str, header["labels"]))
-    edges = np.split(arrays["edges"], np.cumsum(arrays["sizes"])[:-1])
-    series = Series(names, labels, edges, bool(header["directed"]))
+    bounds = np.cumsum(arrays["sizes"])[:-1]
+    edges = np.split(arrays["edges"], bounds)
+    weights = np.split(summable(arrays["weights"]), bounds) if "weights" in arrays else []
+    weighed = list(map(compact, map(Volumes, edges, weights)))
+    series = Series(names, labels, edges, bool(header["directed"]), weighed)
     u, v, b = (np.ascontiguousarray(arrays[name], np.float64) for name in "uvb")
     rates = [float(np.asarray(arrays[name]).item()) for name in Parameters._fields[3:]]
     parameters = Parameters(u, v if series.directed else u, b, *rates)
@@ -114,6 +122,7 @@ def unpack(header: dict[str, Any], arrays: Any) -> Saved:
         and k > 0
         and v.shape == u.shape
         and len(edges) == len(labels)
+        and all(own.shape == keys.shape for own, keys in zip(weights, edges, strict=False))
         and b.shape in [(len(labels), k), (len(labels), k, k)]
         and all(np.all(np.isfinite(each) & np.greater_equal(each, 0)) for each in parameters)
         and all(_are_edges(keys, series) for keys in edges)

@@ -4,33 +4,47 @@ import inspect
 import os
 from collections.abc import Callable, Hashable, Iterable
 from copy import deepcopy
+from dataclasses import replace
 from functools import partial
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, Literal, Self, overload
 
 import numpy as np
 
+from dynacd_stream.arrivals.in_memory import ends_of
 from dynacd_stream.core.arrays import Floats, Ints
 from dynacd_stream.core.errors import DynacdError, InputError
+from dynacd_stream.core.frames import AsFrame, Listing, listing
 from dynacd_stream.core.keys import pair_ends, pair_keys
-from dynacd_stream.detection.incidents import Finding, Memory
+from dynacd_stream.core.text import counted
+from dynacd_stream.core.weights import Volumes
+from dynacd_stream.detection.incidents import Memory
 from dynacd_stream.engine.judging import judge_again
 from dynacd_stream.engine.state import State
 from dynacd_stream.estimator import archive
-from dynacd_stream.estimator.fitting import Fitted, fit_here, fit_on_cluster
-from dynacd_stream.estimator.inputs import ends_of
+from dynacd_stream.estimator.fitting import Fitted, fit_here, fit_on_cluster, home_of
+from dynacd_stream.estimator.replay import replay
 from dynacd_stream.estimator.series import Series
 from dynacd_stream.explanation.fitted import FittedNetwork
-from dynacd_stream.explanation.incidents import Notice, notice
+from dynacd_stream.explanation.incidents import Notice
+from dynacd_stream.explanation.node import COLUMNS as NODE_COLUMNS
 from dynacd_stream.explanation.node import NodeExplanation, explain_node, node_rows
+from dynacd_stream.explanation.notebook import card
 from dynacd_stream.explanation.pair import Explanation, explain
 from dynacd_stream.model.prediction import forecast
 from dynacd_stream.settings import ReadOptions, Tuning
 from dynacd_stream.settings.estimator import EstimatorSettings, Seed, checked, seed_from
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 Pairs = Iterable[tuple[Hashable, Hashable]]
 _USUAL = Tuning()
-_FROM_THE_FIT = ("_settings", "_fit", "_judgements", "network_", "u_", "v_", "w_")
+_FROM_THE_FIT = (
+    *("_settings", "_fit", "_state", "_alerts", "network_", "u_", "v_", "w_"),
+    "_judgements",  # In the first release's pickles.
+)
+_PAIR_COLUMNS = ("source", "target", "q", "misfit", "first_seen", "last_seen")
 
 
 class NotFittedError(DynacdError, ValueError, AttributeError):
@@ -132,8 +146,12 @@ class DynACD:
         return forecast(scorer.history, scorer.parameters, q, source, target)
 
     def pairs(
-        self, by: Literal["q", "misfit"] = "q", limit: int | None = None
-    ) -> list[dict[str, Any]]:
+        self,
+        by: Literal["q", "misfit"] = "q",
+        limit: int | None = None,
+        *,
+        as_frame: AsFrame = False,
+    ) -> Listing[dict[str, Any]]:
         """A row for each pair ever linked, highest score first. `source` linked first."""
         if by not in ("misfit", "q"):
             raise InputError(f"pairs are ordered by 'misfit' or 'q', not {by!r}")
@@ -142,7 +160,7 @@ class DynACD:
         ends = pair_ends(history.pairs)
         ends_in_order = np.where(history.backward[history.offsets[:-1]], ends[::-1], ends)
         columns = (*ends_in_order, scores.q, scores.misfit, *history.seen()[:2])
-        return [
+        rows = [
             {
                 "source": names[source],
                 "target": names[target],
@@ -155,17 +173,23 @@ class DynACD:
                 *(column.tolist() for column in columns), strict=True
             )
         ]
+        return listing(rows, _PAIR_COLUMNS, as_frame)
 
-    def nodes(self) -> list[dict[str, Any]]:
+    def nodes(self, *, as_frame: AsFrame = False) -> Listing[dict[str, Any]]:
         """A row for each node as of the last snapshot, highest score first."""
-        return list(node_rows(self.network_, self._judged()[0]))
+        return listing(node_rows(self.network_, self._memory()), NODE_COLUMNS, as_frame)
 
-    def alerts(self, budget: float = _USUAL.budget) -> list[Notice]:
-        """The node alerts of the whole series, oldest first. A snapshot is judged by its past."""
-        return [
-            notice(self.network_, finding, self.snapshots_[finding.incident.began - 1])
-            for finding in self._judged(budget)[1]
-        ]
+    def alerts(
+        self, budget: float = _USUAL.budget, *, as_frame: AsFrame = False
+    ) -> Listing[Notice]:
+        """What a monitor with this K would raise, oldest first. It refits at each snapshot."""
+        network, settings = self.network_, self._settings
+        if budget not in self._alerts:
+            given = {"n_communities": self.n_communities_, "affinity": settings.affinity}
+            tuning = checked(Tuning, given | {"budget": budget, "seed": settings.random_state or 0})
+            home = home_of(network.scorer.history)
+            self._alerts[budget] = list(replay(network, self._state.weights, tuning, home))
+        return listing(self._alerts[budget], Notice._fields, as_frame)
 
     @overload
     def explain(self, a: Hashable) -> NodeExplanation: ...
@@ -176,16 +200,28 @@ class DynACD:
     def explain(self, a: Hashable, b: Hashable | None = None) -> Explanation | NodeExplanation:
         """A pair's timeline, communities and each term of its scores; or one node's account."""
         if b is None:
-            return explain_node(self.network_, self._judged()[0], a)
+            return explain_node(self.network_, self._memory(), a)
         return explain(self.network_, a, b)
 
-    def communities(self) -> list[list[Hashable]]:
+    def communities(self, *, as_frame: AsFrame = False) -> list[list[Hashable]] | Any:
         """For each community, the nodes that belong mainly to it, leading ones first."""
+        if as_frame:
+            return listing(self.network_.member_rows(), ("node", "community", "share"), as_frame)
         return [[self.nodes_[n] for n in members] for members in self.network_.communities.members]
 
     def membership(self, node: Hashable) -> Floats:
         """How a node's links divide among the communities. Unlike u and v, this has a scale."""
         return self.network_.communities.shares(self.network_.number(node))
+
+    def plot(
+        self,
+        what: Literal["network", "memberships", "affinity", "q"] = "network",
+        ax: "Axes | None" = None,
+    ) -> "Axes":
+        """Draw on `ax`, or on a new figure, and return the axes. Needs the `plot` extra."""
+        from dynacd_stream.estimator.plots import plot
+
+        return plot(self.network_, what, ax)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit and its snapshots to an .npz file, under exactly this name."""
@@ -211,6 +247,23 @@ class DynACD:
         defaults = inspect.signature(DynACD).parameters
         changed = (f"{k}={v!r}" for k, v in self.get_params().items() if v != defaults[k].default)
         return f"{type(self).__name__}({', '.join(changed)})"
+
+    def _repr_html_(self) -> str | None:
+        if "network_" not in vars(self):
+            return None
+        rates = {"β": self.beta_, "μ": self.mu_, "π": self.pi_, "φ": self.phi_, "ℓ": self.ell_}
+        text = (
+            f"{counted(len(self.nodes_), 'node')} in {counted(len(self.snapshots_), 'snapshot')}, "
+            f"{'directed' if self.directed_ else 'undirected'}. "
+            f"{'Converged' if self.converged_ else 'Stopped by max_iter'} after "
+            f"{counted(self.n_iter_, 'iteration')}, with "
+            f"{', '.join(f'{name} = {value:.3g}' for name, value in rates.items())}."
+        )
+        rows = [
+            [row["community"], row["nodes"], ", ".join(map(str, row["leaders"][:3]))]
+            for row in self.network_.community_rows()
+        ]
+        return card(repr(self), text, ["community", "nodes", "leading nodes"], rows)
 
     def __sklearn_clone__(self) -> Self:
         """A client cannot be copied, so the clone shares it."""
@@ -247,12 +300,15 @@ class DynACD:
             return object.__getattribute__(self, name)
 
     def _adopt(self, settings: EstimatorSettings, result: Fitted) -> None:
-        names, labels, fit, scorer = result
+        names, labels, fit, scorer, weights = result
         fitted, history = fit.parameters, scorer.history
         self._settings, self._fit = settings, fit
-        self._judgements: dict[float, tuple[Memory, list[Finding]]] = {}
+        # Weights that are all alike within each snapshot say nothing.
+        weights = tuple(weights) if any(isinstance(w, Volumes) for w in weights) else ()
+        self._state = replace(State.of_fit(scorer), weights=weights)
+        self._alerts: dict[float, list[Notice]] = {}
         self.nodes_, self.snapshots_ = list(names), list(labels)
-        self.network_ = FittedNetwork(scorer, names, labels)
+        self.network_ = FittedNetwork(scorer, names, labels, self._state.weights_of)
         self.n_communities_, self.directed_ = fitted.n_communities, history.directed
         self.u_, self.v_, self.w_ = fitted.u.copy(), fitted.v.copy(), fitted.w
         self.beta_, self.mu_, self.pi_ = fitted.beta, fitted.mu, fitted.pi
@@ -260,16 +316,16 @@ class DynACD:
         self.trace_, self.log_likelihood_ = np.array(fit.trace), fit.log_likelihood
         self.n_iter_, self.converged_ = fit.iterations, fit.converged
 
-    def _judged(self, budget: float = _USUAL.budget) -> tuple[Memory, list[Finding]]:
-        scorer = self.network_.scorer
-        if budget not in self._judgements:
-            tuning = checked(Tuning, {"budget": budget})
-            self._judgements[budget] = judge_again(State.of_fit(scorer), Memory(), 0, tuning)
-        return self._judgements[budget]
+    def _memory(self) -> Memory:
+        """The nodes' scores, worked out when they are first asked for."""
+        memory = self._state.memory or judge_again(self._state, Memory(), 0, _USUAL)[0]
+        self._state = replace(self._state, memory=memory)
+        return memory
 
     def _saved(self) -> archive.Saved:
         series = Series.from_history(self.nodes_, self.snapshots_, self.network_.scorer.history)
-        return archive.Saved(self._settings, series, self._fit)
+        weights = [each for each in self._state.weights if each is not None]
+        return archive.Saved(self._settings, replace(series, weights=weights), self._fit)
 
     def _numbers(self, pairs: Pairs) -> tuple[Ints, Ints]:
         number = self.network_.number

@@ -3,14 +3,18 @@
 import logging
 import os
 from collections.abc import Callable, Hashable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
+from dynacd_stream.arrivals.in_memory import graphs_of
 from dynacd_stream.cluster.recovery import on_whole_shards
+from dynacd_stream.core.weights import Volumes
 from dynacd_stream.detection.leave_one_out import fit_leave_one_out
 from dynacd_stream.detection.scores import Scorer
-from dynacd_stream.estimator.inputs import graphs_of
+from dynacd_stream.engine.state import Home
 from dynacd_stream.estimator.series import Series
 from dynacd_stream.model.em import Fit, Method
+from dynacd_stream.model.history import History
 from dynacd_stream.model.parameters import NO_PRIORS, Fixed, Priors
 from dynacd_stream.model.selection import Choice, choose_k
 from dynacd_stream.model.shards import Shards
@@ -27,6 +31,7 @@ class Fitted(NamedTuple):
     labels: Sequence[str]
     fit: Fit
     scorer: Scorer
+    weights: Sequence[Volumes | float] = ()
 
     @classmethod
     def of(
@@ -37,13 +42,15 @@ class Fitted(NamedTuple):
 
     @classmethod
     def of_series(cls, series: Series, fit: Fit) -> "Fitted":
-        return cls.of(series.names, series.labels, series.history(), fit)
+        fitted = cls.of(series.names, series.labels, series.history(), fit)
+        return fitted._replace(weights=series.weights)
 
 
 def fit_here(data: Any, options: ReadOptions, settings: EstimatorSettings, tick: Tick) -> Fitted:
     series = _series_of(data, options)
     history = series.history()
-    return Fitted.of(series.names, series.labels, history, _fit(history, settings, tick))
+    fitted = Fitted.of(series.names, series.labels, history, _fit(history, settings, tick))
+    return fitted._replace(weights=series.weights)
 
 
 def fit_on_cluster(
@@ -71,7 +78,18 @@ def fit_on_cluster(
             history = history.renumber(None, len(names))
         return Fitted.of(names, labels, history, _fit(history, settings, tick))
 
-    return on_whole_shards(attempt)
+    fitted = on_whole_shards(attempt)
+    return fitted if isinstance(source, Partitions) else fitted._replace(weights=source.weights)
+
+
+def home_of(history: Shards) -> Home | None:
+    """Where to count another history of this size: on the same cluster, if it is on one."""
+    if isinstance(history, History):
+        return None
+    from dynacd_stream.cluster.shards import DaskShards
+
+    assert isinstance(history, DaskShards)
+    return partial(DaskShards.count, history.shards.cluster)
 
 
 def _series_of(data: Any, options: ReadOptions) -> Series:

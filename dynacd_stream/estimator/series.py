@@ -7,11 +7,11 @@ from typing import Any, Self
 
 import numpy as np
 
+from dynacd_stream.arrivals.in_memory import Graph
 from dynacd_stream.core.arrays import Ints, distinct
 from dynacd_stream.core.errors import InputError
 from dynacd_stream.core.weights import Volumes, compact, weigh_rows
 from dynacd_stream.engine.direction import settle_direction
-from dynacd_stream.estimator.inputs import Graph
 from dynacd_stream.model.history import History, count_history
 from dynacd_stream.model.shards import Shards, edges_at
 

@@ -14,6 +14,7 @@ from dynacd_stream.core.text import counted
 from dynacd_stream.core.wording import about, rounded
 from dynacd_stream.detection.incidents import SCORE, SIGNAL, Memory
 from dynacd_stream.explanation.fitted import FittedNetwork
+from dynacd_stream.explanation.notebook import RECENT, card
 from dynacd_stream.explanation.pair import Membership, membership
 
 COLUMNS = (
@@ -44,6 +45,13 @@ class NodeExplanation:
     weights: list[float | None]
     gained: dict[int, list[Hashable]]
     communities: Membership
+
+    def _repr_html_(self) -> str:
+        title = f"{self.node}: {self.signal or 'score'} {self.score:.2f}"
+        lists: dict[str, Sequence[object]]
+        lists = {"partners": self.partners, "new": self.new_partners, "weight": self.weights}
+        rows = [[name, *values[RECENT]] for name, values in lists.items() if values]
+        return card(title, self.reason, ["", *self.snapshots[RECENT]], rows)
 
 
 def explain_node(

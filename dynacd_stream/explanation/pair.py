@@ -12,6 +12,7 @@ from dynacd_stream.core.keys import each_edge_key, pair_keys
 from dynacd_stream.core.node_labels import NO_TABLE, LabelTable
 from dynacd_stream.detection.misfit import MISFIT_PRIOR_ODDS, misfit_evidence
 from dynacd_stream.explanation.fitted import FittedNetwork
+from dynacd_stream.explanation.notebook import RECENT, card
 from dynacd_stream.explanation.reasons import Case, PairFacts, find, reason
 from dynacd_stream.model.parameters import TINY, safe_log
 from dynacd_stream.model.prediction import edge_rates, presence_chance
@@ -60,6 +61,14 @@ class Explanation:
     communities: list[Membership]
     q_terms: dict[str, float]
     misfit_terms: dict[str, float]
+
+    def _repr_html_(self) -> str:
+        title = f"{self.source} and {self.target}: Q {self.q:.2f}, misfit {self.misfit:.2f}"
+        rows = [
+            [f"{way.source} → {way.target}", *("●" * seen for seen in way.observed[RECENT])]
+            for way in self.directions
+        ]
+        return card(title, self.reason, ["", *self.snapshots[RECENT]], rows)
 
 
 def explain(

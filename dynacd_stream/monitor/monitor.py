@@ -14,6 +14,7 @@ import sqlalchemy as sa
 from dynacd_stream.cluster.recovery import on_whole_shards
 from dynacd_stream.core.alert import Alert
 from dynacd_stream.core.errors import InputError
+from dynacd_stream.core.frames import AsFrame, Listing, listing
 from dynacd_stream.core.memory import release_freed_memory
 from dynacd_stream.monitor import alerting, health
 from dynacd_stream.monitor.labelling import labels_in_force
@@ -89,8 +90,8 @@ class Monitor:
     ) -> list[Outcome]:
         """Store and apply snapshots, each in its own transaction. Creates the store if need be.
 
-        `source` is a file, a folder, a data frame, a `Snapshot`, a list of those, or a list of
-        (source, target) pairs. With `backfill`, all are loaded at once, and nobody is notified.
+        `source` is a file, a folder, a stream, or anything that `DynACD.fit` takes as one snapshot
+        or as several. With `backfill`, all are loaded at once, and nobody is notified.
         """
         from dynacd_stream.monitor.sources import snapshots_in, to_replace
 
@@ -187,31 +188,50 @@ class Monitor:
         with self.reading() as (connection, network):
             return health.status(connection, network, self.settings, datetime.now(UTC))
 
-    def snapshots(self, *, retracted: bool = False) -> list[dict[str, Any]]:
+    def snapshots(
+        self, *, retracted: bool = False, as_frame: AsFrame = False
+    ) -> Listing[dict[str, Any]]:
         with self.reading() as (connection, network):
-            return health.snapshot_rows(connection, network, retracted=retracted)
+            rows = health.snapshot_rows(connection, network, retracted=retracted)
+        return listing(rows, health.SNAPSHOT_COLUMNS, as_frame)
 
     def pairs(
-        self, by: pairs.Order = "q", *, node: str | None = None, limit: int | None = None
-    ) -> list[dict[str, Any]]:
+        self,
+        by: pairs.Order = "q",
+        *,
+        node: str | None = None,
+        limit: int | None = None,
+        as_frame: AsFrame = False,
+    ) -> Listing[dict[str, Any]]:
         """The stored scores, highest first."""
         node = node and self.node_named(node)
         with self.reading() as (connection, network):
-            return list(pairs.listing(connection, network.id, by, node, limit))
+            rows = pairs.listing(connection, network.id, by, node, limit)
+            return listing(rows, pairs.COLUMNS, as_frame)
 
-    def alerts(self, *, limit: int | None = None, **filters: str | None) -> list[Alert]:
+    def alerts(
+        self, *, limit: int | None = None, as_frame: AsFrame = False, **filters: str | None
+    ) -> Listing[Alert]:
         """Newest first. Filter by `state`, `kind`, `node`, `snapshot`, `priority` or `parent`."""
         if node := filters.get("node"):
             filters["node"] = self.node_named(node)
         with self.reading() as (connection, network):
-            return list(alerts.listing(connection, network, alerts.Filter(**filters), limit))
+            found = list(alerts.listing(connection, network, alerts.Filter(**filters), limit))
+        if not as_frame:
+            return found
+        rows = (
+            a.to_dict() | {"raised_at": a.raised_at, "resolved_at": a.resolved_at} for a in found
+        )
+        return listing(rows, Alert._fields, as_frame)
 
-    def nodes(self, *, limit: int | None = None, offset: int = 0) -> list[dict[str, Any]]:
+    def nodes(
+        self, *, limit: int | None = None, offset: int = 0, as_frame: AsFrame = False
+    ) -> Listing[dict[str, Any]]:
         """The nodes as of the newest closed snapshot, highest score first."""
-        from dynacd_stream.explanation.node import node_rows
+        from dynacd_stream.explanation.node import COLUMNS, node_rows
 
         current = self._fitted_checkpoint()
-        return list(node_rows(current.fitted, current.memory, limit, offset))
+        return listing(node_rows(current.fitted, current.memory, limit, offset), COLUMNS, as_frame)
 
     @overload
     def explain(self, first: str) -> "NodeExplanation": ...

@@ -3,14 +3,17 @@
 import hashlib
 import json
 import logging
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import chain, islice
 from os import PathLike
 from typing import Any
 
+import numpy as np
+
 from dynacd_stream.arrivals.batches import snapshots_from
 from dynacd_stream.arrivals.files import files_in
+from dynacd_stream.arrivals.in_memory import graph_of, is_graph, table_of
 from dynacd_stream.core.errors import InputError
 from dynacd_stream.core.snapshot import Snapshot
 from dynacd_stream.monitor.outcome import Outcome
@@ -29,11 +32,15 @@ def snapshots_in(source: Any, options: ReadOptions, label: str | None) -> Iterat
     """
     if label is not None:
         options = options.model_copy(update={"label": str(label)})
-    is_collection = isinstance(source, Iterable) and not isinstance(source, str | PathLike)
-    items = iter(source if is_collection and not _is_readable(source) else [source])
+    if isinstance(source, Mapping):
+        for key, item in source.items():
+            yield from snapshots_in(item, options, str(key))
+        return
+    is_one = isinstance(source, str | PathLike) or _is_readable(source) or is_graph(source)
+    items = iter([source] if is_one or not isinstance(source, Iterable) else source)
     head = list(islice(items, 1))
     if not head or _is_row(head[0]):
-        yield _from_edges([*head, *items], options)
+        yield _from_rows([*head, *items], options)
     elif isinstance(head[0], str | PathLike):
         yield from snapshots_from(files_in([*head, *items]), options, _log.info)
     else:
@@ -48,8 +55,13 @@ def to_replace(batch: Iterable[Snapshot], so_far: Iterable[Outcome]) -> set[str]
 
 
 def _is_row(item: object) -> bool:
-    """A tuple, a list, or a row from a database."""
-    return isinstance(item, Sequence) and not isinstance(item, str | bytes)
+    """A pair, a dict or a row from a database, as opposed to a list of those."""
+    if isinstance(item, np.ndarray):
+        return item.ndim == 1
+    if not isinstance(item, Sequence) or isinstance(item, str | bytes):
+        return isinstance(item, Mapping)
+    # A pair of tuples is an edge between nodes that are named by tuples.
+    return (isinstance(item, tuple) and len(item) == 2) or (bool(item) and not _is_row(item[0]))
 
 
 def _is_readable(item: Any) -> bool:
@@ -66,24 +78,44 @@ def _from_input(item: Any, options: ReadOptions, label: str | None) -> Iterator[
         yield from snapshots_from(files_in([item]), options, _log.info)
     elif _is_readable(item):
         yield (read if hasattr(item, "read") else read_table)(item, options).snapshots
+    elif is_graph(item):
+        yield _from_graph(item, options)
     elif isinstance(item, Iterable):
-        yield _from_edges(list(item), options)
+        yield _from_rows(list(item), options)
     else:
         raise InputError(f"cannot read snapshots from a {type(item).__name__}")
 
 
-def _from_edges(edges: list[Any], options: ReadOptions) -> list[Snapshot]:
-    """No edges make an empty snapshot if there is a label, and otherwise none."""
-    if not (edges or options.label):
+def _from_rows(rows: list[Any], options: ReadOptions) -> list[Snapshot]:
+    """No rows make an empty snapshot if there is a label, and otherwise none."""
+    if not (rows or options.label):
         return []
-    for number, edge in enumerate(edges, start=1):
-        if not _is_row(edge) or len(edge) != 2:
+    if (table := table_of(rows, options)) is not None:
+        return read_table(table, options).snapshots
+    for number, edge in enumerate(rows, start=1):
+        is_pair = _is_row(edge) and len(edge) == 2 and not isinstance(edge, Mapping)
+        if not is_pair or edge[0] is None or edge[1] is None:
             raise InputError(f"edge {number} is not a (source, target) pair: {edge!r:.60}")
-    label = options.label
-    if label is None:
-        content = json.dumps(sorted([str(source), str(target)] for source, target in edges))
+    return _labelled(Snapshot.from_edges("", rows, directed=options.directed), options)
+
+
+def _from_graph(item: Any, options: ReadOptions) -> list[Snapshot]:
+    graph = graph_of(options.label or "without a label", item)
+    source, target = (end.astype(np.int32) for end in (graph.source, graph.target))
+    directed = graph.directed if options.directed is None else options.directed
+    names = list(map(str, graph.names))
+    snapshot = Snapshot("", names, source, target, directed=directed, weight=graph.weight)
+    return _labelled(snapshot, options)
+
+
+def _labelled(snapshot: Snapshot, options: ReadOptions) -> list[Snapshot]:
+    """Without a label it is named by its content, so that a repeat is recognised."""
+    if (label := options.label) is None:
+        ends = [np.array(snapshot.names, object)[end] for end in (snapshot.source, snapshot.target)]
+        columns = ends if snapshot.weight is None else [*ends, snapshot.weight.tolist()]
+        content = json.dumps(sorted(zip(*columns, strict=True)))
         label = f"table-{hashlib.sha256(content.encode()).hexdigest()[:12]}"
-    return _merging(Snapshot.from_edges(label, edges, directed=options.directed), options)
+    return _merging(replace(snapshot, label=label), options)
 
 
 def _merging(snapshot: Snapshot, options: ReadOptions) -> list[Snapshot]:

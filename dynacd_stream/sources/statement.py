@@ -1,8 +1,8 @@
 """A user's SELECT on a user's database, which is only ever read."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from datetime import datetime, time, tzinfo
 from itertools import chain
 from pathlib import Path
@@ -14,12 +14,12 @@ import polars as pl
 import sqlalchemy as sa
 
 from dynacd_stream.core.errors import InputError, MissingExtraError, SourceError
+from dynacd_stream.readers.formats.records import column_of
 from dynacd_stream.store import postgres, urls
 
 ROWS_FETCHED = 20_000
 _FETCHES_IN_A_BLOCK = 25
 _SECRET_OPTION = re.compile(r"pass|pwd|secret|token|key|credential|connect$", re.IGNORECASE)
-_PLAIN_TYPES = (str, int, float, bool, datetime)
 
 
 class Statement:
@@ -146,7 +146,7 @@ def _blocks(result: sa.CursorResult[Any]) -> Iterator[pl.DataFrame]:
     names, fetched = _distinct(list(result.keys())), list[pl.DataFrame]()
     for rows in result.partitions(ROWS_FETCHED):
         columns = zip(names, zip(*rows, strict=True), strict=True)
-        frame = pl.DataFrame({name: _series(values) for name, values in columns})
+        frame = pl.DataFrame({name: column_of(values) for name, values in columns})
         if len(fetched) == _FETCHES_IN_A_BLOCK:
             yield pl.concat(fetched, how="vertical_relaxed")
             fetched = []
@@ -158,18 +158,3 @@ def _blocks(result: sa.CursorResult[Any]) -> Iterator[pl.DataFrame]:
 def _distinct(names: list[str]) -> list[str]:
     """SELECT a.name, b.name gives two columns of one name."""
     return [f"{name}_{at + 1}" if name in names[:at] else name for at, name in enumerate(names)]
-
-
-def _series(values: Sequence[Any]) -> pl.Series:
-    """Addresses, UUIDs and decimals become text, and so does a SQLite column of mixed types."""
-    kinds = set(map(type, values)) - {type(None)}
-    if kinds == {list}:
-        return pl.Series([cell and list(map(_text, cell)) for cell in values], dtype=pl.List(str))
-    if len(kinds) == 1 and kinds <= {*_PLAIN_TYPES, bytes}:
-        with suppress(OverflowError):
-            return pl.Series(values)
-    return pl.Series(list(map(_text, values)), dtype=pl.String)
-
-
-def _text(value: object) -> str | None:
-    return None if value is None else str(value)

@@ -1,11 +1,16 @@
 import io
+import json
+from datetime import UTC, datetime, timedelta
+from ipaddress import ip_address
 
+import networkx as nx
 import numpy as np
 import polars as pl
 import pytest
 import sqlalchemy as sa
+from scipy import sparse
 
-from dynacd_stream import InputError, Monitor, Snapshot
+from dynacd_stream import DynACD, InputError, Monitor, Snapshot
 from dynacd_stream.core.errors import StoreError
 from dynacd_stream.engine import fitting
 from tests.monitor.contents import contents
@@ -149,15 +154,67 @@ def test_networks_in_one_store_stay_apart(db_url):
 
 @pytest.mark.parametrize("fetch", [sa.Result.all, lambda result: result], ids=["rows", "result"])
 def test_rows_from_sqlalchemy_are_edges(sqlite_url, fetch):
-    pairs, wide = "VALUES ('a', 'b'), ('b', 'c')", "VALUES ('a', 'b', 3)"
+    pairs, wide = "VALUES ('a', 'b'), ('b', 'c')", "SELECT 3 AS weight, 'a' AS dst, 'z' AS src"
     with sa.create_engine("sqlite://").connect() as source, Monitor(sqlite_url) as monitor:
         monitor.ingest(fetch(source.execute(sa.text(pairs))), label="1")
         assert sorted(sorted([p["source"], p["target"]]) for p in monitor.pairs()) == [
             ["a", "b"],
             ["b", "c"],
         ]
+        monitor.ingest(fetch(source.execute(sa.text(wide))), label="2")
+        assert [p["weight"] for p in monitor.pairs(node="z")] == [3]
         with pytest.raises(InputError, match=r"edge 1 is not a \(source, target\) pair"):
-            monitor.ingest(fetch(source.execute(sa.text(wide))), label="2")
+            monitor.ingest(fetch(source.execute(sa.text("VALUES ('a', NULL)"))), label="3")
+
+
+RING = [(0, 1), (1, 2), (2, 3), (3, 0)]
+MATRIX = np.roll(np.eye(4), 1, axis=1)
+
+
+@pytest.mark.parametrize(
+    "snapshot",
+    [
+        RING,
+        RING[:2],
+        np.array(RING),
+        MATRIX,
+        sparse.csr_array(MATRIX),
+        nx.DiGraph(RING),
+        [{"to": b, "from": a} for a, b in RING],
+    ],
+    ids=["pairs", "two pairs", "array", "matrix", "sparse", "graph", "dicts"],
+)
+def test_ingest_takes_what_the_estimator_takes(tmp_path, snapshot):
+    def linked(fit):
+        return sorted(sorted([str(p["source"]), str(p["target"])]) for p in fit.pairs())
+
+    expected = linked(DynACD(1).fit([snapshot]))
+    for name, given in {"one": snapshot, "list": [snapshot], "dict": {"may": snapshot}}.items():
+        with Monitor(tmp_path / name) as monitor:
+            [outcome] = monitor.ingest(given)
+            assert linked(monitor) == expected
+            assert (outcome.snapshot == "may") == (name == "dict")
+            assert [again.state for again in monitor.ingest(given)] == ["unchanged"]
+
+
+def test_a_graph_keeps_its_weights_and_its_lack_of_direction(sqlite_url):
+    with Monitor(sqlite_url) as monitor:
+        monitor.ingest(nx.Graph([("a", "b", {"weight": 2.5}), ("b", "c", {"weight": "?"})]))
+        assert sorted(p["weight"] for p in monitor.pairs()) == [1, 2.5]
+        assert monitor.status()["direction"] == "undirected"
+
+
+def test_dicts_with_times_are_a_log(sqlite_url):
+    start = datetime(2024, 3, 1, tzinfo=UTC)
+    rows = [
+        {"time": start + timedelta(hours=6 * n), "src": ip_address(n), "dst": ip_address(99)}
+        for n in range(8)
+    ]
+    assert DynACD(1).fit(rows, period="1d").snapshots_ == [day(0), day(1)]
+    with Monitor(sqlite_url, period="1d") as monitor:
+        assert [o.snapshot for o in monitor.ingest(iter(rows))] == [day(0), day(1)]
+        with pytest.raises(InputError, match="row 2 has no named fields"):
+            monitor.ingest([rows[0], ("a", "b")])
 
 
 def test_a_list_may_mix_kinds_of_input(sqlite_url, tmp_path):
@@ -269,3 +326,15 @@ def test_a_cold_check_follows_the_alerts_and_is_the_same_whenever_it_runs(db_url
         assert contents(tended) == contents(left)
         assert left.checkpoint().state.progress == tended.checkpoint().state.progress
         assert tended.check() == []
+
+
+def test_listings_come_as_frames(sqlite_url, tmp_path):
+    with Monitor(sqlite_url, n_communities=4) as monitor:
+        monitor.ingest(snapshots())
+        for listing in (monitor.pairs, monitor.nodes, monitor.snapshots):
+            assert listing(as_frame=True).to_dicts() == listing()
+        frame, alerts = monitor.alerts(as_frame=True), monitor.alerts()
+        assert frame.select("id", "raised_at").rows() == [(a.id, a.raised_at) for a in alerts]
+        assert json.loads(frame["links"][0]) == alerts[0].to_dict()["links"]
+        frame.write_parquet(tmp_path / "alerts.parquet")
+        assert list(monitor.alerts(node="nobody", as_frame="pandas").columns) == frame.columns

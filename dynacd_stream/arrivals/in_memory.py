@@ -3,6 +3,7 @@
 import logging
 import os
 from collections.abc import Hashable, Iterable, Mapping, Sequence
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from scipy import sparse
 from dynacd_stream.core.arrays import Floats, Indices
 from dynacd_stream.core.errors import InputError
 from dynacd_stream.core.labels import order_key
-from dynacd_stream.core.snapshot import Snapshot
+from dynacd_stream.core.snapshot import Snapshot, summable
 from dynacd_stream.settings import ReadOptions
 
 _log = logging.getLogger(__name__)
@@ -46,6 +47,8 @@ def graphs_of(data: Any, options: ReadOptions) -> list[Graph]:
     if isinstance(data, Mapping):
         return [_only(str(label), item, options) for label, item in data.items()]
     items = list(data)
+    if (table := table_of(items, options)) is not None:
+        items = [table]
     if all(map(_is_path, items)):
         return _from_files(items, options)
     graphs: list[Graph] = []
@@ -68,17 +71,55 @@ def _convert(label: str, item: Any, options: ReadOptions) -> list[Graph]:
         return _from_files([item], options)
     if _is_table(item):
         return _from_table(label, item, options)
-    if _is_networkx(item):
-        graph = _from_edges(label, item.edges(), nodes=item.nodes)
-        return [graph._replace(directed=item.is_directed(), keeps_isolated=True)]
-    if isinstance(item, np.ndarray) and item.shape[1:] == (2,):
-        # Two columns list edges, so a dense matrix needs more than two nodes.
-        return [_from_edges(label, item.tolist())]
-    if sparse.issparse(item) or (isinstance(item, np.ndarray) and item.ndim == 2):
-        return [_from_matrix(label, item)]
+    if is_graph(item):
+        return [graph_of(label, item)]
     if not isinstance(item, Iterable):
         raise InputError(f"snapshot {label} is {type(item).__name__}, which holds no edges")
-    return [_from_edges(label, item)]
+    if (table := table_of(rows := list(item), options)) is not None:
+        return _from_table(label, table, options)
+    return [_from_edges(label, rows)]
+
+
+def is_graph(item: Any) -> bool:
+    """A NetworkX graph, an adjacency matrix, or an array of edges."""
+    is_array = isinstance(item, np.ndarray) and item.ndim == 2
+    return is_array or sparse.issparse(item) or _is_networkx(item)
+
+
+def graph_of(label: str, item: Any) -> Graph:
+    if _is_networkx(item):
+        graph = _from_edges(label, item.edges(), nodes=item.nodes)
+        weights = [weight for *_, weight in item.edges(data="weight", default=1)]
+        weight = summable([float(each) if isinstance(each, Real) else 1 for each in weights])
+        return graph._replace(directed=item.is_directed(), keeps_isolated=True, weight=weight)
+    # Two columns list edges, so a dense matrix needs more than two nodes.
+    is_edge_list = isinstance(item, np.ndarray) and item.shape[1] == 2
+    return _from_edges(label, item.tolist()) if is_edge_list else _from_matrix(label, item)
+
+
+def table_of(rows: Sequence[Any], options: ReadOptions) -> Any:
+    """Dicts or a query's rows as a data frame, whose columns the readers can find. Else None."""
+    if not rows or not (names := _field_names(rows[0])):
+        return None
+    if len(names) == 2 and not isinstance(rows[0], Mapping) and options.source is None:
+        return None  # Plain (source, target) pairs.
+    import polars as pl
+
+    from dynacd_stream.readers.formats.records import column_of
+
+    for number, row in enumerate(rows, start=1):
+        if not _field_names(row):
+            raise InputError(f"row {number} has no named fields, as the first has: {row!r:.60}")
+    records = [r if isinstance(r, Mapping) else dict(zip(names, r, strict=False)) for r in rows]
+    names = list(dict.fromkeys(name for record in records for name in record))
+    return pl.DataFrame({str(n): column_of([record.get(n) for record in records]) for n in names})
+
+
+def _field_names(row: Any) -> list[Any]:
+    """Of a dict, a named tuple, or a row from SQLAlchemy or sqlite3."""
+    if isinstance(row, Snapshot) or _is_table(row) or is_graph(row):
+        return []
+    return list(getattr(row, "_fields", None) or (row.keys() if hasattr(row, "keys") else ()))
 
 
 def _from_snapshot(snapshot: Snapshot) -> Graph:
@@ -136,8 +177,9 @@ def _from_matrix(label: str, matrix: Any) -> Graph:
     entries = sparse.coo_array(matrix)
     if not (entries.data >= 0).all():
         raise InputError(f"snapshot {label} has a negative or missing weight")
-    source, target = (end[entries.data > 0] for end in (entries.row, entries.col))
-    return Graph(label, range(matrix.shape[0]), source, target, keeps_isolated=True)
+    source, target, weight = (x[entries.data > 0] for x in (entries.row, entries.col, entries.data))
+    names = range(matrix.shape[0])
+    return Graph(label, names, source, target, keeps_isolated=True, weight=summable(weight))
 
 
 def _from_edges(label: str, edges: Iterable[Any], nodes: Iterable[Hashable] = ()) -> Graph:

@@ -1,0 +1,66 @@
+"""The alerts that a monitor would have raised, had it been fed a fit's snapshots one by one."""
+
+from collections.abc import Hashable, Iterator, Sequence
+
+import numpy as np
+
+from dynacd_stream.core.keys import edge_ends, linked_nodes
+from dynacd_stream.core.weights import Volumes, Weights, weigh_rows
+from dynacd_stream.detection import rule
+from dynacd_stream.engine.engine import Engine
+from dynacd_stream.engine.pairs import Step
+from dynacd_stream.engine.state import Home, State
+from dynacd_stream.explanation.fitted import FittedNetwork
+from dynacd_stream.explanation.incidents import Notice, notice
+from dynacd_stream.explanation.reasons import find, reason
+from dynacd_stream.model.shards import edges_at
+from dynacd_stream.settings import Tuning
+
+
+def replay(
+    whole: FittedNetwork, weights: Sequence[Weights], tuning: Tuning, home: Home | None
+) -> Iterator[Notice]:
+    history, engine = whole.scorer.history, Engine(tuning)
+    state, ids = State.empty(history.directed, home), np.full(history.n_nodes, -1)
+    names: list[Hashable] = []
+    labels: list[str] = []
+    for position, label in enumerate(whole.labels):
+        if not len(edges := edges_at(history, position)):
+            continue
+        # Nodes get the ids that the monitor would give them, since a cold fit depends on those.
+        nodes = linked_nodes(edges)
+        new = sorted(nodes[ids[nodes] < 0].tolist(), key=lambda node: str(whole.names[node]))
+        ids[new] = np.arange(len(names), len(names) + len(new))
+        names += [whole.names[node] for node in new]
+        own = weights[position] if weights else None
+        by_edge = own.weights if isinstance(own, Volumes) else None
+        weighed = weigh_rows(ids, *edge_ends(edges), by_edge, history.directed)
+        own = own if by_edge is None else weighed
+        step = engine.advance(engine.checked(state), weighed.edges, own)
+        state, labels = step.state, [*labels, label][-tuning.window :]
+        in_window = [names[node] for node in state.window.nodes.tolist()]
+        then = FittedNetwork(state.scorer, in_window, labels, state.weights_of)
+        found = [notice(then, each, label) for each in step.findings if each.incident.priority]
+        found += _of_pairs(then, step, tuning)
+        yield from sorted(found, key=lambda each: (each.priority != "high", -each.score))
+
+
+def _of_pairs(network: FittedNetwork, step: Step, tuning: Tuning) -> Iterator[Notice]:
+    rows = np.flatnonzero(step.raised)
+    scores, pairs = step.scores.take(rows), step.history.pairs[rows]
+    by_q, by_misfit = rule.grounds(scores, step.state.progress.routine, tuning)
+    [newest] = network.weights_of(pairs, 1) or [None]
+    weights = newest.of_pairs(pairs) if newest else np.full(len(rows), np.nan)
+    for place, facts in enumerate(find(network, pairs, scores)):
+        yield Notice(
+            kind="q" if by_q[place] >= by_misfit[place] else "misfit",
+            signal=None,
+            source=network.names[facts.source],
+            target=network.names[facts.target],
+            snapshot=network.labels[-1],
+            score=float(max(by_q[place], by_misfit[place])),
+            priority="high" if rows.item(place) in step.high else "low",
+            reason=reason(network, facts),
+            partners=(),
+            weight=None if np.isnan(weights[place]) else weights.item(place),
+        )
