@@ -1,6 +1,7 @@
 """The `dynacd` command. Each subcommand is imported only when it runs."""
 
 import gc
+import io
 import os
 import sys
 from importlib import import_module
@@ -105,3 +106,10 @@ def main(db: str | None, network: str | None, config: Path | None) -> None:
     dynacd ingest dumps/*.csv
     dynacd alerts list --priority high
     """
+    # Under LC_ALL=C, Python may settle on ASCII, in which many names cannot be written.
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            is_narrow = (
+                stream.encoding.lower() in ("ascii", "ansi_x3.4-1968") or not stream.isatty()
+            )
+            stream.reconfigure(encoding="utf-8" if is_narrow else None, errors="backslashreplace")

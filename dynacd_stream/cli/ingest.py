@@ -2,42 +2,42 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from itertools import chain
 from os.path import lexists
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from dynacd_stream.cli import options
+from dynacd_stream.cli import inputs, options
 from dynacd_stream.cli.delivering import delivering
-from dynacd_stream.cli.output import print_facts, print_rows, progress, say
+from dynacd_stream.cli.output import progress, say
 from dynacd_stream.core.alert import Alert
 from dynacd_stream.core.errors import DynacdError
 from dynacd_stream.core.paths import label_of_path
-from dynacd_stream.core.text import counted, printable
-from dynacd_stream.settings import ReadOptions
+from dynacd_stream.core.text import counted
 
 if TYPE_CHECKING:
     from dynacd_stream.arrivals.batches import Batch
     from dynacd_stream.arrivals.files import File
-    from dynacd_stream.core.snapshot import Snapshot
     from dynacd_stream.monitor import Monitor, Outcome
-    from dynacd_stream.readers import Reading
 
 _ALERTS_SHOWN = 5
 
 
 @click.command()
-@options.files_argument
+@click.argument("files", metavar="FILE... | URL", nargs=-1)
 @click.option("--dry-run", is_flag=True, help="Show how the files are understood; store nothing.")
 @click.option("--replace", is_flag=True, help="Overwrite a stored snapshot with the same label.")
 @click.option("--backfill", is_flag=True, help="Load history with one fit, and notify nobody.")
+@options.setting_flags("query", "since")
+@click.option("--until", metavar="TIME", help="Where pulling from a URL ends.")
+@options.setting_flags("grace")
 @options.reading_flags
 @options.tuning_flags
 @options.node_flags
 @options.setting_flags("scheduler")
 def ingest(
-    files: tuple[Path, ...], dry_run: bool, replace: bool, backfill: bool, **flags: Any
+    files: tuple[str, ...], dry_run: bool, replace: bool, backfill: bool, **flags: Any
 ) -> None:
     """Store dumps, refit, and raise alerts. A refused file does not stop the others.
 
@@ -45,26 +45,32 @@ def ingest(
     dynacd ingest dumps/*.csv.gz
     dynacd ingest exports/ --merge
     dynacd ingest conn.log --period 1h
+    dynacd ingest s3://logs/flows/ --period 1h --since 30d
+    dynacd ingest postgresql://db/net --period 1d \\
+        --query 'SELECT src, dst FROM flows WHERE ts >= :start AND ts < :end'
     zcat today.gz | dynacd ingest - --label 2024-03-04
     """
-    from dynacd_stream.arrivals.batches import batches_of
-    from dynacd_stream.arrivals.files import files_in
     from dynacd_stream.monitor.labelling import checked_labels
 
-    settings = options.settings_from(**flags)
-    reading = settings.current.reading
-    found = files_in(files)
-    checked_labels(settings.current)
+    url, until = inputs.url_among(files, flags), flags.pop("until")
+    settings = options.settings_from(**flags, pull=url)
+    current = settings.current
+    given = inputs.Files(files, current) if files and not url else inputs.Pulled(current, until)
+    checked_labels(current)
     if dry_run:
-        raise SystemExit(0 if _rehearse(found, reading, settings.current.ignore) else 1)
+        from dynacd_stream.cli.dry_run import rehearse
+
+        is_well = rehearse(given.batches(), current.ignore, as_one=given.is_a_collection)
+        raise SystemExit(0 if is_well and not given.is_down else 1)
 
     monitor = options.open_monitor(settings)
-    with delivering(monitor, settings), progress("Ingesting", len(found)) as tick:
+    given.resume(monitor, afresh=replace)
+    with delivering(monitor, settings), progress("Ingesting", given.total) as tick:
         monitor.on_stage = lambda stage: tick(0, stage)
         run = _Run(monitor, replace=replace)
 
         def batches() -> Iterator["Batch"]:
-            for batch in batches_of(found, reading):
+            for batch in given.batches(lambda: run.refused):
                 run.tell_of(batch)
                 yield batch
                 tick(len(batch.files), batch.files[-1].path.name)
@@ -73,7 +79,9 @@ def ingest(
             run.backfill(batches())
         else:
             for batch in batches():
+                given.remember(monitor)
                 run.ingest(batch)
+        given.remember(monitor)
         run.report_refusals()
     if run.suggested:
         say(
@@ -82,16 +90,18 @@ def ingest(
         )
     _summarise([alert for outcome in run.outcomes for alert in outcome.alerts])
     monitor.tend()
-    raise SystemExit(1 if run.refused or run.has_failed else 0)
+    raise SystemExit(1 if run.refused or run.has_failed or given.is_down else 0)
 
 
 class _Run:
     """One command's outcomes and refusals, each told as it comes."""
 
     def __init__(self, monitor: "Monitor", *, replace: bool) -> None:
-        self._monitor, self._replace = monitor, replace
+        from dynacd_stream.readers.values.recurrence import Recurrence
+
+        self._monitor, self._replace, self._recurrence = monitor, replace, Recurrence()
         self.outcomes: list[Outcome] = []
-        self.refused: list[tuple[File, str]] = []
+        self.refused: dict[File, str] = {}
         self._backfilled = self.has_failed = False
         self.suggested: str | None = None
         monitor.on_failure = self._tell_of_failure
@@ -99,7 +109,7 @@ class _Run:
     def tell_of(self, batch: "Batch") -> None:
         from dynacd_stream.readers.reading import SUGGESTED
 
-        for note in batch.notes:
+        for note in filter(None, [*batch.notes, self._recurrence.note_after(batch.snapshots)]):
             say(note)
         for reading in batch.readings.values():
             self.suggested = self.suggested or reading.describe().get(SUGGESTED)
@@ -110,21 +120,26 @@ class _Run:
         from dynacd_stream.monitor.outcome import Refusal
         from dynacd_stream.monitor.sources import to_replace
 
-        replacing = to_replace(batch.snapshots, self.outcomes) if self._replace else ()
+        replacing = to_replace(batch.snapshots, self.outcomes) if self._replace else batch.replacing
         # A refused file may be one of the parts.
         patient = bool(batch.refusals)
         for result in self._monitor.take(batch.snapshots, replacing=replacing, patient=patient):
             if isinstance(result, Refusal):
-                file = batch.origins[result.snapshot][0]
-                self._refuse(file, f"{file.path}: {result.error}")
+                file, *others = batch.origins[result.snapshot]
+                self._refuse(file, f"{file}: {result.error}")
+                self.refused |= dict.fromkeys(others, self.refused[file])
             else:
                 self.outcomes.append(result)
                 say(str(result))
 
     def backfill(self, batches: Iterator["Batch"]) -> None:
-        snapshots = (snapshot for batch in batches for snapshot in batch.snapshots)
         self._backfilled = True
-        self.outcomes = self._monitor.ingest(snapshots, replace=self._replace, backfill=True)
+        if (first := next(batches, None)) is None:
+            return
+        # A query's first period may take the place of one that a log left open.
+        replace = self._replace or bool(first.replacing and all(s.period for s in first.snapshots))
+        snapshots = (each for batch in chain([first], batches) for each in batch.snapshots)
+        self.outcomes = self._monitor.ingest(snapshots, replace=replace, backfill=True)
         for outcome in self.outcomes:
             if outcome.state == "held":
                 say(str(outcome))
@@ -137,7 +152,7 @@ class _Run:
 
     def report_refusals(self) -> None:
         """A mistyped path, or a first try at the flags, is no trouble with a feed."""
-        dumps = [(f, cause) for f, cause in self.refused if lexists(f.path) or str(f.path) == "-"]
+        dumps = [(f, cause) for f, cause in self.refused.items() if _is_a_dump(f)]
         if not dumps or self._backfilled:
             return
         settings = self._monitor.settings
@@ -152,8 +167,12 @@ class _Run:
         say(f"Error: {message}")
 
     def _refuse(self, file: "File", cause: str) -> None:
-        self.refused.append((file, cause))
+        self.refused[file] = cause
         say(f"Error: {cause}")
+
+
+def _is_a_dump(file: "File") -> bool:
+    return bool(file.url) or lexists(file.path) or str(file) == "-"
 
 
 def _summarise(raised: Sequence[Alert]) -> None:
@@ -169,59 +188,3 @@ def _summarise(raised: Sequence[Alert]) -> None:
         say(
             f"{counted(len(raised), 'new alert')}, none of high priority: see `dynacd alerts list`."
         )
-
-
-def _rehearse(files: Sequence["File"], options: ReadOptions, ignore: Sequence[str]) -> bool:
-    """Show how each file is understood. Returns whether all would be taken."""
-    from dynacd_stream.arrivals.batches import batches_of
-    from dynacd_stream.arrivals.order import note_on_parts
-
-    is_well = True
-    for batch in batches_of(files, options):
-        for file, reading in batch.readings.items():
-            _describe(file.path, reading, ignore)
-        for error in batch.refusals.values():
-            is_well = False
-            say(f"Error: {error}")
-    if note := note_on_parts(files, options):
-        click.echo(printable(f"note: {note}"))
-    return is_well
-
-
-def _describe(path: Path, reading: "Reading", ignore: Sequence[str]) -> None:
-    import numpy as np
-
-    from dynacd_stream.core.keys import edge_keys, linked_nodes
-    from dynacd_stream.engine.direction import settle_direction
-
-    facts: dict[str, object] = {"file": path, **reading.describe()}
-    rows = []
-    if reading.snapshots:
-        first = reading.snapshots[0]
-        directed = settle_direction(first.directed, first.source, first.target)
-        facts["as a new network"] = "directed" if directed else "undirected"
-        sample = np.c_[first.source[:3], first.target[:3]].tolist()
-        facts["first edges"] = [f"{first.names[i]} → {first.names[j]}" for i, j in sample]
-        rows = [
-            {
-                "snapshot": each.label,
-                "edges": len(edges),
-                "nodes": len(linked_nodes(edges)) if ignore else len(each.names),
-                "ignored": int(ignored.sum()),
-                "note": _remark(each),
-            }
-            for each, ignored in (whole.ignoring(ignore) for whole in reading.snapshots)
-            for edges in [edge_keys(each.source, each.target, directed)]
-        ]
-    print_facts(facts)
-    for note in reading.notes:
-        click.echo(printable(f"note: {note}"))
-    columns = ["snapshot", "edges", "nodes", *(["ignored"] if ignore else []), "note"]
-    print_rows(rows, columns, "table", total=len(rows), limit=len(rows))
-    click.echo()
-
-
-def _remark(snapshot: "Snapshot") -> str | None:
-    if snapshot.period:
-        return "the log stops inside this period" if snapshot.partial else None
-    return "a part" if snapshot.parts else None

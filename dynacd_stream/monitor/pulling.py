@@ -7,7 +7,7 @@ from dynacd_stream.sources.pulled import PulledSource
 from dynacd_stream.store import bookmarks, networks, snapshots
 
 
-def resume(monitor: Monitor, source: PulledSource, *, from_bookmarks: bool = True) -> None:
+def resume(monitor: Monitor, source: PulledSource) -> None:
     """Tell the source what the network has of it already."""
 
     def stored() -> dict[str, bool]:
@@ -20,7 +20,7 @@ def resume(monitor: Monitor, source: PulledSource, *, from_bookmarks: bool = Tru
         if monitor.network not in networks.names(connection):
             return
         found = bookmarks.load(connection, networks.get(connection, monitor.network).id, source.id)
-    source.resume(found if from_bookmarks else {}, stored)
+    source.resume(found, stored)
 
 
 def save_bookmarks(monitor: Monitor, source: PulledSource) -> None:

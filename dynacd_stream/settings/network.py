@@ -66,6 +66,12 @@ class NetworkSettings(Tuning, ReadOptions):
             parse_moment(text)
         return text
 
+    @field_validator("inbox", "node_labels", mode="before")
+    @classmethod
+    def _no_path(cls, given: Any) -> Any:
+        """An empty text would otherwise be the working directory."""
+        return None if given == "" else given
+
     @field_validator("pull", mode="before")
     @classmethod
     def _folder_as_text(cls, given: Any) -> Any:

@@ -38,6 +38,11 @@ class Bucket(PulledSource):
     One that was refused has none, so it is tried again when it changes, or after a restart.
     """
 
+    unit = "object"
+    why_empty = (
+        "A prefix has to end where a folder does, and hidden or temporary files are skipped."
+    )
+
     def __init__(self, listing: Listing, settings: NetworkSettings, until: datetime | None) -> None:
         super().__init__(listing.shown, settings, listing.secrets)
         self._listing, self._zone = listing, time_zone(settings.timezone or "UTC")
@@ -103,14 +108,10 @@ class Bucket(PulledSource):
         self.finished = set(
             filter(None, (finished_by(m, self._options.date_order) for m in markers))
         )
-        new = [
-            entry
-            for entry in entries
-            if self._bookmarks.get(printable(entry.key)) != _bookmark(entry)
-            and entry not in self._refused
-            and self._is_in_range(entry)
-        ]
-        return self._settled(new)
+        new = [e for e in entries if self._bookmarks.get(printable(e.key)) != _bookmark(e)]
+        if is_sweep:
+            self.n_passed = len(entries) - len(new)
+        return self._settled([e for e in new if e not in self._refused and self._is_in_range(e)])
 
     def _settled(self, entries: list[Entry]) -> list[Entry]:
         """A file that may still be written waits, and so do the other parts of its snapshot."""

@@ -24,7 +24,12 @@ class PulledSource(Source):
     Attributes:
         id: Names its bookmarks in the store. It stays the same when a password changes.
         unsaved: The bookmarks that have changed, for the caller to store. None deletes one.
+        n_passed: How many of its `unit`s were passed over, as the store has them.
+        why_empty: What to check if it gives nothing at all.
     """
+
+    unit: str
+    why_empty: str
 
     def __init__(
         self, name: str, settings: NetworkSettings, secrets: Iterable[str], *identity: object
@@ -33,6 +38,7 @@ class PulledSource(Source):
         self.id = hashlib.sha256(repr((name, *identity)).encode()).hexdigest()[:16]
         self.secrets = sorted(set(filter(None, secrets)), key=len, reverse=True)
         self.unsaved: dict[str, str | None] = {}
+        self.n_passed = 0
         self._settings, self._options = settings, settings.reading
         self._bookmarks: dict[str, str] = {}
 

@@ -32,6 +32,9 @@ class Query(PulledSource):
     It never moves past the newest rows, so a table that is filled late loses no period.
     """
 
+    unit = "period"
+    why_empty = "A period is read once it is over, if the query has rows from :start to :end."
+
     def __init__(self, url: str, settings: NetworkSettings, until: datetime | None) -> None:
         if not settings.query:
             raise InputError(f"a database needs --query, {_ADVICE}")
@@ -48,7 +51,6 @@ class Query(PulledSource):
         # The first period that may still have rows for us, and the one that is on offer.
         self._position = self._offered = self._first_period()
         self._is_dense = self._had_rows = self._is_behind = False
-        self.n_skipped = 0
 
     @property
     def waiting(self) -> int:
@@ -74,7 +76,7 @@ class Query(PulledSource):
         stored = self._stored()
         while self._is_due(start := self._position):
             if stored.get(self._period.label(start)) is False:
-                self.n_skipped += 1
+                self.n_passed += 1
                 self._position = self._period.next(start)
             elif self._is_dense:
                 self._offered, self._is_behind = start, True
