@@ -91,7 +91,7 @@ def test_example_settings_load(page, tmp_path):
 
 
 def test_every_command_is_documented_and_has_an_example():
-    manual = (ROOT / "docs" / "getting-started.md").read_text()
+    manual = (ROOT / "docs" / "commands.md").read_text()
     for name, command in commands():
         assert f"`{name}`" in manual
         assert re.search(rf"dynacd .*{name}", command.help), name
