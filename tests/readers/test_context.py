@@ -24,7 +24,7 @@ def context(text, **options):
 
 
 def test_values_stay_text_and_blanks_are_left_out():
-    text = f"source,target,port,user\na,b,007, =cmd \na,c,-,\nb,c,22,{'x' * 500}\n"
+    text = f"source,target,port,user\na,b,007, =cmd \na,c,-,\nb,c,22.0,{'x' * 500}\n"
     assert context(text, context="port,4") == [
         {"port": "007", "user": "=cmd"},
         {},

@@ -39,7 +39,9 @@ class ContextTexts:
         for place, (name, column) in enumerate(columns.items()):
             if column is not None:
                 cells, positions = factorize(column.text())
-                values = cells.str.strip_chars().str.head(_LONGEST_VALUE)
+                # pandas writes port 443 as 443.0 once the column has a gap.
+                values = cells.str.strip_chars().str.replace(r"^(\d+)\.0+$", "$1")
+                values = values.str.head(_LONGEST_VALUE)
                 own = (name + "\n" + values).hash().alias("code")
                 self._keep(name, own, values, column.report)
                 codes[:, place] = own.to_numpy()[positions]
