@@ -12,7 +12,7 @@ from dynacd_stream.engine.pairs import Step
 from dynacd_stream.engine.state import Home, State
 from dynacd_stream.explanation.fitted import FittedNetwork
 from dynacd_stream.explanation.incidents import Notice, notice
-from dynacd_stream.explanation.reasons import find, reason
+from dynacd_stream.explanation.pair_notices import pair_notices
 from dynacd_stream.model.shards import edges_at
 from dynacd_stream.settings import Tuning
 
@@ -48,19 +48,6 @@ def replay(
 def _of_pairs(network: FittedNetwork, step: Step, tuning: Tuning) -> Iterator[Notice]:
     rows = np.flatnonzero(step.raised)
     scores, pairs = step.scores.take(rows), step.history.pairs[rows]
-    by_q, by_misfit = rule.grounds(scores, step.state.progress.routine, tuning)
-    [newest] = network.weights_of(pairs, 1) or [None]
-    weights = newest.of_pairs(pairs) if newest else np.full(len(rows), np.nan)
-    for place, facts in enumerate(find(network, pairs, scores)):
-        yield Notice(
-            kind="q" if by_q[place] >= by_misfit[place] else "misfit",
-            signal=None,
-            source=network.names[facts.source],
-            target=network.names[facts.target],
-            snapshot=network.labels[-1],
-            score=float(max(by_q[place], by_misfit[place])),
-            priority="high" if rows.item(place) in step.high else "low",
-            reason=reason(network, facts),
-            partners=(),
-            weight=None if np.isnan(weights[place]) else weights.item(place),
-        )
+    grounds = rule.grounds(scores, step.state.progress.routine, tuning)
+    is_high = [row in step.high for row in rows.tolist()]
+    return pair_notices(network, pairs, scores, grounds, is_high, network.labels[-1])

@@ -11,8 +11,8 @@ from dynacd_stream.detection import rule
 from dynacd_stream.detection.incidents import Incident
 from dynacd_stream.explanation.incidents import notice
 from dynacd_stream.explanation.links import links_of_findings, links_of_pairs
+from dynacd_stream.explanation.pair_notices import pair_notices
 from dynacd_stream.explanation.partner_groups import partner_groups
-from dynacd_stream.explanation.reasons import find, reason
 from dynacd_stream.monitor.draft import Draft
 from dynacd_stream.monitor.labelling import labelled, labels_in_force
 from dynacd_stream.monitor.replay import Move
@@ -66,31 +66,23 @@ class Raising:
         step, label = self._move.step, self._move.label
         rows = np.flatnonzero(step.raised | step.baseline)
         scores, pairs = step.scores.take(rows), step.history.pairs[rows]
-        by_q, by_misfit = rule.grounds(scores, step.state.progress.routine, self._tuning)
-        [newest] = step.state.weights_of(pairs, 1) or [None]
-        weights = newest.of_pairs(pairs) if newest else np.full(len(rows), np.nan)
+        grounds = rule.grounds(scores, step.state.progress.routine, self._tuning)
+        is_high = [row in step.high for row in rows.tolist()]
+        notices = pair_notices(self._fitted, pairs, scores, grounds, is_high, label, self._table)
         links = links_of_pairs(self._fitted, pairs)
-        for place, facts in enumerate(find(self._fitted, pairs, scores)):
+        for place, told in enumerate(notices):
             row = rows.item(place)
-            source, target = self._names[facts.source], self._names[facts.target]
             parent = step.parents.get(row)
             alert = Alert(
-                id=alert_id(self._network, label, *sorted([source, target])),
+                id=alert_id(self._network, label, *sorted(map(str, [told.source, told.target]))),
                 network=self._network,
-                kind="q" if by_q[place] >= by_misfit[place] else "misfit",
-                source=source,
-                target=target,
-                snapshot=label,
-                score=float(max(by_q[place], by_misfit[place])),
                 state="firing" if step.raised[row] else "baseline",
-                reason=reason(self._fitted, facts, self._table),
-                q=facts.scores["q"],
-                misfit=facts.scores["misfit"],
+                q=scores.q.item(place),
+                misfit=scores.misfit.item(place),
                 raised_at=self._draft.now,
-                priority="high" if row in step.high else "low",
                 parent=parent and self._id_of(parent),
-                weight=None if np.isnan(weights[place]) else weights.item(place),
                 links=links[place],
+                **told._asdict(),
             )
             yield alert, step.pairs.item(row)
 

@@ -8,6 +8,7 @@ import polars as pl
 import pytest
 from click.testing import CliRunner
 from distributed import Client
+from matplotlib.figure import Figure
 from sklearn.base import clone
 
 from dynacd_stream import DynACD, DynacdError, InputError, Monitor, Snapshot, __version__
@@ -77,6 +78,8 @@ def test_the_estimator_gives_the_local_scores(cluster):
         assert_same_fit(there, here)
         assert there.pairs("misfit", limit=3) == rounded(here.pairs("misfit")[:3])
         assert there.explain("n0", "n1").reason == here.explain("n0", "n1").reason
+        assert [a.reason for a in there.alerts()] == [a.reason for a in here.alerts()] != []
+        assert there.plot("network", Figure().subplots()).collections[0].get_segments()
         edges = [("n0", "n1"), ("n1", "n0"), ("n2", "n77")]
         np.testing.assert_allclose(there.predict_links(edges), here.predict_links(edges), atol=1e-6)
         pickled = pickle.dumps(there)
