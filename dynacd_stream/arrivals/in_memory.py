@@ -77,6 +77,10 @@ def _convert(label: str, item: Any, options: ReadOptions) -> list[Graph]:
         raise InputError(f"snapshot {label} is {type(item).__name__}, which holds no edges")
     if (table := table_of(rows := list(item), options)) is not None:
         return _from_table(label, table, options)
+    if options.rename or options.bipartite:
+        pairs = [ends_of(row, f"snapshot {label}") for row in rows]
+        snapshot = Snapshot.from_edges(label, pairs, bipartite=bool(options.bipartite))
+        return [_from_snapshot(snapshot.renamed(options.rename))]
     return [_from_edges(label, rows)]
 
 
@@ -145,7 +149,8 @@ def _from_table(label: str, table: Any, options: ReadOptions) -> list[Graph]:
     for note in reading.notes:
         _log.info("the data frame: %s", note)
     graphs, facts = list(map(_from_snapshot, reading.snapshots)), reading.describe()
-    if {facts.get("source"), facts.get("target")} <= _integer_columns(table):
+    is_as_given = not (options.rename or options.bipartite)
+    if is_as_given and {facts.get("source"), facts.get("target")} <= _integer_columns(table):
         graphs = [graph._replace(names=[int(str(n)) for n in graph.names]) for graph in graphs]
     if len(graphs) == 1 and graphs[0].label.startswith("table-"):
         return [graphs[0]._replace(label=label)]

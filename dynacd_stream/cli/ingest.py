@@ -109,6 +109,9 @@ class _Run:
     def tell_of(self, batch: "Batch") -> None:
         from dynacd_stream.readers.reading import SUGGESTED
 
+        if batch.snapshots and not (self.outcomes or self._backfilled) and self._has_history():
+            stored = self._monitor.checkpoint()
+            self._recurrence.follow(stored.labels, stored.names)
         for note in filter(None, [*batch.notes, self._recurrence.note_after(batch.snapshots)]):
             say(note)
         for reading in batch.readings.values():
@@ -153,14 +156,20 @@ class _Run:
     def report_refusals(self) -> None:
         """A mistyped path, or a first try at the flags, is no trouble with a feed."""
         dumps = [(f, cause) for f, cause in self.refused.items() if _is_a_dump(f)]
-        if not dumps or self._backfilled:
+        if not dumps or self._backfilled or not self._has_history():
             return
         settings = self._monitor.settings
         with suppress(DynacdError):
             # The newest comes first, as the one alert for them all quotes it.
-            for file, cause in reversed(dumps if self._monitor.snapshots() else []):
+            for file, cause in reversed(dumps):
                 label = label_of_path(file.dated_by, settings.date_order, settings.merge)
                 self._monitor.report_refusal(settings.label or label, cause)
+
+    def _has_history(self) -> bool:
+        try:
+            return bool(self._monitor.snapshots())
+        except DynacdError:
+            return False
 
     def _tell_of_failure(self, message: str, _: BaseException) -> None:
         self.has_failed = True

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 Command = TypeVar("Command", bound=Callable[..., Any])
 
 _SPELLINGS = {
+    "bipartite": ["--bipartite/--no-bipartite"],
     "directed": ["--directed/--undirected"],
     "header": ["--header/--no-header"],
     "merge": ["--merge/--no-merge"],
@@ -132,9 +133,12 @@ def read_snapshots(paths: Sequence[Path], options: ReadOptions) -> Iterator["Sna
     """Read files and folders in order, passing on what the reader has to say of each file."""
     from dynacd_stream.arrivals.batches import snapshots_from
     from dynacd_stream.arrivals.files import files_in
+    from dynacd_stream.readers.values.recurrence import Recurrence
 
-    patterns, ignored = settings_from().current.ignore, 0
+    patterns, ignored, recurrence = settings_from().current.ignore, 0, Recurrence()
     for batch in snapshots_from(files_in(paths), options, say):
+        if note := recurrence.note_after(batch):
+            say(note)
         for snapshot in batch:
             kept, rows = snapshot.ignoring(patterns)
             ignored += int(rows.sum())

@@ -81,6 +81,10 @@ class ReducedSnapshot(Snapshot):
         firsts = (next(part.blocks()) for part in self.rows if part.size)
         return any(rows.seconds is not None or rows.context is not None for rows in firsts)
 
+    def _with_ends_of(self, original: Snapshot, codes: NDArray[np.int32]) -> Self:
+        rows = tuple(part.renumbered(np.arange(len(codes)), codes) for part in parts_of(original))
+        return replace(super()._with_ends_of(original, codes), rows=rows)
+
     def _with_loops_at(self, nodes: Mask) -> Self:
         def change(rows: Rows) -> Rows:
             source, target = as_loops(rows.source, rows.target, nodes)

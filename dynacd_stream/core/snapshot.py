@@ -1,7 +1,7 @@
 """One dump of a network, as the readers hand it on."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import TYPE_CHECKING, Self
 
@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from dynacd_stream.core.errors import InputError
 from dynacd_stream.core.patterns import Patterns
+from dynacd_stream.core.renaming import LEFT, RIGHT, renamed
 
 if TYPE_CHECKING:
     import polars as pl
@@ -39,6 +40,7 @@ class Snapshot:
         files: Where it was read from.
         context: For each edge, a code for each context column.
         context_texts: The `column` and `value` that each `code` stands for. Other codes are blanks.
+        renaming, as_read: The rules that rewrote its names, and the snapshot as it was before.
     """
 
     label: str
@@ -55,6 +57,8 @@ class Snapshot:
     files: tuple[str, ...] = ()
     context: ContextCodes | None = None
     context_texts: "pl.DataFrame | None" = None
+    renaming: tuple[str, ...] = ()
+    as_read: "Snapshot | None" = field(default=None, repr=False)
 
     @property
     def adds_up(self) -> bool:
@@ -68,6 +72,30 @@ class Snapshot:
 
     def as_part(self, *, partial: bool = True) -> Self:
         return replace(self, parts=self.parts or (len(self.source),), partial=partial)
+
+    def renamed(self, rules: tuple[str, ...]) -> Self:
+        """With these rules, in place of any others, applied to the names as they were read.
+
+        Every row keeps its place. One whose ends merge, or that loses a name, is a self-loop.
+        """
+        if rules == self.renaming:
+            return self
+        original = self.as_read or self
+        numbers: dict[str, int] = {}
+        names = renamed(original.names, rules) if rules else original.names
+        codes = np.array([numbers.setdefault(name, len(numbers)) for name in names], np.int32)
+        result = replace(
+            self._with_ends_of(original, codes),
+            names=list(numbers),
+            renaming=rules,
+            as_read=original if rules else None,
+        )
+        if "" not in numbers:
+            return result
+        return result._with_loops_at(np.arange(len(numbers)) == numbers[""])
+
+    def _with_ends_of(self, original: "Snapshot", codes: NDArray[np.int32]) -> Self:
+        return replace(self, source=codes[original.source], target=codes[original.target])
 
     def ignoring(self, patterns: Sequence[str]) -> tuple[Self, NDArray[np.bool_]]:
         """Without the edges of the nodes that match, and which rows those were.
@@ -93,9 +121,16 @@ class Snapshot:
 
     @classmethod
     def from_edges(
-        cls, label: str, edges: Iterable[tuple[object, object]], *, directed: bool | None = None
+        cls,
+        label: str,
+        edges: Iterable[tuple[object, object]],
+        *,
+        directed: bool | None = None,
+        bipartite: bool = False,
     ) -> Self:
         """Build a snapshot from (source, target) pairs; names become text."""
+        if bipartite:
+            edges = ((f"{LEFT}{source}", f"{RIGHT}{target}") for source, target in edges)
         positions: dict[str, int] = {}
         ends = [
             positions.setdefault(str(name), len(positions))

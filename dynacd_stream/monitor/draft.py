@@ -70,9 +70,11 @@ class Draft:
     def add(self, snapshot: Snapshot, *, replace: bool, patient: bool) -> tuple[Verdict, Entry]:
         """With `patient`, a snapshot in parts waits for more of them even if it looks complete."""
         check_text([snapshot.label], "a snapshot's label")
-        stored, directed = self.catalogue.find(snapshot.label), self._direction(snapshot)
+        stored = self.catalogue.find(snapshot.label)
         kept = stored if stored and stored.state != "retracted" and not replace else None
-        # Use the `ignore` patterns that it was stored with, so that a repeat is still recognised.
+        # Use the `rename` and `ignore` that it was stored with, so that a repeat is recognised.
+        renaming = kept.renaming if kept else snapshot.renaming or self.settings.rename
+        directed = self._direction(snapshot := snapshot.renamed(renaming))
         ignoring = kept.ignoring if kept else self.settings.ignore
         snapshot, ignored = snapshot.ignoring(ignoring)
         ids, new_nodes = self.naming.ids_of(snapshot)
@@ -93,7 +95,7 @@ class Draft:
         own_loops = int(((snapshot.source == snapshot.target) & ~ignored).sum())
         entry = self._entry_for(snapshot, rows, stored, patient=patient)
         entry = entry._replace(ignoring=ignoring, n_ignored=max(rows.loops - own_loops, 0))
-        entry = self._put(_with_origins(entry, snapshot, extended))
+        entry = self._put(_with_origins(entry._replace(renaming=renaming), snapshot, extended))
         weights = None if rows.weights is None else codec.encode_weights(rows.weights)
         self.contents[entry.id] = Content(codec.encode_edges(rows.edges), weights, rows.runs)
         self.new_details[entry.id] = rows.details

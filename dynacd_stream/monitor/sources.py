@@ -96,7 +96,10 @@ def _from_rows(rows: list[Any], options: ReadOptions) -> list[Snapshot]:
         is_pair = _is_row(edge) and len(edge) == 2 and not isinstance(edge, Mapping)
         if not is_pair or edge[0] is None or edge[1] is None:
             raise InputError(f"edge {number} is not a (source, target) pair: {edge!r:.60}")
-    return _labelled(Snapshot.from_edges("", rows, directed=options.directed), options)
+    edges = Snapshot.from_edges(
+        "", rows, directed=options.directed, bipartite=bool(options.bipartite)
+    )
+    return _labelled(edges, options)
 
 
 def _from_graph(item: Any, options: ReadOptions) -> list[Snapshot]:

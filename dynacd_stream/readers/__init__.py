@@ -20,7 +20,7 @@ import polars as pl
 from dynacd_stream.core.labels import order_key
 from dynacd_stream.core.paths import dating_part, place_of
 from dynacd_stream.core.periods import Period
-from dynacd_stream.core.reduced import count_rows
+from dynacd_stream.core.reduced import count_rows, parts_of
 from dynacd_stream.core.snapshot import Snapshot
 from dynacd_stream.core.text import counted
 from dynacd_stream.readers import limits
@@ -84,7 +84,8 @@ def read_table(frame: Any, options: ReadOptions = _DEFAULTS) -> Reading:
     report = Report("the data frame", unit="row", nameless="table")
     with _refusing(report):
         snapshots = snapshots_of(iter([structured.frame_table(frame, report)]), options, report)
-    return Reading(_as_parts(snapshots, options), list(map(str, report.notes)), _facts(report))
+    notes = list(map(str, report.notes))
+    return _renamed(Reading(_as_parts(snapshots, options), notes, _facts(report)), options)
 
 
 def read_blocks(
@@ -97,7 +98,18 @@ def read_blocks(
     report = Report(name, unit="row", period=(period.label(start), start))
     with _refusing(report):
         snapshots = snapshots_of(structured.block_tables(blocks, options, report), options, report)
-    return Reading(snapshots, list(map(str, report.notes)), _facts(report))
+    return _renamed(Reading(snapshots, list(map(str, report.notes)), _facts(report)), options)
+
+
+def _renamed(reading: Reading, options: ReadOptions) -> Reading:
+    """The last step, so that the store can undo it for a dump that it has under other rules."""
+    if not options.rename:
+        return reading
+    snapshots, notes = [each.renamed(options.rename) for each in reading.snapshots], reading.notes
+    blocks = (rows for each in snapshots for part in parts_of(each) for rows in part.blocks())
+    if lost := sum(int((rows.source == rows.target).sum()) for rows in blocks):
+        notes = [*notes, f"{counted(lost, 'row')} left out: a self-loop, or no name, once renamed"]
+    return replace(reading, snapshots=snapshots, notes=notes)
 
 
 def _as_parts(
@@ -129,7 +141,8 @@ def _read_stream(
     snapshots, inner = files[0]
     reading = Reading(snapshots, list(map(str, inner.notes)), _facts(inner))
     reading = _join(files, options, report) if len(files) > 1 else reading
-    return replace(reading, snapshots=_as_parts(reading.snapshots, options, report.folder))
+    parts = _as_parts(reading.snapshots, options, report.folder)
+    return _renamed(replace(reading, snapshots=parts), options)
 
 
 def _tables(content: ByteStream, options: ReadOptions, report: Report) -> Iterator[Table]:
@@ -137,7 +150,7 @@ def _tables(content: ByteStream, options: ReadOptions, report: Report) -> Iterat
         return structured.parquet_tables(content, options, report)
     later = blocks.text_blocks(content, options, report)
     if json_text.is_json((first := next(later)).data):
-        return json_text.json_tables(first, later, report)
+        return json_text.json_tables(first, later, options, report)
     return delimited_tables(chain(iter([first]), later), options, report)
 
 

@@ -3,6 +3,7 @@
 import shlex
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from ipaddress import ip_address
 
 import numpy as np
 import polars as pl
@@ -128,6 +129,8 @@ class Column:
         values = self.values
         if values.dtype.is_nested() or values.dtype == pl.Object:
             raise self.report.error(f"{self.title} holds lists or objects, not plain values")
+        if values.dtype == pl.Binary:
+            return self._bytes_as_text()
         if values.dtype.is_float():
             values = values.fill_nan(None)
             whole = values.cast(pl.Int64, strict=False)
@@ -135,6 +138,24 @@ class Column:
                 (whole == values).fill_null(False), values.cast(pl.String)
             )
         return values if values.dtype == pl.String else values.cast(pl.String)
+
+    def _bytes_as_text(self) -> pl.Series:
+        """Databases export both text and packed IP addresses as bytes."""
+        distinct = self.values.drop_nulls().unique().to_list()
+        texts = [value.rstrip(b"\0").decode(errors="replace") for value in distinct]
+        odd = [
+            v for v, t in zip(distinct, texts, strict=True) if "\ufffd" in t or not t.isprintable()
+        ]
+        if odd and all(len(value) in (4, 16) for value in distinct):
+            addresses = map(ip_address, distinct)
+            texts = [str(getattr(each, "ipv4_mapped", None) or each) for each in addresses]
+            note = f"the bytes in {self.title} were read as IP addresses"
+            self.report.notes += [] if note in self.report.notes else [note]
+        elif odd:
+            cause = "which is neither text nor an IP address: export this column as text"
+            self.refuse(self.values == pl.Series(odd[:1]), cause)
+        known = pl.Series(distinct, dtype=pl.Binary)
+        return self.values.replace_strict(known, texts, default=None, return_dtype=pl.String)
 
 
 def _mask(rows: Mask | pl.Series) -> Mask:

@@ -47,6 +47,8 @@ DATE = re.compile(
     r"([T :].*|[-_]\d\d?:\d\d.*)?",
     re.IGNORECASE,
 )
+# Milliseconds since 1970 in UTC, as Windows PowerShell writes them in JSON.
+DOT_NET_TIME = re.compile(r"^\\?/Date\((-?\d+)(?:[-+]\d{4})?\)\\?/$")
 ADDRESS = re.compile(
     r"(\d{1,3}\.){3}\d{1,3}|(?=.*::|(.*?:){5})[\da-f:.]+|[^@\s]+@[^@\s]+", re.IGNORECASE
 )
@@ -111,6 +113,17 @@ def any_ends(header: Sequence[str]) -> tuple[list[int], list[int]]:
     return [p for p, k in keys if k in _ANY_SOURCE], [p for p, k in keys if k in _ANY_TARGET]
 
 
+def named_pairs(header: Sequence[str]) -> list[tuple[int, int]]:
+    """Each source with the target that is named in the same way, as sender_ip and receiver_ip."""
+    keys = list(enumerate(map(key, header)))
+    return [
+        (source, target)
+        for sources, targets in _QUALIFIED
+        for source in [position for position, name in keys if name in sources][:1]
+        for target in [position for position, name in keys if name in targets][:1]
+    ]
+
+
 def is_numbered_after_index(row: Sequence[str]) -> bool:
     """Whether this is the header that pandas writes for columns that were never named."""
     names = list(filter(None, row))
@@ -129,7 +142,7 @@ def names_both_ends(row: Sequence[str], options: ReadOptions, *, first: bool) ->
 
 def are_moments(values: Sequence[str]) -> bool:
     """Whether these can hardly be anything but dates or Unix times."""
-    return mostly(values, UNIX_TIME, DATE)
+    return mostly(values, UNIX_TIME, DATE, DOT_NET_TIME)
 
 
 def is_unset(value: str) -> bool:

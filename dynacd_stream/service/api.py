@@ -166,7 +166,7 @@ def _ingest(
     worker: Worker, body: BinaryIO, query: api_schemas.Upload
 ) -> tuple[dict[str, Any], str]:
     """What was stored, and why anything was refused."""
-    given = query.model_dump(include=set(ReadOptions.model_fields), exclude_none=True)
+    given = query.model_dump(include=set(ReadOptions.model_fields), exclude_defaults=True)
     options = worker.monitor.settings.reading.model_copy(update=given)
     path, origin, ingestion = (
         PurePath(query.name or ""),

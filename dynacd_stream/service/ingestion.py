@@ -13,6 +13,7 @@ from dynacd_stream.core.log import Log
 from dynacd_stream.core.snapshot import Snapshot
 from dynacd_stream.monitor import Monitor, Outcome, pulling
 from dynacd_stream.monitor.outcome import Refusal
+from dynacd_stream.readers.values.recurrence import Recurrence
 from dynacd_stream.service.metrics import Metrics
 from dynacd_stream.store.snapshots import Entry
 
@@ -30,6 +31,7 @@ class Ingestion:
     def __init__(self, monitor: Monitor, metrics: Metrics, on_change: Callable[[], None]) -> None:
         self._monitor, self._metrics, self._on_change = monitor, metrics, on_change
         self._log, self.has_failed = Log(network=monitor.network), False
+        self._recurrence = Recurrence()
         monitor.on_failure = self.report_failure
 
     def awaited(self) -> Entry | None:
@@ -46,7 +48,7 @@ class Ingestion:
         patient: bool = True,
     ) -> Receipt:
         """A refused snapshot does not stop the others in its dump."""
-        for note in notes:
+        for note in filter(None, [*notes, self._recurrence.note_after(snapshots)]):
             self._log.info("reader_note", note)
         receipt = Receipt([], [])
         for result in self._monitor.take(snapshots, replacing=replacing, patient=patient):

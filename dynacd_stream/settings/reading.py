@@ -8,6 +8,7 @@ from typing import Any, Literal
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 from dynacd_stream.core.periods import Period, time_zone
+from dynacd_stream.core.renaming import parse_rule
 
 DELIMITERS = {"comma": ",", "tab": "\t", "semicolon": ";", "pipe": "|", "space": " "}
 MAX_ROWS, MAX_UNPACKED_MB = 50_000_000, 2048
@@ -80,11 +81,20 @@ class FormatOptions(BaseModel):
     split: str | None = Field(
         default=None,
         min_length=1,
-        description="Separator of several names in one cell, such as ';'; 'none' to keep it whole.",
+        description="Separator of several names in a cell, as ';' or '\\n'; 'none' keeps it whole.",
     )
     missing: str | None = Field(
         default=None,
         description="Names that stand for no node, such as NULL,N/A. Their rows are left out.",
+    )
+    records: str | None = Field(
+        default=None, description="Path to the list of rows in a JSON document, such as hits.hits."
+    )
+    rename: tuple[str, ...] = Field(
+        default=(), description="REGEX=REPLACEMENT that rewrites node names; repeat it for each."
+    )
+    bipartite: bool | None = Field(
+        default=None, description="A source and a target with the same name are two nodes."
     )
     merge: bool | None = Field(
         default=None, description="Files that share a label are parts of one snapshot."
@@ -95,6 +105,19 @@ class FormatOptions(BaseModel):
     def _as_one_text(cls, given: Any) -> Any:
         """A file or a program may give a list."""
         return (",".join(map(str, given)) if isinstance(given, list | tuple) else given) or None
+
+    @field_validator("rename", mode="before")
+    @classmethod
+    def _one_to_a_line(cls, given: Any) -> Any:
+        """A variable has no other way to give several, as a pattern may hold a comma."""
+        return given.splitlines() if isinstance(given, str) else given or ()
+
+    @field_validator("rename")
+    @classmethod
+    def _usable_rules(cls, rules: tuple[str, ...]) -> tuple[str, ...]:
+        for rule in rules:
+            parse_rule(rule)
+        return rules
 
     @field_validator("time_format")
     @classmethod

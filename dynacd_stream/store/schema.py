@@ -159,6 +159,7 @@ snapshots = Table(
     Column("n_parts", Integer),
     Column("files", Names),
     Column("ignoring", Names),
+    Column("renaming", Names),
     Column("n_ignored", BigInteger, nullable=False, server_default="0"),
     Column("details_digest", Text),
     # The moment that the label names, if it is a date. Only the views read it.

@@ -27,6 +27,7 @@ class Entry(NamedTuple):
         n_parts: How many files it was added up from; None for a whole dump or a log's period.
         files: The first of the files that it was read from.
         ignoring, n_ignored: The patterns in force when it came, and the rows that they left out.
+        renaming: The rules of `rename` that were in force when it came.
         details_digest: Of its edges' times and context; None if its rows had neither.
     """
 
@@ -48,6 +49,7 @@ class Entry(NamedTuple):
     files: tuple[str, ...] = ()
     ignoring: tuple[str, ...] = ()
     n_ignored: int = 0
+    renaming: tuple[str, ...] = ()
     details_digest: str | None = None
 
     @property

@@ -15,6 +15,7 @@ def upgrade() -> None:
     keep_the_details_of_edges()
     keep_what_the_views_need()
     add_bookmarks()
+    op.add_column("snapshots", sa.Column("renaming", sa.Text))
     # Last, as SQLite cannot rebuild a table that a view reads.
     create_the_views()
 

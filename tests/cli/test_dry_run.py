@@ -32,4 +32,9 @@ def test_names_that_never_recur_are_pointed_out_once(dynacd, tmp_path):
         rows = (f"web-{i % 5}-{n}f{i}e,db\n" for i in range(40))
         (tmp_path / f"2024-03-0{n}.csv").write_text("src,dst\n" + "".join(rows))
     assert dynacd("ingest", ".", "--dry-run").stdout.count("names hardly ever recur") == 1
-    assert dynacd("ingest", *tmp_path.glob("*.csv")).stderr.count("--rename 'REGEX='") == 1
+    *first, last = sorted(tmp_path.glob("*.csv"))
+    assert dynacd("fit", *first, "-k", 2).stderr.count("--rename 'REGEX='") == 1
+    assert dynacd("ingest", *first).stderr.count("--rename 'REGEX='") == 1
+    assert dynacd("ingest", last).stderr.count("--rename 'REGEX='") == 1
+    renamed = dynacd("--network", "other", "ingest", *first, "--rename", r"-\d+f(\d+)e$=-$1")
+    assert "hardly ever" not in renamed.stderr

@@ -1,3 +1,7 @@
+import os
+import subprocess
+import sys
+
 from click.testing import CliRunner
 
 from dynacd_stream import Monitor
@@ -21,3 +25,13 @@ def test_names_stay_text_in_every_table_and_header(sqlite_url):
         lines = shown("explain", NAMES[0], other).stdout.splitlines()
         [header] = [line for line in lines if line.startswith("snapshot")]
         assert f"{NAMES[0]} → {other}" in header
+
+
+def test_accents_are_written_as_utf8_under_the_c_locale(sqlite_url, tmp_path):
+    with Monitor(sqlite_url, n_communities=1) as monitor:
+        monitor.ingest([("Zoë", "bob")])
+    (config := tmp_path / "dynacd.toml").write_text('node_labels = ""\n')
+    flags = "--db", sqlite_url, "--config", config, "pairs", "--format", "csv"
+    narrow = os.environ | {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    shown = subprocess.check_output([sys.executable, "-m", "dynacd_stream", *flags], env=narrow)
+    assert "Zoë,bob".encode() in shown

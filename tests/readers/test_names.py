@@ -68,7 +68,9 @@ def test_a_list_may_first_come_late_among_single_names():
 
 
 def test_what_is_no_list_of_names_is_refused():
-    assert "line 1: column 'to' holds" in refusal(records({"from": "a", "to": [{"name": "b"}]}))
+    assert "line 1: column 'to' holds" in refusal(
+        records(*[{"from": "a", "to": [{"n": "b"}, "c"]}] * 2)
+    )
     assert "a list too" in refusal(records({"from": [0, 1], "to": [1, 2]}))
 
 

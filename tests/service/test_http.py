@@ -56,6 +56,15 @@ def post(client, body=DUMP, headers=BEARER, **parameters):
     return client.post(SNAPSHOTS, content=body, params=parameters, headers=headers)
 
 
+def test_a_post_takes_records_and_several_rules_for_names(serve):
+    client, rows = serve(), [{"from": "A:1", "to": "1"}, {"from": "1", "to": "1"}]
+    options = {"records": "rows", "rename": [r":\d+$=", "A=a"], "bipartite": True}
+    assert post(client, json.dumps({"rows": rows, "errors": [{}]}), **options).is_success
+    nodes = {row["node"] for row in client.get("/api/v1/nodes").json()}
+    assert nodes == {"left:a", "left:1", "right:1"}
+    assert post(client, rename="(=").status_code == 422
+
+
 def test_posted_dumps_raise_alerts_that_can_be_read_back(serve, db_url, capsys):
     client, raised = serve(db_url), []
     for number, edges in enumerate(edge_lists()):

@@ -50,6 +50,22 @@ def find_ends(finder: Finder) -> tuple[int, int]:
     return source, target
 
 
+def note_other_ends(finder: Finder, source: int, target: int) -> None:
+    """A mail log names both the people and the relays, and either could be the network."""
+    table = finder.table
+    pairs = [
+        (Profile.of(table, one), Profile.of(table, other))
+        for one, other in vocabulary.named_pairs(finder.header)
+        if not {one, other} & finder.taken
+    ]
+    if others := [pair for pair in pairs if pair[0].values and pair[1].values][:2]:
+        chosen = Profile.of(table, source), Profile.of(table, target)
+        readings = [f"{_flags(table, p)} gives {_first_edges(table, p)}" for p in (chosen, *others)]
+        finder.report.notes.append(
+            f"the ends can be read in several ways, and the first is used: {'; '.join(readings)}"
+        )
+
+
 def _check_named(finder: Finder, ends: Pair) -> None:
     """Refuse columns with the usual names when others, named so too, suit the rows better."""
     rivals = vocabulary.any_ends(finder.header)

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, field
 
 from dynacd_stream.readers import vocabulary
-from dynacd_stream.readers.columns.ends import find_ends
+from dynacd_stream.readers.columns.ends import find_ends, note_other_ends
 from dynacd_stream.readers.columns.finder import Finder
 from dynacd_stream.readers.columns.time_columns import find_times, take_formatted
 from dynacd_stream.readers.flow_logs import ZEEK, FlowLog, flow_log
@@ -25,6 +25,7 @@ class Roles:
         direction: Gephi's Type column.
         wide: Each snapshot's label and weight column, in the wide format.
         flow_log: The network log that these columns come from.
+        flow_ends: Where a row has these, they take the place of its source and target.
         counts_bytes: The weight is a flow's size, so 0 is an edge too.
         context: By name. None is a key that this JSON file does not have.
     """
@@ -37,6 +38,7 @@ class Roles:
     direction: list[int] = field(default_factory=list)
     wide: dict[str, int] = field(default_factory=dict)
     flow_log: FlowLog | None = None
+    flow_ends: list[int] = field(default_factory=list)
     counts_bytes: bool = False
     context: dict[str, int | None] = field(default_factory=dict)
 
@@ -47,7 +49,9 @@ class Roles:
         return {role: positions for role, positions in roles.items() if positions}
 
     def used(self) -> list[int]:
-        return sorted({*self.direction, *self.wide.values()}.union(*self.shown().values()))
+        return sorted(
+            {*self.direction, *self.flow_ends, *self.wide.values()}.union(*self.shown().values())
+        )
 
 
 def find_roles(table: Table, options: ReadOptions, report: Report) -> Roles:
@@ -66,6 +70,13 @@ def find_roles(table: Table, options: ReadOptions, report: Report) -> Roles:
     ends = finder.keys[roles.source], finder.keys[roles.target]
     if log and (log.ends == ends or options.period):
         roles.flow_log = log
+    if not finder.chosen.keys() & {"source", "target"}:
+        # Suricata's src_ip is that of one packet, which may be a reply. The flow's is the caller.
+        flow_ends = [position for end in ends for position in finder.free(f"flow{end}")]
+        roles.flow_ends = flow_ends if len(flow_ends) == 2 else []
+        finder.taken.update(roles.flow_ends)
+        if not (log and log.ends == ends):
+            note_other_ends(finder, roles.source, roles.target)
     # Zeek's own `count`, `period` or `date` say something about one event, not about the network.
     is_fixed = log is ZEEK and {ZEEK.time, "uid"} <= set(finder.keys)
 

@@ -11,11 +11,13 @@ from typing import Any
 import polars as pl
 
 from dynacd_stream.readers import limits
+from dynacd_stream.readers.formats import json_documents
 from dynacd_stream.readers.formats.blocks import Block, row_blocks
 from dynacd_stream.readers.formats.last_row import CUT
 from dynacd_stream.readers.formats.structured import NESTING, flattened, lazy_table
 from dynacd_stream.readers.reading import Report, quoted
 from dynacd_stream.readers.table import PLACE, SAMPLE_ROWS, Table
+from dynacd_stream.settings import ReadOptions
 
 Record = dict[str, Any]
 Schema = dict[str, pl.DataType]
@@ -30,15 +32,17 @@ def is_json(data: bytes) -> bool:
     return bool(re.match(rb'\s*(\{\s*["}]|\[\s*[{\[\]])', data))
 
 
-def json_tables(first: Block, later: Iterator[Block], report: Report) -> Iterator[Table]:
-    """JSON Lines, an array of objects or pairs, or an object with one under "edges" or "links"."""
+def json_tables(
+    first: Block, later: Iterator[Block], options: ReadOptions, report: Report
+) -> Iterator[Table]:
+    """JSON Lines, or a document that is or holds an array of objects or pairs."""
     line = next(filter(None, map(bytes.strip, io.BytesIO(first.data))))
-    is_document = not line.startswith(b"{") or line == b"{" or line.endswith((b"[", b","))
+    is_document = not line.startswith(b"{") or line == b"{" or line.endswith((b"[", b",", b"{"))
     is_alone = len(first.data) - len(line) < 10
     blocks = chain(iter([first]), later)
     del first
-    if is_document or (is_alone and re.search(rb'"(edges|links)"\s*:\s*\[', line)):
-        yield from _document(blocks, report)
+    if is_document or options.records or (is_alone and json_documents.holds_rows(line, options)):
+        yield from _document(blocks, options, report)
         return
     for data, above, is_last in blocks:
         own = replace(report, above=above)
@@ -51,7 +55,7 @@ def json_tables(first: Block, later: Iterator[Block], report: Report) -> Iterato
             yield replace(_records("JSON Lines", data, own), is_first=not above, is_last=is_last)
 
 
-def _document(blocks: Iterable[Block], report: Report) -> Iterator[Table]:
+def _document(blocks: Iterable[Block], options: ReadOptions, report: Report) -> Iterator[Table]:
     data = b""
     for block in blocks:
         if len(data := data + block.data) > limits.JSON_DOCUMENT_BYTES:
@@ -64,16 +68,17 @@ def _document(blocks: Iterable[Block], report: Report) -> Iterator[Table]:
             f"over the limit of {limits.JSON_DOCUMENT_VALUES:,} values for one JSON document: "
             "write JSON Lines"
         )
-    try:
-        document = json.loads(data, parse_float=str, parse_int=str, parse_constant=lambda _: None)
-    except json.JSONDecodeError as error:
-        raise report.error(f"not valid JSON: {error.msg}", error.lineno) from None
-    records, directed, nodes = document, None, None
-    if isinstance(document, dict):
-        records, directed = document.get("edges", document.get("links")), document.get("directed")
-        nodes = document.get("nodes")
-    if not isinstance(records, list):
-        raise report.error('expected a list of edges, alone or under "edges" or "links"')
+    document, *pages = json_documents.parsed(data, report)
+    if pages and not (options.records or all(isinstance(p, list) for p in (document, *pages))):
+        raise report.error(
+            "holds several JSON documents: give the path to their rows with --records, or write "
+            "each row on one line, as jq -c does"
+        )
+    records = json_documents.rows_of(document, options, report)
+    for page in pages:
+        records += json_documents.rows_of(page, options, report)
+    wrapper = document if isinstance(document, dict) else {}
+    directed, nodes = wrapper.get("directed"), wrapper.get("nodes")
     report.unit = "record"
     if all(isinstance(record, list) for record in records):
         keys = [f"column_{position}" for position in range(max(map(len, records), default=0))]
@@ -195,8 +200,12 @@ def _text_schema(records: list[Record], depth: int) -> Schema:
     schema: Schema = {}
     for name, seen in values.items():
         objects = [value for value in seen if isinstance(value, dict)]
+        listed = (value if isinstance(value, list) else [value] for value in seen)
+        items = [item for own in listed for item in own if item is not None]
         if depth and any(objects) and len(objects) == len(seen):
             schema[name] = pl.Struct(_text_schema(objects, depth - 1))
+        elif depth and any(items) and all(isinstance(item, dict) for item in items):
+            schema[name] = pl.List(pl.Struct(_text_schema(items, depth - 1)))
         elif any(isinstance(value, list) for value in seen):
             schema[name] = pl.List(pl.String())
         else:
@@ -209,8 +218,9 @@ def _fitted(value: Any, kind: object) -> Any:
     if isinstance(kind, pl.Struct):
         fields = kind.fields if isinstance(value, dict) else []
         return {field.name: _fitted(value.get(field.name), field.dtype) for field in fields}
-    is_lone = isinstance(kind, pl.List) and not isinstance(value, list | None)
-    return [value] if is_lone else value
+    if not isinstance(kind, pl.List) or value is None:
+        return value
+    return [_fitted(item, kind.inner) for item in (value if isinstance(value, list) else [value])]
 
 
 def _as_lines(records: Iterable[Any]) -> bytes:

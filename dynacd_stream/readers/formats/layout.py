@@ -17,6 +17,10 @@ from dynacd_stream.settings import ReadOptions
 # On a tie the comma comes late, as it also turns up inside names and numbers.
 _DELIMITERS = ("\t", ";", "|", ",", " ")
 _TITLE_LINES = 30
+# A header may stand in a comment, which W3C and Exchange logs begin with "#Fields:".
+_BEFORE_NAMES = re.compile(r"^[#% \t]*(Fields:\s*)?")
+_OPENS_A_FIELD = re.compile(r'(^|[,;|\t])"([^"]|"")*+$')
+_CLOSES_A_FIELD = re.compile(r'(?P<text>([^"]|"")*+)"([,;|\t]|$)')
 
 SplitLines = dict[int, list[str]]
 
@@ -48,6 +52,7 @@ def find_layout(
 ) -> TextLayout | None:
     """The layout of `data`, which starts with `lines`; None if it has neither header nor rows."""
     delimiter = options.delimiter or (publisher and publisher.delimiter)
+    lines = lines if publisher else _whole_records(lines)
     content = {n: line for n, line in enumerate(lines) if not is_filler(line)}
     if hint := re.fullmatch(r'"?sep=([\t -!#-~])"?', content.get(0, "")):  # Excel's first line.
         delimiter = delimiter or hint[1]
@@ -120,6 +125,24 @@ def find_layout(
     if header and sample:
         _check_header_fits(header, sample, delimiter, top, report)
     return TextLayout(delimiter, header, width, start, sample, hash_names, quoting)
+
+
+def _whole_records(lines: list[str]) -> list[str]:
+    """A row whose quoted field runs over several lines moves onto its first. The rest are blank.
+
+    Only the field's first line is kept, as a tab in its free text would pass for the delimiter.
+    """
+    lines, opened = list(lines), None
+    for number, line in enumerate(lines):
+        if not line.count('"') % 2:
+            continue
+        if opened is not None and (last := _CLOSES_A_FIELD.match(line)):
+            whole = lines[opened] + line[last.end("text") :]
+            lines[opened : number + 1] = [whole, *[""] * (number - opened)]
+            opened = None
+        else:
+            opened = number if number and _OPENS_A_FIELD.search(line) else None
+    return lines
 
 
 def _header_or_edge(line: str, number: int, options: ReadOptions, report: Report) -> InputError:
@@ -199,7 +222,7 @@ def _known_header(
         if number >= len(lines):
             break
         for delimiter, rows in splits.items():
-            cells = rows.get(number) or split(lines[number].lstrip("#% \t"), delimiter)
+            cells = rows.get(number) or split(_BEFORE_NAMES.sub("", lines[number]), delimiter)
             first = number <= first_row
             if len(cells) < 2 or not vocabulary.names_both_ends(cells, options, first=first):
                 continue

@@ -20,6 +20,9 @@ _NOT_EDGE_LISTS = {
     r"<(!doctype html|html)": "a web page, so the download may have failed",
     r"<(\?xml|graphml|gexf)": "XML",
     r"%%MatrixMarket": "a Matrix Market file",
+    r'(#.*\n)*+[a-z_:][\w:]*\{\w+=".*\} [-+\dN]': (
+        "Prometheus's text format. Export the query's result from its API, as JSON"
+    ),
     r"\*(vertices|network)\b": "a Pajek file",
     r"(strict )?(di)?graph\b[^\n,;\[{]*+\s*+[\[{]": "a GML or DOT file",
 }

@@ -43,7 +43,7 @@ def snapshots_of(tables: Iterator[Table], options: ReadOptions, report: Report) 
     texts = ContextTexts()
     if table.is_last:
         rows = EdgeRows(table, roles, options, report)
-        suspects.note_lookalikes(rows.ends, rows.source)
+        suspects.note_doubtful_names(rows.ends, rows.source, options.rename)
         names, directed = rows.ends.names, rows.direction()
         if not rows.frame.is_empty():
             pieces = (wide_pieces if roles.wide else long_pieces)(rows, texts)

@@ -15,6 +15,8 @@ from dynacd_stream.readers.values.context import joined_texts
 
 def joined(given: Sequence[Snapshot]) -> Snapshot:
     """Their rows follow one another. One that is given twice is taken once."""
+    if len(given) > 1 and (rules := given[0].renaming):
+        return joined([part.renamed(()) for part in given]).renamed(rules)
     parts: list[Snapshot] = []
     for part in given:
         if not any(_are_the_same(part, other) for other in parts):

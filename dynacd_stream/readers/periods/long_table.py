@@ -72,7 +72,7 @@ class LongTable:
         if self._rejection and self._n_rejected > bad_times_allowed(self._n_timed):
             raise self._rejection
         report.facts["rows"] = f"{self._n_read:,}"
-        self._note_lookalikes()
+        self._note_doubtful_names()
         slots = self._slots(report) if self._blocks else []
         report.notes[:] = merged(report.notes)
 
@@ -127,12 +127,13 @@ class LongTable:
         self._first_places = first
         return numbers
 
-    def _note_lookalikes(self) -> None:
+    def _note_doubtful_names(self) -> None:
         """As if each name had one row, at the place where it first stood."""
         present = np.flatnonzero(self._first_places != _NOWHERE).astype(np.int32)
         places = pl.Series(self._first_places[present])
         ends = Ends(self._names, present, present)
-        suspects.note_lookalikes(ends, Column("", places, places, self._report))
+        column = Column("", places, places, self._report)
+        suspects.note_doubtful_names(ends, column, self._options.rename)
 
     def _aligned(self, table: Table) -> Table:
         """JSON and Zeek logs may gain columns on the way, but none that changes their meaning."""
@@ -145,7 +146,9 @@ class LongTable:
             self.outline = replace(outline, header=header, width=len(header))
             roles = find_roles(self.outline, self._options, self._report.aside())
             sizes = roles.weight if roles.counts_bytes else self.roles.weight
-            if roles != replace(self.roles, weight=sizes, context=roles.context):
+            if roles != replace(
+                self.roles, weight=sizes, context=roles.context, flow_ends=roles.flow_ends
+            ):
                 late = max({*roles.used()} ^ {*self.roles.used()}, default=outline.width)
                 raise self._report.error(
                     f"{table.title(late)} first appears far down, after many rows were read "

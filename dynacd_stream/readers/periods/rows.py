@@ -5,9 +5,11 @@ from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
+import polars as pl
 
 from dynacd_stream.core.arrays import Floats
 from dynacd_stream.core.errors import InputError
+from dynacd_stream.core.renaming import LEFT, RIGHT
 from dynacd_stream.core.snapshot import ContextCodes
 from dynacd_stream.readers import vocabulary
 from dynacd_stream.readers.columns.roles import Roles
@@ -17,16 +19,16 @@ from dynacd_stream.readers.formats import last_row
 from dynacd_stream.readers.periods import cutting
 from dynacd_stream.readers.periods.cutting import Cut
 from dynacd_stream.readers.reading import Report
-from dynacd_stream.readers.table import PLACE, Column, Mask, Rejected, Table
+from dynacd_stream.readers.table import PLACE, SAMPLE_ROWS, Column, Mask, Rejected, Table
 from dynacd_stream.readers.values import suspects
 from dynacd_stream.readers.values.context import ContextTexts
-from dynacd_stream.readers.values.nodes import check_names, number_nodes, tidy_name
+from dynacd_stream.readers.values.nodes import check_names, number_nodes, on_two_sides, tidy_name
 from dynacd_stream.readers.values.recipients import exploded, split_names
 from dynacd_stream.readers.values.times import Times, read_times
 from dynacd_stream.readers.values.weights import edge_rows, flow_sizes, read_weights
 from dynacd_stream.settings import ReadOptions
 
-_FEW_ROWS = 5
+_FEW_ROWS, _MANY_LOOPS = 5, 0.1
 
 
 Found = TypeVar("Found")
@@ -46,8 +48,10 @@ class EdgeRows:
         self.n_read, self.n_rejected = self.frame.height, 0
         self.rejection: InputError | None = None
         report.facts["rows"] = f"{self.n_read:,}"
+        if roles.flow_ends:
+            self._prefer_flow_ends()
         self.frame = exploded(self.frame, self.source, self.target)
-        self.ends = number_nodes(self.source, self.target, bipartite=table.bipartite)
+        self.ends = number_nodes(self.source, self.target)
         self.ends, origins = split_names(self.ends, options, self.source)
         if origins is not None:
             self.frame = self.frame[origins]
@@ -56,6 +60,14 @@ class EdgeRows:
         if self._stops_in(*roles.time) and last_row.has_cut_time(self.column(table.width - 1)):
             self._drop(self._last_row())
         suspects.note_placeholders(self.ends, self.source)
+        if table.is_first:
+            suspects.note_lone_names(self.ends, self.source, self.target)
+        self._names_as_written = self.ends.series
+        if table.bipartite if options.bipartite is None else options.bipartite:
+            self.ends = on_two_sides(self.ends)
+            report.facts["bipartite"] = f"the sides are named {LEFT}NAME and {RIGHT}NAME"
+            if options.bipartite is None:
+                report.notes.append(f"the network is bipartite, so {report.facts['bipartite']}")
 
     @property
     def source(self) -> Column:
@@ -111,7 +123,7 @@ class EdgeRows:
             weights = read_weights(columns[0], options, is_optional=options.min_weight is None)
             kept = edge_rows(columns[0], weights, options)
         if self._stops_in(self.roles.source, self.roles.target) and last_row.has_cut_name(
-            self.column(self.table.width - 1), self.ends.series, is_growing=is_growing
+            self.column(self.table.width - 1), self._names_as_written, is_growing=is_growing
         ):
             kept = kept & ~self._last_row()
         return weights, self.without_loops(kept)
@@ -123,8 +135,25 @@ class EdgeRows:
 
     def without_loops(self, kept: Mask) -> Mask:
         loops: Mask = kept & (self.ends.source == self.ends.target)
-        self.source.note(loops, "left out: self-loop")
+        is_doubtful = self.options.bipartite is None and self._may_be_bipartite(loops)
+        advice = "; if the two columns number different things, give --bipartite"
+        self.source.note(loops, "left out: self-loop" + (advice if is_doubtful else ""))
         return kept & ~loops
+
+    def _may_be_bipartite(self, loops: Mask) -> bool:
+        """Users and items that are each counted from 1 meet in what look like self-loops."""
+        names = self.ends.series.gather(self.ends.source[loops][:SAMPLE_ROWS])
+        if not names.str.contains(r"^\d+$").all():
+            return False
+        usual = [self.roles.source], [self.roles.target]
+        is_named_otherwise = self.table.header and vocabulary.usual_ends(self.table.header) != usual
+        return bool(is_named_otherwise) or loops.sum() > max(1, _MANY_LOOPS * len(loops))
+
+    def _prefer_flow_ends(self) -> None:
+        own, better = (self.roles.source, self.roles.target), self.roles.flow_ends
+        self.frame = self.frame.with_columns(
+            pl.coalesce(str(b), str(o)).alias(str(o)) for o, b in zip(own, better, strict=True)
+        )
 
     def _without_bad_times(self, attempt: Callable[[], Found]) -> Found:
         notes, total, table = self.report.notes, self.frame.height, self.table

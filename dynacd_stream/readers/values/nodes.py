@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
+from dynacd_stream.core.renaming import LEFT, RIGHT, renamed
 from dynacd_stream.readers import limits
 from dynacd_stream.readers.distinct import Codes, factorize
 from dynacd_stream.readers.table import Column, Mask
@@ -57,6 +58,12 @@ class Ends:
         rows: Mask = listed[self.source] | listed[self.target]
         return rows
 
+    def renamed(self, rules: tuple[str, ...]) -> "Ends":
+        if not rules:
+            return self
+        names, codes = factorize(pl.Series(renamed(self.names, rules), dtype=pl.String))
+        return Ends(names, codes[self.source], codes[self.target])
+
     def whose_name(self, test: Callable[[str], bool]) -> tuple[Mask, Mask]:
         """The rows whose source passes the test, and the rows whose target does."""
         passes = np.fromiter(map(test, self.names), dtype=bool)
@@ -68,13 +75,8 @@ def tidy_name(name: str) -> str:
     return unicodedata.normalize("NFC", name.strip(PADDING))
 
 
-def number_nodes(source: Column, target: Column, *, bipartite: bool) -> Ends:
-    if bipartite:
-        both = pl.concat(["left:" + source.text(), "right:" + target.text()])
-        source.report.notes.append(
-            "the network is bipartite, so its two sides are named left:1, ... and right:1, ..."
-        )
-    elif source.values.dtype == target.values.dtype and source.values.dtype.is_integer():
+def number_nodes(source: Column, target: Column) -> Ends:
+    if source.values.dtype == target.values.dtype and source.values.dtype.is_integer():
         both = pl.concat([source.values, target.values])
     else:
         both = pl.concat([source.text(), target.text()])
@@ -87,6 +89,14 @@ def number_nodes(source: Column, target: Column, *, bipartite: bool) -> Ends:
         names, merged = factorize(names)
         codes = merged[codes]
     return Ends(names, codes[: len(source.values)], codes[len(source.values) :])
+
+
+def on_two_sides(ends: Ends) -> Ends:
+    """A source and a target with one name become two nodes."""
+    sources, source = np.unique(ends.source, return_inverse=True)
+    targets, target = np.unique(ends.target, return_inverse=True)
+    names = pl.concat([LEFT + ends.series.gather(sources), RIGHT + ends.series.gather(targets)])
+    return Ends(names, source.astype(np.int32), (target + len(sources)).astype(np.int32))
 
 
 def check_names(ends: Ends, source: Column, target: Column) -> None:
@@ -106,4 +116,6 @@ def check_names(ends: Ends, source: Column, target: Column) -> None:
         refuse(lambda name: name.startswith('{"'), "which is an object and no name")
     if "\n" in letters:
         broken = np.logical_or(*ends.whose_name(lambda name: "\n" in name))
-        source.note(broken, "with a line break inside a name")
+        source.note(
+            broken, r"with a line break inside a name; --split '\n' gives an edge for each line"
+        )

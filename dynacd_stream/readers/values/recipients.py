@@ -14,6 +14,7 @@ from dynacd_stream.readers.table import Column
 from dynacd_stream.readers.values.nodes import Ends, tidy_name
 from dynacd_stream.settings.reading import DELIMITERS, ReadOptions
 
+_ESCAPES = {r"\n": "\n", r"\r\n": "\n", "newline": "\n", r"\t": "\t"}
 _ITEM = r"""'[^']*'|"(?:[^"\\]|\\.)*\""""
 _WRITTEN_LIST = re.compile(rf"\[\s*(({_ITEM})(?:,\s*|\s+|(?=\])))+\]")
 _ONE_MAILBOX = re.compile(r'(("[^"]*"|[^@"<])*<[^@\s]+@[^@\s]+>|[^@\s]+@[^@\s]+)')
@@ -42,7 +43,7 @@ def split_names(
     """The ends with one name in each, and the row that each came from; None if nothing changed."""
     if (split := options.split) and split.lower() == "none":
         return ends, None
-    mark = split and DELIMITERS.get(split.lower(), split)
+    mark = split and (DELIMITERS | _ESCAPES).get(split.lower(), split)
     candidates = [] if mark else ends.matching(r"[;,|]|^\[.*\]$|@.* .*@")
     if mark:
         pieces = {name: name.split(mark) for name in ends.names if mark in name}

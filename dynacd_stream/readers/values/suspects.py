@@ -11,7 +11,14 @@ from dynacd_stream.readers.values.nodes import Ends
 
 # These are also real names, and do harm only when they tie several rows together.
 _MAYBE_PLACEHOLDERS = ("NA", "null", "Null", "none", "NONE", "nil", "unknown", "Unknown", "UNKNOWN")
-_SLIGHT = r"[\s\u200b-\u200d\u2060\ufeff]+|\.0+$"
+_SLIGHT = r"[\s\u200b-\u200d\u2060\ufeff]+|\.0*$"
+_ROWS_OF_A_COLUMN, _MOST_KINDS = 5, 4
+_PORT, _PORT_BESIDE_IPV6 = r":\d+$=", r"^([^:]+|\[.+\]):\d+$=\1"
+# The host in a name with a port, and the rule that leaves only it. tcpdump writes the second.
+_WITH_PORTS = {
+    r"^(?:left:|right:)?([^:]+|\[.+\]):\d{1,5}$": _PORT,
+    r"^((?:\d{1,3}\.){3}\d{1,3})\.\d{1,5}$": r"^(\d+(\.\d+){3})\.\d+$=\1",
+}
 _END_WORDS = ("source", "target", "src", "dst")
 
 
@@ -27,10 +34,44 @@ def note_placeholders(ends: Ends, column: Column) -> None:
         )
 
 
-def note_lookalikes(ends: Ends, column: Column) -> None:
+def note_lone_names(ends: Ends, source: Column, target: Column) -> None:
+    """An export may write a list's type, or the like, where each row's name belongs."""
+    for column, codes in ((source, ends.source), (target, ends.target)):
+        if len(codes) >= _ROWS_OF_A_COLUMN and (codes == codes[0]).all():
+            column.report.notes.append(
+                f"{column.title} holds only {quoted(ends.series[int(codes[0])])}, so every edge "
+                "has that node: check the export, and --source and --target"
+            )
+
+
+def note_doubtful_names(ends: Ends, column: Column, rename: tuple[str, ...]) -> None:
+    """Those that remain once the rules of `rename` have been applied."""
+    ends = ends.renamed(rename)
+    _note_lookalikes(ends, column)
+    _note_ports(ends.series, column)
+
+
+def _note_ports(names: pl.Series, column: Column) -> None:
+    """Each connection would be a new node, and so nothing would ever alert."""
+    for pattern, rule in _WITH_PORTS.items():
+        hosts = names.str.extract(pattern)
+        ported, hosts = names.filter(hosts.is_not_null()), hosts.drop_nulls()
+        # Names such as user:1234 and item:5678 have the same form, but only a few beginnings.
+        are_hosts = hosts.n_unique() > _MOST_KINDS or hosts.str.contains(r"[.\[]").all()
+        if len(hosts) > max(len(names) / 4, hosts.n_unique()) and are_hosts:
+            if rule == _PORT and names.str.contains(r"^[^\[]*::").any():
+                rule = _PORT_BESIDE_IPV6
+            column.report.notes.append(
+                f"names such as {quoted(ported[0])} end in a port, so {len(hosts):,} nodes stand "
+                f"for {counted(hosts.n_unique(), 'host')}; --rename '{rule}' leaves the ports out"
+            )
+
+
+def _note_lookalikes(ends: Ends, column: Column) -> None:
     """They stay apart, as a store may hold both already."""
     names = ends.series
-    keys = names.str.to_lowercase()
+    is_ascii = names.str.len_bytes().equals(names.str.len_chars())
+    keys = (names if is_ascii else names.str.normalize("NFKC")).str.to_lowercase()
     if keys.str.contains(_SLIGHT).any():
         keys = keys.str.replace_all(_SLIGHT, "")
     if keys.n_unique() == len(keys):
@@ -43,9 +84,9 @@ def note_lookalikes(ends: Ends, column: Column) -> None:
         first, second, *_ = groups["name"][0]
         place = column.places[int(ends.touching([second]).argmax())]
         column.report.notes.append(
-            f"{counted(groups.height, 'name')} spelled in ways that differ only in case, spacing "
-            f"or .0, such as {quoted(first)} and {quoted(second)} ({column.report.unit} {place}); "
-            "each spelling is a node of its own"
+            f"{counted(groups.height, 'name')} spelled in ways that differ only in case, spacing, "
+            f"width or a last . or .0, such as {quoted(first)} and {quoted(second)} "
+            f"({column.report.unit} {place}); each spelling is a node of its own"
         )
 
 

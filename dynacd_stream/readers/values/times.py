@@ -1,6 +1,6 @@
 """A column of times, however it is typed or spelled, to Unix seconds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import tzinfo
 from zoneinfo import ZoneInfo
 
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from dynacd_stream.core.periods import Period, time_zone
 from dynacd_stream.readers.table import Column
 from dynacd_stream.readers.values.spellings import read_formatted, read_spelled, refuse_unreadable
+from dynacd_stream.readers.vocabulary import DOT_NET_TIME
 from dynacd_stream.settings import ReadOptions
 
 Seconds = NDArray[np.int64]
@@ -41,6 +42,8 @@ class Times:
 
 def read_times(column: Column, options: ReadOptions) -> Times:
     """Read every row's time. Raises Rejected for rows whose time is absent or impossible."""
+    if column.values.dtype == pl.String and column.values.head(20).str.contains("/Date\\(").any():
+        column = replace(column, values=column.values.str.replace(DOT_NET_TIME.pattern, "$1"))
     values, zone = column.values, time_zone(options.timezone or "UTC")
     column.reject(values.is_null(), "but each row needs a time")
     if isinstance(values.dtype, pl.Datetime) and values.dtype.time_zone:
