@@ -20,9 +20,10 @@ from dynacd_stream.core.text import counted
 from dynacd_stream.readers import limits
 from dynacd_stream.readers.columns.roles import Roles
 from dynacd_stream.readers.distinct import Codes, factorize, ordered_distinct
+from dynacd_stream.readers.periods.suggesting import suggested_period
 from dynacd_stream.readers.reading import Report, quoted
 from dynacd_stream.readers.table import SAMPLE_ROWS, Column, Rejected
-from dynacd_stream.readers.values.nodes import PADDING
+from dynacd_stream.readers.values.nodes import PADDING, Ends
 from dynacd_stream.readers.values.times import Seconds, Times, read_times
 from dynacd_stream.settings import ReadOptions
 
@@ -82,13 +83,15 @@ def is_named_in_time(options: ReadOptions, report: Report) -> bool:
     return options.label is not None or bool(dates_in_name(report.file_name or ""))
 
 
-def by_column(column: Column, roles: Roles, options: ReadOptions, n_rows: int) -> Cut:
-    """The column may hold only the distinct values of `n_rows` rows."""
+def by_column(
+    column: Column, roles: Roles, options: ReadOptions, n_rows: int, ends: Ends | None = None
+) -> Cut:
+    """Without the rows' `ends`, the column may hold only the distinct values of `n_rows` rows."""
     if roles.snapshot:
         return _by_label(column, options)
     if options.period:
         return by_period(read_times(column, options), column.title, options, column.report)
-    return _by_time(column, options, n_rows, is_log=bool(roles.flow_log))
+    return _by_time(column, options, n_rows, ends, is_log=bool(roles.flow_log))
 
 
 def _by_label(column: Column, options: ReadOptions) -> Cut:
@@ -120,7 +123,9 @@ def _doubtful_order(labels: pl.Series) -> str | None:
     return None if labels.str.contains(r"\d").all() else "alphabetical order"
 
 
-def _by_time(column: Column, options: ReadOptions, n_rows: int, *, is_log: bool) -> Cut:
+def _by_time(
+    column: Column, options: ReadOptions, n_rows: int, ends: Ends | None, *, is_log: bool
+) -> Cut:
     """Decide what a time column stands for, where no period is given."""
     report, zone = column.report, time_zone(options.timezone or "UTC")
     first = replace(column, values=column.values.head(SAMPLE_ROWS)).text()
@@ -150,7 +155,7 @@ def _by_time(column: Column, options: ReadOptions, n_rows: int, *, is_log: bool)
     on_the_hour = not (instants % 3600).any() or len(instants) == 1
     if on_the_hour and not is_log and n_rows >= _ROWS_IN_A_DUMP * len(instants):
         return _by_instant(times, instants, zone, report)
-    raise _needs_period(column, times, instants, zone)
+    raise _needs_period(column, times, instants, zone, ends and ends.renamed(options.rename))
 
 
 def _if_readable(column: Column, options: ReadOptions) -> Times | None:
@@ -169,10 +174,10 @@ def _despite_times(column: Column, options: ReadOptions, times: Times | None) ->
     return cut if times is None or times.counted else replace(cut, seconds=times.seconds)
 
 
-def _needs_period(column: Column, times: Times, instants: Seconds, zone: tzinfo) -> InputError:
-    span = int(instants[-1] - instants[0])
-    lengths = (("1mo", 30 * 86_400), ("1w", 7 * 86_400), ("1d", 86_400))
-    period = next((name for name, length in lengths if span >= 12 * length), None)
+def _needs_period(
+    column: Column, times: Times, instants: Seconds, zone: tzinfo, ends: Ends | None
+) -> InputError:
+    period, outcome = suggested_period(times.seconds, ends)
     first, last = (
         str(second) if times.counted else time_label(_moment(second, zone))
         for second in (instants[0], instants[-1])
@@ -180,8 +185,7 @@ def _needs_period(column: Column, times: Times, instants: Seconds, zone: tzinfo)
     return column.report.error(
         f"this is a timestamped log: {column.title} holds {counted(len(instants), 'time')}, from "
         f"{first} to {last}. Cut it into snapshots with --period, as in --period "
-        f"{period or ('1d' if span > 2 * 86_400 else '1h')}, "
-        "or read it as one snapshot with --time none"
+        f"{period}{outcome}, or read it as one snapshot with --time none"
     )
 
 

@@ -190,7 +190,9 @@ class EdgeRows:
     def _cut(self) -> Cut:
         roles, options, report = self.roles, self.options, self.report
         if roles.snapshot or roles.time:
-            return cutting.by_column(self.dividing_column(), roles, options, self.frame.height)
+            return cutting.by_column(
+                self.dividing_column(), roles, options, self.frame.height, self.ends
+            )
         if report.period:
             return cutting.whole_file(options, report)
         if options.period and not cutting.is_named_in_time(options, report):
