@@ -113,8 +113,8 @@ def test_nodes_and_explain_show_the_newest_snapshot(monitor):
         assert {row["node"] for row in rows if row["score"] >= 0.5} == {"n0", *RING}
         assert (account.signal, account.snapshots[-1]) == ("scan", day(WHEN))
         assert {name for names in account.gained.values() for name in names} >= set(STRANGERS)
-    assert {(each.snapshot, each.signal, each.source) for each in model.alerts()} < EXPECTED
-    assert len(model.alerts()) == 2
+    found = [each for each in model.alerts() if each.kind in ("node", "volume")]
+    assert {(each.snapshot, each.signal, each.source) for each in found} == EXPECTED
     [alert] = monitor.alerts(node="n0", kind="node")
     [row] = [row for row in monitor.nodes() if row["node"] == "n0"]
     assert alert.weight == row["weight"] == monitor.explain("n0").weights[-1] > 0
