@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 from click.testing import CliRunner
 
@@ -33,5 +34,5 @@ def test_accents_are_written_as_utf8_under_the_c_locale(sqlite_url, tmp_path):
     (config := tmp_path / "dynacd.toml").write_text('node_labels = ""\n')
     flags = "--db", sqlite_url, "--config", config, "pairs", "--format", "csv"
     narrow = os.environ | {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
-    shown = subprocess.check_output([sys.executable, "-m", "dynacd_stream", *flags], env=narrow)
+    shown = subprocess.check_output([Path(sys.executable).with_name("dynacd"), *flags], env=narrow)
     assert "Zoë,bob".encode() in shown
