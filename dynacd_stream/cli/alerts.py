@@ -24,7 +24,7 @@ from dynacd_stream.core.link import Link
 from dynacd_stream.core.node_labels import NO_TABLE, LabelTable
 from dynacd_stream.core.signals import SIGNALS
 from dynacd_stream.core.text import counted
-from dynacd_stream.monitor import alerting
+from dynacd_stream.monitor import alerting, lessons
 from dynacd_stream.monitor.labelling import checked_labels, labelled
 from dynacd_stream.monitor.searching import Search, find_alerts
 from dynacd_stream.store import alerts as stored
@@ -170,7 +170,7 @@ def ack(ids: tuple[str, ...], everything: bool, comment: str | None, author: str
 @comment_flag
 @author_flag
 def mark(verdict: AlertVerdict, ids: tuple[str, ...], comment: str | None, author: str) -> None:
-    """Mark alerts as real or false, which acknowledges them too. `status` adds the verdicts up.
+    """Mark alerts as real or false, which acknowledges them. After false, the same is low.
 
     \b
     dynacd alerts mark real 25fe54d2 --comment "a stolen key"
@@ -178,6 +178,35 @@ def mark(verdict: AlertVerdict, ids: tuple[str, ...], comment: str | None, autho
     with acting(author, comment) as reviewer:
         marked = reviewer.mark(ids, verdict)
     say(f"Marked {counted(marked, 'alert')} as {verdict}.")
+
+
+@alerts.command()
+@click.argument("ids", metavar="ID...", nargs=-1, required=True)
+@comment_flag
+@author_flag
+def reopen(ids: tuple[str, ...], comment: str | None, author: str) -> None:
+    """Withdraw verdicts or acknowledgements, with what the monitor has learned from them.
+
+    \b
+    dynacd alerts reopen 25fe54d2
+    """
+    with acting(author, comment) as reviewer:
+        changed = reviewer.reopen(ids)
+    say(f"Reopened {counted(changed, 'alert')}.")
+
+
+@alerts.command()
+@format_flag
+@limit_flag
+def learned(output_format: str, limit: int | None) -> None:
+    """List what the verdicts have taught the monitor. `reopen` undoes it.
+
+    \b
+    dynacd alerts learned
+    """
+    with options.open_monitor().reading() as (connection, network):
+        rows = lessons.learned(connection, network).rows()
+    print_rows(rows, lessons.COLUMNS, output_format, total=len(rows), limit=limit)
 
 
 @alerts.command("comment")

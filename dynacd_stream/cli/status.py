@@ -64,6 +64,7 @@ def _model_facts(report: dict[str, Any]) -> dict[str, object]:
     if not model:
         return {}
     tuning = Tuning(**settings)
+    budget = tuning.budget if isinstance(tuning.budget, str) else f"{tuning.budget:g} a snapshot"
     sizes = [(model["window"], "snapshot"), (model["nodes"], "node"), (model["pairs"], "pair")]
     flagged = f"flags {model['q_share']:.1%} of the linked pairs"
     facts: dict[str, object] = {
@@ -73,7 +74,7 @@ def _model_facts(report: dict[str, Any]) -> dict[str, object]:
         f"log-likelihood {model['log_likelihood']:,.1f}",
         "rates": ", ".join(f"{n} {model[n]:.3g}" for n in ("beta", "mu", "pi", "phi", "ell")),
         "threshold": f"{settings['threshold']:g}",
-        "budget": f"{tuning.budget:g} a snapshot, alerting on {', '.join(tuning.alert_on)}"
+        "budget": f"{budget}, alerting on {', '.join(tuning.alert_on)}"
         + (f", but not {', '.join(tuning.alert_off)}" if tuning.alert_off else ""),
         "Q": f"{flagged}: that is this network's routine, so it raises no alerts"
         if model["routine"]

@@ -3,14 +3,14 @@
 import hashlib
 import json
 from datetime import datetime
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, get_args
 
 from dynacd_stream.core.link import Link, PartnerGroup
 from dynacd_stream.core.node_labels import NO_LABELS, Labels
-from dynacd_stream.core.signals import SIGNALS
+from dynacd_stream.core.signals import SIGNALS, SignalKind
 
-Kind = Literal["q", "misfit", "node", "volume", "feed"]
-PAIR_KINDS = ("q", "misfit")
+Kind = Literal["q", "misfit", "node", "volume", "network", "feed"]
+PAIR_KINDS, SIGNAL_KINDS = ("q", "misfit"), get_args(SignalKind)
 Priority = Literal["high", "low"]
 AlertState = Literal["firing", "resolved", "acknowledged", "silenced", "baseline"]
 PENDING_STATES = ("firing", "resolved")
@@ -103,6 +103,8 @@ def subject(kind: str, source: str | None, target: str | None, signal: str | Non
     """What an alert is about, in a few words."""
     if kind == "feed":
         return "trouble with the feed"
+    if kind == "network":
+        return f"the network, {signal}"
     return f"{source}, {signal}" if target is None else f"{source} → {target}, {kind}"
 
 

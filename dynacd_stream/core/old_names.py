@@ -18,6 +18,7 @@ _MOVED = {
     "read_options": "settings.reading",
     "hooks.settings": "settings.hooks",
     "engine.explanation": "explanation.pair",
+    "explanation.communities": "model.communities",
 }
 # These held the insides of pickled models.
 _GONE = {

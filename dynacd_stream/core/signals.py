@@ -2,6 +2,8 @@
 
 from typing import Literal, NamedTuple
 
+SignalKind = Literal["node", "volume", "network"]
+
 
 class SignalRow(NamedTuple):
     """All that the ranking, the store and the pages know of a signal.
@@ -10,31 +12,53 @@ class SignalRow(NamedTuple):
         code: Its number in stores and pickles. It never changes.
         subject, measure: What its alerts are about, and what has changed there.
         detector: The class that finds it, as `module:name`. It is imported when first used.
+        rises: Whether the measure goes up, or down.
     """
 
     code: int
-    subject: Literal["link", "node", "group"]
+    subject: Literal["link", "node", "group", "network"]
     measure: Literal["partners", "new partners", "weight"]
     detector: str
+    rises: bool = True
 
     @property
-    def kind(self) -> Literal["node", "volume"]:
+    def kind(self) -> SignalKind:
+        if self.subject == "network":
+            return "network"
         return "volume" if self.subject == "link" else "node"
+
+    @property
+    def n_named(self) -> int:
+        """How many nodes its alert has as its source and target."""
+        return {"link": 2, "network": 0}.get(self.subject, 1)
 
 
 _IN = "dynacd_stream.detection.signals."
 # Where several signals fit one node, the first names its alert.
 SIGNALS = {
-    "ring": SignalRow(5, "group", "new partners", _IN + "ring:Rings"),
+    "influx": SignalRow(18, "network", "new partners", _IN + "turnover:Turnover"),
+    "outage": SignalRow(19, "network", "partners", _IN + "turnover:Turnover", rises=False),
+    "spike": SignalRow(20, "network", "weight", _IN + "traffic:Traffic"),
+    "slump": SignalRow(21, "network", "weight", _IN + "traffic:Traffic", rises=False),
+    "mixing": SignalRow(22, "network", "new partners", _IN + "mixing:Mixing"),
     "takeover": SignalRow(4, "node", "new partners", _IN + "takeover:Takeovers"),
+    "swap": SignalRow(13, "node", "new partners", _IN + "loss:Swaps"),
+    "ring": SignalRow(5, "group", "new partners", _IN + "group:Groups"),
+    "block": SignalRow(10, "group", "new partners", _IN + "group:Groups"),
+    "path": SignalRow(11, "group", "new partners", _IN + "group:Groups"),
     "scan": SignalRow(0, "node", "new partners", _IN + "strangers:Strangers"),
     "funnel": SignalRow(1, "node", "new partners", _IN + "strangers:Strangers"),
     "newcomer": SignalRow(2, "node", "new partners", _IN + "strangers:Strangers"),
+    "repeat": SignalRow(17, "node", "partners", _IN + "repeat:Repeats"),
     "surge": SignalRow(6, "node", "partners", _IN + "surge:Surges"),
     "creep": SignalRow(3, "node", "new partners", _IN + "creep:Creeps"),
-    "silence": SignalRow(7, "node", "partners", _IN + "silence:Silences"),
+    "silence": SignalRow(7, "node", "partners", _IN + "loss:Losses", rises=False),
+    "drop": SignalRow(12, "node", "partners", _IN + "loss:Losses", rises=False),
+    "heavy": SignalRow(16, "link", "weight", _IN + "heavy:HeavyLinks"),
     "flood": SignalRow(8, "node", "weight", _IN + "volume:Bursts"),
     "burst": SignalRow(9, "link", "weight", _IN + "volume:Bursts"),
+    "rise": SignalRow(14, "node", "weight", _IN + "load:Loads"),
+    "fall": SignalRow(15, "node", "weight", _IN + "load:Loads", rises=False),
 }
 
 

@@ -1,23 +1,31 @@
 """Names and numbers as reasons spell them."""
 
+import math
+from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
+from ipaddress import ip_address, ip_network
 
 from dynacd_stream.core.arrays import Ints
 from dynacd_stream.core.node_labels import LabelTable
+
+# "Most" nodes are this share of them. A sample of a large crowd is enough to tell.
+_MOST, _MOST_COMPARED = 0.75, 2000
 
 
 @dataclass
 class Wording:
     """For one reason. A node's labels follow its first mention, and only that.
 
-    `homes` gives the main community of each of some nodes.
+    `homes` gives the main community of each of some nodes. `unit` names the weights' column.
     """
 
     names: Sequence[Hashable]
     table: LabelTable
     directed: bool
     homes: Callable[[Ints], Ints]
+    unit: str | None = None
     _mentioned: set[int] = field(default_factory=set)
 
     def __call__(self, node: int, most_labels: int = 2) -> str:
@@ -41,6 +49,54 @@ class Wording:
         """As in " in 3 communities"; nothing if they are all in one."""
         count = len(set(self.homes(nodes).tolist()))
         return f" in {count} communities" if count > 1 else ""
+
+    def weight(self, number: float) -> str:
+        """As in "4.2G bytes"."""
+        return " ".join(filter(None, [abridged(number), self.unit]))
+
+    def shared_by(self, nodes: Ints) -> str | None:
+        """A sentence on what most of these nodes have in common: a label, a subnet, a community."""
+        sample = nodes[:: len(nodes) // _MOST_COMPARED + 1]
+        names = [str(self.names[node]) for node in sample.tolist()]
+        labels = (pair for name in names for pair in self.table.of(name).items())
+        traits = [
+            _commonest((f"have {column}={text}" for column, text in labels), len(names)),
+            next(filter(None, (_subnets(names, shorter) for shorter in (0, 8))), None),
+            _commonest((f"are in community {k}" for k in self.homes(sample).tolist()), len(names)),
+        ]
+        found = [each for each in traits if each]
+        return "; ".join(found).capitalize()[0] + "; ".join(found)[1:] + "." if found else None
+
+
+def _commonest(traits: Iterable[str], count: int) -> str | None:
+    for trait, holders in Counter(traits).most_common(1):
+        if holders >= _MOST * count:
+            return f"{'all' if holders == count else 'most'} {trait}"
+    return None
+
+
+def _subnets(names: Sequence[str], shorter: int) -> str | None:
+    """The one or two /24 or /64 networks, less so many bits, that hold most of these addresses."""
+    found: Counter[str] = Counter()
+    for name in names:
+        with suppress(ValueError):
+            length = (24 if ip_address(name).version == 4 else 64) - shorter
+            found[str(ip_network((name, length), strict=False))] += 1
+    for some in (found.most_common(1), found.most_common(2)):
+        if (holders := sum(count for _, count in some)) >= _MOST * len(names):
+            where = " or ".join(sorted(subnet for subnet, _ in some))
+            return f"{'all' if holders == len(names) else 'most'} are in {where}"
+    return None
+
+
+def abridged(number: float) -> str:
+    """As in 4.2G. Up to 99,999, digits are as short and more exact."""
+    if not 1e5 <= number < 1e18:
+        return rounded(number) if number < 1e5 else f"{number:.1e}"
+    number = float(f"{number:.3g}")
+    power = min(int(math.log10(number)) // 3, 5)
+    scaled = number / 1000**power
+    return f"{scaled:.{2 if scaled < 10 else 3}g}{' kMGTP'[power]}"
 
 
 def rounded(number: float) -> str:

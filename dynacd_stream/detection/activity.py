@@ -1,15 +1,15 @@
 """What each node did in the newest snapshots: its partners, and its first-time ones."""
 
+from copy import copy
 from functools import cached_property, partial
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from dynacd_stream.core.arrays import Floats, Ints, Mask, distinct, union
-from dynacd_stream.core.keys import pair_ends
+from dynacd_stream.core.keys import pack_pair, pair_ends
 from dynacd_stream.detection.graph import Graph
-from dynacd_stream.detection.neighbours import Neighbours, neighbours_in
 from dynacd_stream.model.history import History
 from dynacd_stream.model.native import keys
 from dynacd_stream.model.native.compiler import kernel
@@ -17,11 +17,14 @@ from dynacd_stream.model.native.simd import prefetch
 
 # A node's usual behaviour is that of this many snapshots before the newest.
 RECENT = 12
-_FORWARD, _BACKWARD, _FIRST_TIME, _JUST_BEFORE = 1, 2, 4, 8
+# A node's circle reaches this many snapshots back, which bridges a weekend.
+LATELY = 3
+_FORWARD, _BACKWARD, _FIRST_TIME, _LATELY = 1, 2, 4, 8
 # How many pairs ahead to prefetch. It changes speed alone.
 _LOOK_AHEAD = 16
 
 Counts = NDArray[np.int32]
+Column = TypeVar("Column", bound=NDArray[np.generic])
 
 
 class FirstLinks(NamedTuple):
@@ -48,7 +51,7 @@ class FirstLinks(NamedTuple):
 
 
 class _Counted(NamedTuple):
-    """`pairs` are those of the two newest snapshots."""
+    """`pairs` are those that were linked lately."""
 
     partners: Counts
     first_time: Counts
@@ -62,15 +65,50 @@ class Activity:
     Attributes:
         partners, first_time: A row for each node and a column for each recent snapshot, the
             newest last. A partner is first-time if the history has no earlier link with it.
-        joined: The snapshot of each node's first link.
+        joined: The snapshot of each node's first link, or of its forerunner's.
+        lately: The pairs that are linked now, or were lately.
+        heirs: For each snapshot in which successors came, they and their forerunners.
     """
 
     def __init__(self, graph: Graph) -> None:
         self.history = history = graph.history
         self.now, self.joined = history.n_snapshots - 1, graph.joined[:-1]
-        self.partners, self.first_time, self._pairs, self._marks = history.reduce(
+        self.partners, self.first_time, self.lately, self._marks = history.reduce(
             _counted, _combined
         )
+        self.heirs: dict[int, tuple[Ints, Ints]] = {}
+
+    def amended(self, forerunners: Ints, no_news: Mask) -> "Activity":
+        """Successors get their forerunners' past, and some first links count as old ones."""
+        successors, links = np.flatnonzero(forerunners >= 0), self.first_links
+        if not len(successors) and not no_news.any():
+            return self
+        new = copy(self)
+        del new.first_links
+        vars(new).pop("known", None)
+        new.joined, new.heirs, new._marks = self.joined.copy(), {}, self._marks.copy()
+        for came in np.unique(self.joined[successors]).tolist():
+            heirs = successors[self.joined[successors] == came]
+            new.heirs[came] = heirs, forerunners[heirs]
+            new.joined[heirs] = new.joined[forerunners[heirs]]
+        new.partners, new.first_time = self.partners.copy(), self.first_time.copy()
+        for column, position in enumerate(range(self.now + 1 - self.partners.shape[1], self.now)):
+            new.partners[:, column] = new.inherited(self.partners[:, column], position)
+            new.first_time[new.heirs.get(position, [[]])[0], column] = 0
+            new.first_time[:, column] = new.inherited(new.first_time[:, column], position)
+        new.first_time[:, -1] = links.added_up((~no_news).astype(float))
+        once = no_news & (links.node < links.partner)
+        places = np.searchsorted(self.lately, pack_pair(links.node[once], links.partner[once]))
+        new._marks[places] ^= _FIRST_TIME
+        return new
+
+    def inherited(self, values: Column, position: int) -> Column:
+        """Each node's value in that snapshot. A successor that came later gets its forerunner's."""
+        later = [each for came, each in self.heirs.items() if came > position]
+        values = copy(values) if later else values
+        for heirs, forerunners in later:
+            values[heirs] = values[forerunners]
+        return values
 
     @cached_property
     def active(self) -> Mask:
@@ -84,15 +122,7 @@ class Activity:
     @cached_property
     def linked(self) -> Ints:
         """The pairs of the newest snapshot."""
-        return self._pairs[self._marks & (_FORWARD | _BACKWARD) > 0]
-
-    @cached_property
-    def circles(self) -> Neighbours:
-        """Each node's partners now. A node that has just fallen silent keeps those that it had."""
-        kept = self._marks & (_FORWARD | _BACKWARD) > 0
-        low, high = pair_ends(self._pairs[ended := np.flatnonzero(~kept)])
-        kept[ended] = ~(self.active[low] & self.active[high])
-        return neighbours_in(self._pairs[kept], self.history.n_nodes)
+        return self.lately[self._marks & (_FORWARD | _BACKWARD) > 0]
 
     @cached_property
     def first_links(self) -> FirstLinks:
@@ -104,14 +134,17 @@ class Activity:
         links = FirstLinks(offsets, node, partner, sent, received, twin)
         chosen = np.flatnonzero(self._marks & _FIRST_TIME)
         _list(
-            self._pairs[chosen], self._marks[chosen], self.history.directed, offsets.copy(), links
+            self.lately[chosen], self._marks[chosen], self.history.directed, offsets.copy(), links
         )
         return links
 
     def partners_of(self, node: int) -> Ints:
-        """Those in the newest snapshot; for a silent node, those in the one before."""
-        circle = self.circles.of(node).astype(np.int64)
-        return circle[self.active[circle]] if self.active[node] else circle
+        """Those in the newest snapshot; for a silent node, those that it had lately."""
+        return _others(node, self.linked if self.active[node] else self.lately)
+
+    def lost_by(self, node: int) -> Ints:
+        """The partners that it had lately, and does not have now."""
+        return np.setdiff1d(_others(node, self.lately), _others(node, self.linked))
 
     def usual_partners(self, nodes: Ints) -> Floats:
         """The median over the recent snapshots in which a node had any; 0 if there are none."""
@@ -148,6 +181,13 @@ class Activity:
         """The partners whose first link with it lies in so many of the newest snapshots."""
         found = self.history.reduce(partial(_new_pairs, node, self.now - snapshots), union)
         return np.add(*pair_ends(found)) - node
+
+
+def _others(node: int, pairs: Ints) -> Ints:
+    """The node's partners in some sorted pairs."""
+    first, end = np.searchsorted(pairs, [pack_pair(node, 0), pack_pair(node + 1, 0)])
+    lower = pairs[:first][pairs[:first].astype(np.uint32) == node]
+    return np.concatenate([pair_ends(lower)[0], pair_ends(pairs[first:end])[1]])
 
 
 def _new_pairs(node: int, after: int, history: History) -> Ints:
@@ -200,7 +240,7 @@ def _count(
                     partners[node, since] += 1
                     partners[node, min(until, partners.shape[1] - 1)] -= stop < end
             now = _BACKWARD if history.backward[spell] else _FORWARD
-            marks[p] |= now * (stop == end) | _JUST_BEFORE * (stop == end - 1)
+            marks[p] |= now * (stop == end) | _LATELY * (stop >= end - LATELY)
         marks[p] |= _FIRST_TIME * (first == end - 1)
     for node in range(len(partners)):
         for t in range(1, partners.shape[1]):

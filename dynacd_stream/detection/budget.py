@@ -1,7 +1,8 @@
 """The budget: which candidates are high, by cutoffs learned from the network's own past.
 
 The candidates of the recent snapshots and of this one compete for `budget` places a snapshot. Each
-detector has a share of the places, and leaves those that it cannot fill to the others.
+detector has a share of the places, and leaves those that it cannot fill to the others. The budget
+is a ceiling: what a signal finds in this network all the time is routine, and takes no place.
 """
 
 import math
@@ -14,10 +15,14 @@ _SHORTEST_SPAN, _LONGEST_SPAN = 12, 200
 _AIM = 0.9
 # At most this many budgets of a bad day are remembered, or it would hide the days after it.
 _WORST_REMEMBERED = 2
+# Evidence is routine if a signal reaches it so often for each of its places, in so many snapshots,
+_ROUTINE_RATE, _ROUTINE_SPAN = 0.3, 30
+# and at least so many times. News is stronger than the routine by this factor.
+_FEWEST_FOR_A_ROUTINE, _OVER_THE_ROUTINE = 4, 1.3
 
 
 class Round(NamedTuple):
-    """One snapshot's best evidence by detector, and how many alerts were high; None in warm-up."""
+    """One snapshot's best evidence by "detector/signal", and its high alerts; None in warm-up."""
 
     evidence: dict[str, list[float]]
     spent: int | None
@@ -35,6 +40,11 @@ def span(budget: float) -> int:
     return min(math.ceil(_SHORTEST_SPAN / min(max(budget, 1e-9), 1)), _LONGEST_SPAN)
 
 
+def kept(budget: float) -> int:
+    """How many rounds are needed."""
+    return max(span(budget), _ROUTINE_SPAN)
+
+
 def most_places(budget: float) -> int:
     return math.ceil(budget * span(budget))
 
@@ -44,15 +54,30 @@ def remembered(evidence: Mapping[str, list[float]], spent: int | None, budget: f
     return Round({name: each[:most] for name, each in evidence.items() if each}, spent)
 
 
+def routine_cutoff(past: Sequence[Round], key: str, rate: float) -> float:
+    """The evidence that stands out from what one signal usually finds; 0 if it seldom finds any."""
+    past = past[-_ROUTINE_SPAN:]
+    # Two from each snapshot at most, so that one bad day makes no routine.
+    found = sorted(
+        (value for each in past for value in each.evidence.get(key, ())[:2]), reverse=True
+    )
+    rank = max(math.ceil(min(_ROUTINE_RATE * rate, 2) * len(past)), _FEWEST_FOR_A_ROUTINE)
+    return _OVER_THE_ROUTINE * found[rank - 1] if len(found) >= rank else 0.0
+
+
 def allowances(
     past: Sequence[Round],
     today: Mapping[str, Sequence[float]],
     shares: Mapping[str, float],
     budget: float,
+    least_room: int = 0,
 ) -> dict[str, Allowance]:
-    """`today` holds the evidence of each detector's candidates, highest first."""
+    """`today` holds the evidence of each detector's candidates, highest first.
+
+    All the competing snapshots together have `least_room` places or more.
+    """
     past = past[1 - span(budget) :]
-    rounds = [*(each.evidence for each in past), today]
+    rounds = [*(_by_detector(each) for each in past), today]
     queue = []
     for order, name in enumerate(sorted(shares, key=lambda name: -shares[name])):
         # In a tie, every snapshot's best candidate comes before any snapshot's second best.
@@ -66,7 +91,7 @@ def allowances(
             ((place + 0.5) / shares[name], order, name, -negated, is_today)
             for place, (negated, _, is_today) in enumerate(entries)
         ]
-    room = math.ceil(_rate(past, budget) * len(rounds))
+    room = max(math.ceil(_rate(past, budget) * len(rounds)), least_room)
     found = dict.fromkeys(shares, Allowance(0, 0.0))
     for place, (_, _, name, value, is_today) in enumerate(sorted(queue)):
         places, cutoff = found[name]
@@ -75,6 +100,13 @@ def allowances(
         else:
             found[name] = Allowance(places, max(cutoff, value))
     return found
+
+
+def _by_detector(past: Round) -> dict[str, list[float]]:
+    found: dict[str, list[float]] = {}
+    for key, evidence in past.evidence.items():
+        found.setdefault(key.partition("/")[0], []).extend(evidence)
+    return {name: sorted(each, reverse=True) for name, each in found.items()}
 
 
 def _rate(past: Sequence[Round], budget: float) -> float:

@@ -48,15 +48,15 @@ class NewPartners(NamedTuple):
     Attributes:
         excess: How far the number of first-time partners exceeds the node's habit.
         evidence: That, with their choice and their answers.
-        familiarity: How much likelier than a random one this partner was, by the past alone.
-        most_familiar: The same, by whichever cause makes it likeliest.
+        odds: The log-odds that this pair was picked at random; -inf if an end is new.
+        most_familiar: How much likelier than a random one the partner was, by its likeliest cause.
         unanswered: What the answer, or its absence, adds.
         unconnected: Both were known, and had no partner in common.
     """
 
     excess: Floats
     evidence: Floats
-    familiarity: Floats
+    odds: Floats
     most_familiar: Floats
     unanswered: Floats
     unconnected: Mask
@@ -93,8 +93,9 @@ def weigh_new_partners(activity: Activity, before: LastFit) -> NewPartners:
     )
     excess = _excess(new, habit, activity.active, known)
     evidence = excess + damping * links.added_up(choice) + answers
-    familiarity = np.where(both_known, mix @ causes, 1.0)
-    return NewPartners(excess, evidence, familiarity, most_familiar, unanswered, unconnected)
+    unfamiliar = -np.log(mix @ causes)
+    odds = np.where(both_known, (unfamiliar + unfamiliar[links.twin]) / 2 + unanswered, -np.inf)
+    return NewPartners(excess, evidence, odds, most_familiar, unanswered, unconnected)
 
 
 def _level(new: Counts) -> float:

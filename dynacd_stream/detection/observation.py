@@ -3,18 +3,34 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
+from dynacd_stream.core.arrays import NO_KEYS, Floats, Ints, Mask
 from dynacd_stream.core.keys import edge_ends
 from dynacd_stream.core.weights import Volumes
-from dynacd_stream.detection.activity import Activity
+from dynacd_stream.detection import series, succession
+from dynacd_stream.detection.activity import LATELY, RECENT, Activity
+from dynacd_stream.detection.calendar import WEEK, Calendar
+from dynacd_stream.detection.change import Change, change_of
+from dynacd_stream.detection.feedback import NO_FEEDBACK, Feedback
 from dynacd_stream.detection.incidents import Memory
+from dynacd_stream.detection.link_weights import NO_LINKS, LinkChanges, link_changes
 from dynacd_stream.detection.new_partners import LastFit, NewPartners, weigh_new_partners
+from dynacd_stream.model.communities import Communities
 from dynacd_stream.settings import Tuning
 
 # A link's usual weight is learned from this many snapshots before the newest.
 WEIGHED_SNAPSHOTS = 30
+# Nodes are a crowd if at least so many do the same at once, and so many times the usual number.
+_SMALLEST_CROWD, _TIMES_THE_USUAL = 6, 3
+
+Number = TypeVar("Number", float, Floats)
+
+
+def crowd_threshold(usual: Number) -> Number:
+    return _SMALLEST_CROWD + _TIMES_THE_USUAL * usual
 
 
 @dataclass(frozen=True)
@@ -22,25 +38,127 @@ class Observation:
     """Snapshot number `now`, counted from 1. `memory` is as the snapshot before left it.
 
     Attributes:
+        counted, fit_before: The snapshot's counts and the last fit, as they are. Most signals want
+            `activity` and `last_fit`, in which successors have their forerunners' past.
         weights: This snapshot's; None if its edges all weigh the same.
         weights_at: Those of any position in the window, or None if they are not known.
     """
 
     now: int
-    activity: Activity
-    last_fit: LastFit
+    counted: Activity
+    fit_before: LastFit
     memory: Memory
     weights: Volumes | None
     weights_at: Callable[[int], Volumes | None]
     tuning: Tuning
+    calendar: Calendar
+    feedback: Feedback = NO_FEEDBACK
+
+    @cached_property
+    def activity(self) -> Activity:
+        links = self.counted.first_links
+        no_news = succession.inherited_links(self.counted, self.forerunners)
+        no_news |= self.warming_up[links.node] | self.warming_up[links.partner]
+        return self.counted.amended(self.forerunners, no_news)
+
+    @cached_property
+    def last_fit(self) -> LastFit:
+        origins = self.activity.inherited(self.fit_before.origins, self.activity.now - 1)
+        return self.fit_before._replace(origins=origins)
+
+    @cached_property
+    def a_while(self) -> int:
+        """The snapshots after which a change is the new normal."""
+        return max(RECENT, self.calendar.snapshots_in(WEEK))
+
+    @cached_property
+    def forerunners(self) -> Ints:
+        return succession.find_forerunners(self.counted, self.memory.forerunners)
+
+    @cached_property
+    def retired(self) -> Mask:
+        """The nodes that have had no link since soon after their successors came."""
+        heirs, counted = np.flatnonzero(self.forerunners >= 0), self.counted
+        positions = np.arange(counted.now + 1 - counted.partners.shape[1], counted.now + 1)
+        later = positions >= counted.joined[heirs, None] + LATELY
+        found, forerunners = np.zeros(len(counted.active), bool), self.forerunners[heirs]
+        found[forerunners] = ~((counted.partners[forerunners] > 0) & later).any(axis=1)
+        return found
+
+    @cached_property
+    def usual_arrivals(self) -> float:
+        now = self.counted.now
+        counts = np.bincount(self.counted.joined, minlength=now)
+        groups = [np.arange(now)[-RECENT:], *map(self.calendar.alike, self.calendar.cycles)]
+        # Every node of the window's first snapshot seems to have just arrived.
+        usual = [float(np.median(counts[each[each > 0]])) for each in groups if each.any()]
+        return max(usual, default=np.inf)
+
+    @cached_property
+    def influx(self) -> Ints:
+        """Today's newcomers, if they are a crowd, and more than the victims of a sweep or two."""
+        links, is_new = self.counted.first_links, ~self.counted.known & self.counted.active
+        if is_new.sum() < crowd_threshold(self.usual_arrivals) or not self.tuning.allows("influx"):
+            return NO_KEYS
+        brought = np.bincount(links.partner[is_new[links.node]])
+        return NO_KEYS if 3 * brought.max() > brought.sum() else np.flatnonzero(is_new)
+
+    @cached_property
+    def warming_up(self) -> Mask:
+        """Nodes that arrived together lately. As when a feed starts, all their links are new."""
+        ages = [self.now - each.began for each in self.memory.incidents if each.signal == "influx"]
+        ages = [age for age in ages if age <= self.tuning.warmup] + [0] * bool(len(self.influx))
+        return np.isin(self.counted.now - self.counted.joined, ages)
 
     @cached_property
     def new_partners(self) -> NewPartners:
         return weigh_new_partners(self.activity, self.last_fit)
 
+    @cached_property
+    def homes(self) -> Ints:
+        """Each node's main community in the last fit, or -1."""
+        fit, origins = self.last_fit
+        return np.append(Communities(fit.parameters, fit.history.directed).home, -1)[origins]
+
+    @cached_property
+    def roles(self) -> Ints:
+        """1 for a node that mostly receives, as a server does, and 0 for the others."""
+        tally = self.last_fit.fit.leave_one_out
+        receives = np.einsum("ik->i", tally.received) > 4 * np.einsum("ik->i", tally.sent)
+        return np.append(receives, 0)[self.last_fit.origins]
+
+    @cached_property
+    def partner_series(self) -> series.Series:
+        return series.partner_series(self.activity, self.calendar)
+
+    @cached_property
+    def weight_series(self) -> series.Series | None:
+        if self.weights is None:
+            return None
+        return series.weight_series(
+            self.activity, self.calendar, self.weights_at, WEIGHED_SNAPSHOTS
+        )
+
+    @cached_property
+    def partner_change(self) -> Change:
+        return change_of(*self.partner_series, self.roles)
+
+    @cached_property
+    def weight_change(self) -> Change | None:
+        return self.weight_series and change_of(*self.weight_series, self.roles)
+
+    @cached_property
+    def link_changes(self) -> LinkChanges:
+        if self.weights is None:
+            return NO_LINKS
+        earlier = range(max(self.activity.now - WEIGHED_SNAPSHOTS, 0), self.activity.now)
+        return link_changes(self.weights, filter(None, map(self.weights_at, earlier)))
+
     def weight_of(self, nodes: tuple[int, ...]) -> dict[str, float]:
         """The figure "weight", if the feed has weights: of a node's links, or of a group's own."""
-        if self.weights is None:
+        if self.weights is None or self.weight_series is None:
             return {}
-        ends_inside = np.isin(edge_ends(self.weights.edges), nodes).sum(axis=0)
-        return {"weight": float(self.weights.weights[ends_inside >= min(len(nodes), 2)].sum())}
+        if len(nodes) == 1:
+            return {"weight": self.weight_series.now.item(nodes[0])}
+        is_inside = np.isin(edge_ends(self.weights.edges), nodes).all(axis=0)
+        return {"weight": float(self.weights.weights[is_inside].sum())}

@@ -11,6 +11,8 @@ from dynacd_stream.settings import Tuning
 _FEWEST_FOR_A_ROUTINE = 20
 # A pair re-arms below this share of the threshold, so that hovering around it alerts only once.
 _REARM_BELOW = 0.2
+# A pair whose log-odds are so far over the threshold scores halfway to the most that a pair can.
+_HALFWAY_ODDS = 10
 
 
 def routine(q_of_linked: Floats, tuning: Tuning) -> tuple[float, bool]:
@@ -40,6 +42,22 @@ def grounds(scores: Scores, is_routine: bool, tuning: Tuning) -> tuple[Floats, F
         scores.q * q_counts * (scores.surplus > 0) * (scores.seniority >= 0),
         scores.misfit * misfit_counts * (scores.seniority > 0),
     )
+
+
+def log_odds(chances: Floats) -> Floats:
+    return np.asarray(np.log(chances.clip(1e-300)) - np.log(np.maximum(1 - chances, 1e-16)))
+
+
+def alert_scores(chances: Floats, tuning: Tuning) -> Floats:
+    """Pairs' Q or misfit on the signals' scale, where a half is the cutoff.
+
+    However certain it is, one odd link scores less than an incident of twice its cutoff.
+    """
+    if not tuning.allows_signals:
+        return chances
+    excess = (log_odds(chances) - log_odds(np.array(tuning.threshold))).clip(0)
+    strength = 1 + excess / (excess + _HALFWAY_ODDS)
+    return np.asarray(strength / (1 + strength))
 
 
 def is_over(scores: Scores, is_routine: bool, tuning: Tuning) -> Mask:

@@ -1,6 +1,6 @@
 """One step of the monitor: counts, then the fit, then scores of touched pairs, then the alerts."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -14,9 +14,10 @@ from dynacd_stream.core.threads import in_background
 from dynacd_stream.core.weights import Weights
 from dynacd_stream.detection import rule
 from dynacd_stream.detection.activity import RECENT
-from dynacd_stream.detection.triage import PairAlerts
-from dynacd_stream.engine import judging
+from dynacd_stream.detection.feedback import NO_FEEDBACK, Feedback
+from dynacd_stream.detection.pair_ranking import PairAlerts
 from dynacd_stream.engine.fitting import Fitter
+from dynacd_stream.engine.judging import Judge
 from dynacd_stream.engine.pairs import Selection, Step, every_pair, rescore
 from dynacd_stream.engine.state import KEPT_WEIGHTS, State, Window
 from dynacd_stream.model.shards import edges_at
@@ -41,6 +42,7 @@ class Revision(NamedTuple):
     news: Ints
     withdraws: bool
     details: tuple[EdgeDetails | None, ...] = ()
+    labels: Sequence[str] = ()
 
 
 def _ignore(_stage: str) -> None:
@@ -50,15 +52,29 @@ def _ignore(_stage: str) -> None:
 class Engine:
     """Turns states into later states. `on_stage` hears each stage's name, and each EM iteration."""
 
-    def __init__(self, tuning: Tuning, on_stage: Callable[[str], None] = _ignore) -> None:
-        self.tuning = tuning
+    def __init__(
+        self,
+        tuning: Tuning,
+        on_stage: Callable[[str], None] = _ignore,
+        feedback: Feedback = NO_FEEDBACK,
+    ) -> None:
+        self.tuning, self._feedback = tuning, feedback
         self._on_stage = on_stage
         self._fitter = Fitter(tuning, lambda: on_stage("fit"))
 
     def advance(
-        self, state: State, edges: Ints, weights: Weights = None, details: EdgeDetails | None = None
+        self,
+        state: State,
+        edges: Ints,
+        weights: Weights = None,
+        details: EdgeDetails | None = None,
+        *,
+        labels: Sequence[str] = (),
     ) -> Step:
-        """Apply the next snapshot, given as sorted edge keys in node ids."""
+        """Apply the next snapshot, given as sorted edge keys in node ids.
+
+        `labels` end with this snapshot's. Unless they are dates, each snapshot counts as a day.
+        """
         self._on_stage("count")
         window, news, at_edge = state.window.slid(edges, self.tuning.window)
         moved = replace(
@@ -68,16 +84,18 @@ class Engine:
             weights=(*state.weights, weights)[-min(window.history.n_snapshots, KEPT_WEIGHTS) :],
             details=(*state.details, details)[-min(window.history.n_snapshots, KEPT_WEIGHTS) :],
         )
-        judge = in_background(partial(judging.prepare_judge, state, moved, self.tuning), len(edges))
+        prepare = partial(Judge(self.tuning, labels, self._feedback).prepare, state, moved)
+        judge = in_background(prepare, len(edges))
         step = self._fit_and_rescore(moved, state.window, union(news, at_edge), may_alert=news)
         rows = np.flatnonzero(step.raised)
-        memory, findings, high, parents = judge()(self._pair_alerts(step, rows))
+        memory, findings, high, parents, lessons = judge()(self._pair_alerts(step, rows))
         return replace(
             step,
             state=replace(step.state, memory=memory),
             findings=findings,
             high={rows.item(place) for place in high},
             parents={rows.item(place): parent for place, parent in parents.items()},
+            lessons={rows.item(place): lesson for place, lesson in lessons.items()},
         )
 
     def check(self, state: State) -> Step:
@@ -98,7 +116,7 @@ class Engine:
     def revise(self, state: State, revision: Revision, *, cold: bool) -> Step:
         """Move to a window whose past has changed, and judge its pairs and its nodes again."""
         self._on_stage("fit")
-        window, weights, origins, applied, unchanged, news, withdraws, details = revision
+        window, weights, origins, applied, unchanged, news, withdraws, details, labels = revision
         progress = replace(state.progress, applied=applied)
         moved = replace(state, window=window, progress=progress, weights=weights, details=details)
         if cold or self._starts_over(moved):
@@ -113,15 +131,16 @@ class Engine:
             step = rescore(
                 fitted, self.tuning, chosen, may_alert=news, new_baseline=is_new_fit, rearm=False
             )
+        judge = Judge(self.tuning, labels, self._feedback)
         if cold or state.memory is None:
-            memory, findings = judging.judge_as_baseline(step.state, self.tuning)
+            memory, findings = judge.as_baseline(step.state)
         else:
             kept = min(max(unchanged, applied - RECENT, 0), applied - 1, state.progress.applied)
             memory = state.memory.carried_over(locate(state.window.nodes, window.nodes))
             # A change too old to judge again still moves the snapshots after it.
             shift = applied - state.progress.applied if unchanged < kept else 0
             memory = memory.shifted(unchanged, shift).rewound(state.progress.applied + shift, kept)
-            memory, findings = judging.judge_again(step.state, memory, kept, self.tuning)
+            memory, findings = judge.again(step.state, memory, kept)
         return replace(step, state=replace(step.state, memory=memory), findings=findings)
 
     def refit(self, state: State, *, cold: bool, everything: bool) -> Step:

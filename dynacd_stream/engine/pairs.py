@@ -30,6 +30,7 @@ class Step:
         is_excerpt: Every pair has new scores, but only those that the rule needs are here.
         findings: New incidents, with nodes as the model numbers them.
         high, parents: The rows of the raised pairs that are high, and of those in an incident.
+        lessons: By row, why verdicts have made a pair's alert low.
     """
 
     state: State
@@ -45,6 +46,7 @@ class Step:
     findings: Sequence[Finding] = ()
     high: Collection[int] = ()
     parents: Mapping[int, Incident] = field(default_factory=dict)
+    lessons: Mapping[int, str] = field(default_factory=dict)
 
 
 class Selection(NamedTuple):

@@ -4,10 +4,12 @@ from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
+import numpy as np
+
 from dynacd_stream.core.arrays import Floats, Ints
 from dynacd_stream.core.weights import Weights
 from dynacd_stream.detection.budget import Round
-from dynacd_stream.detection.incidents import Incident, Memory
+from dynacd_stream.detection.incidents import N_COLUMNS, Incident, Memory
 from dynacd_stream.detection.leave_one_out import LeaveOneOut
 from dynacd_stream.engine.state import Model, Progress, State, Window
 from dynacd_stream.model.parameters import Parameters
@@ -29,6 +31,7 @@ def scalars(state: State) -> dict[str, Any]:
             "rounds": [each._asdict() for each in state.memory.rounds],
             "incidents": [each._asdict() for each in state.memory.incidents],
             "structure": state.memory.structure,
+            "totals": list(state.memory.totals),
         },
     }
 
@@ -69,11 +72,22 @@ def state_of(
         n_snapshots=scalars["tallied"],
     )
     fitted = Parameters(arrays["u"], arrays[v], arrays["b"], **scalars["rates"])
-    progress, memory = Progress(**scalars["progress"]), None
-    if stored := scalars.get("watch"):
-        incidents = (
-            Incident(**each | {"nodes": tuple(each["nodes"])}) for each in stored["incidents"]
-        )
-        rounds = (Round(**each) for each in stored["rounds"])
-        memory = Memory(tuple(rounds), tuple(incidents), arrays["node_scores"], stored["structure"])
-    return State(window, Model(fitted, tally), progress, latched, memory, weights)
+    memory = scalars.get("watch") and _memory_of(scalars["watch"], arrays["node_scores"])
+    return State(
+        window, Model(fitted, tally), Progress(**scalars["progress"]), latched, memory, weights
+    )
+
+
+def _memory_of(stored: Mapping[str, Any], nodes: Floats) -> Memory:
+    """Earlier releases kept fewer columns, fewer facts of an incident, and no totals."""
+    incidents = (
+        Incident(**each | {name: tuple(each.get(name, ())) for name in ("nodes", "others")})
+        for each in stored["incidents"]
+    )
+    return Memory(
+        rounds=tuple(Round(**each) for each in stored["rounds"]),
+        incidents=tuple(incidents),
+        nodes=np.pad(nodes, [(0, 0), (0, N_COLUMNS - nodes.shape[1])]),
+        structure=stored["structure"],
+        totals=tuple(stored.get("totals", ())),
+    )

@@ -19,7 +19,7 @@ from dynacd_stream.core.keys import pair_ends, pair_keys
 from dynacd_stream.core.text import counted
 from dynacd_stream.core.weights import Volumes
 from dynacd_stream.detection.incidents import Memory
-from dynacd_stream.engine.judging import judge_again
+from dynacd_stream.engine.judging import Judge
 from dynacd_stream.engine.state import State
 from dynacd_stream.estimator import archive
 from dynacd_stream.estimator.fitting import Fitted, fit_here, fit_on_cluster, home_of
@@ -34,6 +34,7 @@ from dynacd_stream.explanation.pair import Explanation, explain
 from dynacd_stream.model.prediction import forecast
 from dynacd_stream.settings import ReadOptions, Tuning
 from dynacd_stream.settings.estimator import EstimatorSettings, Seed, checked, seed_from
+from dynacd_stream.settings.tuning import USUAL_BUDGET
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -180,16 +181,19 @@ class DynACD:
         return listing(node_rows(self.network_, self._memory()), NODE_COLUMNS, as_frame)
 
     def alerts(
-        self, budget: float = _USUAL.budget, *, as_frame: AsFrame = False
+        self, budget: float | str = USUAL_BUDGET, *, as_frame: AsFrame = False
     ) -> Listing[Notice]:
         """What a monitor with this K would raise, oldest first. It refits at each snapshot."""
         network, settings = self.network_, self._settings
-        if budget not in self._alerts:
-            given = {"n_communities": self.n_communities_, "affinity": settings.affinity}
+        if (key := (type(budget), budget)) not in self._alerts:
+            given = {
+                "n_communities": self.n_communities_,
+                "affinity": settings.affinity,
+            }
             tuning = checked(Tuning, given | {"budget": budget, "seed": settings.random_state or 0})
             home = home_of(network.scorer.history)
-            self._alerts[budget] = list(replay(network, self._state.weights, tuning, home))
-        return listing(self._alerts[budget], Notice._fields, as_frame)
+            self._alerts[key] = list(replay(network, self._state.weights, tuning, home))
+        return listing(self._alerts[key], Notice._fields, as_frame)
 
     @overload
     def explain(self, a: Hashable) -> NodeExplanation: ...
@@ -306,7 +310,7 @@ class DynACD:
         # Weights that are all alike within each snapshot say nothing.
         weights = tuple(weights) if any(isinstance(w, Volumes) for w in weights) else ()
         self._state = replace(State.of_fit(scorer), weights=weights)
-        self._alerts: dict[float, list[Notice]] = {}
+        self._alerts: dict[tuple[type, float | str], list[Notice]] = {}
         self.nodes_, self.snapshots_ = list(names), list(labels)
         self.network_ = FittedNetwork(scorer, names, labels, self._state.weights_of)
         self.n_communities_, self.directed_ = fitted.n_communities, history.directed
@@ -318,7 +322,8 @@ class DynACD:
 
     def _memory(self) -> Memory:
         """The nodes' scores, worked out when they are first asked for."""
-        memory = self._state.memory or judge_again(self._state, Memory(), 0, _USUAL)[0]
+        judge = Judge(_USUAL, self.network_.labels)
+        memory = self._state.memory or judge.again(self._state, None, 0)[0]
         self._state = replace(self._state, memory=memory)
         return memory
 

@@ -6,9 +6,7 @@ import numpy as np
 
 from dynacd_stream.core.keys import edge_ends, linked_nodes
 from dynacd_stream.core.weights import Volumes, Weights, weigh_rows
-from dynacd_stream.detection import rule
 from dynacd_stream.engine.engine import Engine
-from dynacd_stream.engine.pairs import Step
 from dynacd_stream.engine.state import Home, State
 from dynacd_stream.explanation.fitted import FittedNetwork
 from dynacd_stream.explanation.incidents import Notice, notice
@@ -36,18 +34,11 @@ def replay(
         by_edge = own.weights if isinstance(own, Volumes) else None
         weighed = weigh_rows(ids, *edge_ends(edges), by_edge, history.directed)
         own = own if by_edge is None else weighed
-        step = engine.advance(engine.checked(state), weighed.edges, own)
-        state, labels = step.state, [*labels, label][-tuning.window :]
+        labels = [*labels, label][-tuning.window :]
+        step = engine.advance(engine.checked(state), weighed.edges, own, labels=labels)
+        state = step.state
         in_window = [names[node] for node in state.window.nodes.tolist()]
         then = FittedNetwork(state.scorer, in_window, labels, state.weights_of)
         found = [notice(then, each, label) for each in step.findings if each.incident.priority]
-        found += _of_pairs(then, step, tuning)
+        found += pair_notices(then, step, np.flatnonzero(step.raised), tuning, label)
         yield from sorted(found, key=lambda each: (each.priority != "high", -each.score))
-
-
-def _of_pairs(network: FittedNetwork, step: Step, tuning: Tuning) -> Iterator[Notice]:
-    rows = np.flatnonzero(step.raised)
-    scores, pairs = step.scores.take(rows), step.history.pairs[rows]
-    grounds = rule.grounds(scores, step.state.progress.routine, tuning)
-    is_high = [row in step.high for row in rows.tolist()]
-    return pair_notices(network, pairs, scores, grounds, is_high, network.labels[-1])

@@ -13,7 +13,7 @@ from dynacd_stream.core.weights import Volumes
 from dynacd_stream.core.wording import Wording
 from dynacd_stream.detection.activity import Activity
 from dynacd_stream.detection.scores import Scorer
-from dynacd_stream.explanation.communities import Communities
+from dynacd_stream.model.communities import Communities
 
 _LEADERS_LISTED = 5
 
@@ -58,9 +58,11 @@ class FittedNetwork:
     def activity(self) -> Activity:
         return Activity(self.scorer.graph)
 
-    def wording(self, table: LabelTable) -> Wording:
+    def wording(self, table: LabelTable, unit: str | None = None) -> Wording:
         directed = self.scorer.history.directed
-        return Wording(self.names, table, directed, lambda nodes: self.communities.home[nodes])
+        return Wording(
+            self.names, table, directed, lambda nodes: self.communities.home[nodes], unit
+        )
 
     def number(self, name: Hashable) -> int:
         if name not in self.numbers:

@@ -168,4 +168,6 @@ def _behaviour(network: FittedNetwork, facts: PairFacts) -> Iterator[str]:
 
 def _appeared(facts: PairFacts) -> str:
     times, expected = counted(facts.appearances, "time"), rounded(facts.expected_appearances)
-    return f"The link appeared {times} against {expected} expected"
+    if facts.present.any(axis=1).sum() > 1:
+        return f"Counting each direction, the link began {times} against {expected} expected"
+    return f"The link began {times} against {expected} expected"

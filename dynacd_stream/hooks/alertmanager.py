@@ -15,6 +15,7 @@ _API = "/api/v2/alerts"
 _NAMES = {
     "node": "DynacdNode",
     "volume": "DynacdVolume",
+    "network": "DynacdNetwork",
     "feed": "DynacdFeed",
     "summary": "DynacdSummary",
     "test": "DynacdTest",

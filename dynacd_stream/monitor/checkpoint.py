@@ -12,6 +12,7 @@ import sqlalchemy as sa
 
 from dynacd_stream.core.arrays import Floats
 from dynacd_stream.core.errors import BusyError, StoreError
+from dynacd_stream.detection.calendar import Calendar
 from dynacd_stream.detection.incidents import Memory
 from dynacd_stream.engine import plain
 from dynacd_stream.engine.judging import memory_of
@@ -141,9 +142,11 @@ def _load(reading: BeginRead, name: str, home: Home | None) -> Checkpoint:
     return Checkpoint(network, catalogue, state, [names[node] for node in ids], home)
 
 
-def scalars(state: State, tuning: Tuning) -> dict[str, Any]:
-    """What `load` needs beside the arrays."""
-    return {"tuning": tuning.model_dump()} | plain.scalars(state)
+def scalars(state: State, tuning: Tuning, catalogue: Catalogue) -> dict[str, Any]:
+    """What `load` needs beside the arrays, and the settings that were in force."""
+    labels = [entry.label for entry in catalogue.newest(tuning.window)] or [""]
+    budget = tuning.budget_for(Calendar.of(labels, len(labels), len(labels)).period)
+    return {"tuning": tuning.model_dump() | {"budget": budget}} | plain.scalars(state)
 
 
 def changed_arrays(before: State, after: State) -> dict[str, Floats]:

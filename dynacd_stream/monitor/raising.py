@@ -7,7 +7,7 @@ import numpy as np
 from dynacd_stream.core.alert import Alert, alert_id
 from dynacd_stream.core.keys import pack_pair
 from dynacd_stream.core.patterns import Patterns
-from dynacd_stream.detection import rule
+from dynacd_stream.core.signals import SIGNALS
 from dynacd_stream.detection.incidents import Incident
 from dynacd_stream.explanation.incidents import notice
 from dynacd_stream.explanation.links import links_of_findings, links_of_pairs
@@ -23,7 +23,7 @@ Keyed = tuple[Alert, int | None]
 
 
 class Raising:
-    """`going_on` holds the ids of the node and volume alerts that are not over."""
+    """`going_on` holds the ids of the signals' alerts that are not over."""
 
     def __init__(self, draft: Draft, move: Move, names: Sequence[str], tuning: Tuning) -> None:
         self._draft, self._move, self._names, self._tuning = draft, move, names, tuning
@@ -33,20 +33,20 @@ class Raising:
         self.alerts = [
             (labelled(alert, self._table), pair)
             for alert, pair in (*self._of_incidents(), *self._of_pairs())
-            # A node that has just been put under `ignore` only seems to lose its partners.
-            if not (alert.measure == "partners" and str(alert.source) in ignored)
+            if not _is_only_ignored(alert, ignored)
         ]
-        self.going_on = set(map(self._id_of, memory.open if memory else ()))
+        self.going_on = {self._id_of(each) for each in (memory.open if memory else ())}
 
     def _of_incidents(self) -> Iterator[Keyed]:
         ids = self._move.step.state.window.nodes
         findings, applied = self._move.step.findings, self._move.step.state.progress.applied
+        unit = self._draft.settings.weight
         for finding, links in zip(
             findings, links_of_findings(self._fitted, findings, applied), strict=True
         ):
             partners = [self._names[node] for node in finding.details.partners.tolist()]
             incident = finding.incident
-            told = notice(self._fitted, finding, self._label_of(incident), self._table)
+            told = notice(self._fitted, finding, self._label_of(incident), self._table, unit)
             alert = Alert(
                 id=self._id_of(incident),
                 network=self._network,
@@ -66,9 +66,7 @@ class Raising:
         step, label = self._move.step, self._move.label
         rows = np.flatnonzero(step.raised | step.baseline)
         scores, pairs = step.scores.take(rows), step.history.pairs[rows]
-        grounds = rule.grounds(scores, step.state.progress.routine, self._tuning)
-        is_high = [row in step.high for row in rows.tolist()]
-        notices = pair_notices(self._fitted, pairs, scores, grounds, is_high, label, self._table)
+        notices = pair_notices(self._fitted, step, rows, self._tuning, label, self._table)
         links = links_of_pairs(self._fitted, pairs)
         for place, told in enumerate(notices):
             row = rows.item(place)
@@ -87,9 +85,17 @@ class Raising:
             yield alert, step.pairs.item(row)
 
     def _id_of(self, incident: Incident) -> str:
-        kind, size = incident.row.kind, 2 if incident.row.subject == "link" else 1
-        names = sorted(self._names[node] for node in incident.nodes[:size])
-        return alert_id(self._network, self._label_of(incident), "", kind, *names)
+        row, label = incident.row, self._label_of(incident)
+        names = sorted(self._names[node] for node in incident.nodes[: row.n_named])
+        return alert_id(self._network, label, "", row.kind, *names or [incident.signal])
 
     def _label_of(self, incident: Incident) -> str:
         return self._draft.catalogue.closed[incident.began - 1].label
+
+
+def _is_only_ignored(alert: Alert, ignored: Patterns) -> bool:
+    """Nodes that have just been put under `ignore` only seem to vanish."""
+    if alert.signal is None or SIGNALS[alert.signal].rises:
+        return False
+    nodes = alert.partners if alert.source is None else [alert.source]
+    return 2 * sum(node in ignored for node in nodes) > len(nodes)

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import sqlalchemy as sa
 
-from dynacd_stream.core.alert import PAIR_KINDS, Alert
+from dynacd_stream.core.alert import PAIR_KINDS, SIGNAL_KINDS, Alert
 from dynacd_stream.core.arrays import Floats, Ints, among, locate
 from dynacd_stream.core.weights import Volumes
 from dynacd_stream.detection.scores import Scores
@@ -60,7 +60,7 @@ class Recording:
         self._network = base.network._replace(
             directed=draft.directed,
             next_node_id=base.network.next_node_id + len(draft.naming.new_nodes),
-            engine=checkpoint.scalars(replay.state, settings.tuning),
+            engine=checkpoint.scalars(replay.state, settings.tuning, draft.catalogue),
             summary=summary,
         )
 
@@ -137,7 +137,7 @@ class Recording:
         alerts.rearm(connection, self._network, step.rearmed.tolist())
 
     def _resolve_incidents(self, connection: sa.Connection, going_on: set[str]) -> None:
-        firing = alerts.unresolved(connection, self._network, "node", "volume")
+        firing = alerts.unresolved(connection, self._network, *SIGNAL_KINDS)
         if over := [each.seq for each in firing if each.id not in going_on]:
             self._resolve(connection, over)
 
@@ -184,7 +184,7 @@ class Recording:
         return weights
 
     def _resolve_all(self, connection: sa.Connection) -> None:
-        firing = alerts.unresolved(connection, self._network, *PAIR_KINDS, "node", "volume")
+        firing = alerts.unresolved(connection, self._network, *PAIR_KINDS, *SIGNAL_KINDS)
         self._resolve(connection, [each.seq for each in firing])
         alerts.rearm(connection, self._network, self._draft.base.state.latched.tolist())
 

@@ -110,8 +110,9 @@ def preview(database: Database, base: Checkpoint) -> FittedNetwork:
 def _advance(
     draft: Draft, engine: Engine, state: State, entries: list[Entry], entry: Entry
 ) -> Move:
-    step = engine.advance(state, draft.edges(entry), draft.weights(entry), draft.details(entry))
-    entries = [*entries, entry][-step.state.window.history.n_snapshots :]
+    entries, content = [*entries, entry], (draft.edges(entry), draft.weights(entry))
+    step = engine.advance(state, *content, draft.details(entry), labels=[e.label for e in entries])
+    entries = entries[-step.state.window.history.n_snapshots :]
     return Move(step, entries, entry.label, provisional=entry.is_open)
 
 
@@ -154,8 +155,9 @@ def _recount(
     details = tuple(map(draft.details, entries[-KEPT_WEIGHTS:]))
     unchanged = _unchanged(draft.base.catalogue.closed, past)
     withdraws = bool(draft.withdrawn) or any(map(draft.loses_edges, draft.base.entries))
+    labels = [entry.label for entry in entries]
     revision = Revision(
-        window, weights, origins, len(past), unchanged, may_alert, withdraws, details
+        window, weights, origins, len(past), unchanged, may_alert, withdraws, details, labels
     )
     return Move(engine.revise(state, revision, cold=cold), entries, (changed or entries)[-1].label)
 

@@ -51,6 +51,13 @@ class Reviewer:
         self._record(full_ids := self._full_ids(ids), verdict)
         return len(full_ids)
 
+    def reopen(self, ids: Sequence[str]) -> int:
+        """Put alerts back in the queue, and forget their verdicts. Returns how many changed."""
+        chosen = map(self.alert, self._full_ids(ids))
+        changed = [each.id for each in chosen if alerts.reopen(self.connection, self.network, each)]
+        self._record(changed, "reopened")
+        return len(changed)
+
     def remark(self, alert_id: str) -> None:
         """Record the comment alone. The alert stays in the queue."""
         if not self.comment:
@@ -123,7 +130,7 @@ def reviewing(monitor: Monitor, author: str, comment: str | None = None) -> Iter
 
 def subject_of(alert: Alert) -> Silence:
     if alert.source is None:
-        raise InputError(f"alert {alert.id} is about the feed, which cannot be silenced")
+        raise InputError(f"alert {alert.id} is about the {alert.kind}, which cannot be silenced")
     return Silence(alert.source, alert.target)
 
 

@@ -12,6 +12,7 @@ from dynacd_stream.core.snapshot import Snapshot, leading_strays
 from dynacd_stream.engine.engine import Engine
 from dynacd_stream.monitor.checkpoint import Checkpoint
 from dynacd_stream.monitor.draft import Draft
+from dynacd_stream.monitor.feedback import feedback_for
 from dynacd_stream.monitor.outcome import Outcome, Refusal, Verdict
 from dynacd_stream.monitor.recording import Recording
 from dynacd_stream.monitor.replay import Replay, check, refit, replay
@@ -47,7 +48,7 @@ class Writer:
     @property
     def _engine(self) -> Engine:
         """Made each time: keeping it would make a reference cycle, and so keep old states alive."""
-        return Engine(self._settings.tuning, self._enter)
+        return Engine(self._settings.tuning, self._enter, feedback_for(self._draft))
 
     def ingest(
         self, snapshots: Sequence[Snapshot], *, replacing: Collection[str], patient: bool

@@ -26,6 +26,7 @@ from dynacd_stream.river_adapter.events import Event, EventStream
 from dynacd_stream.river_adapter.open_snapshot import OpenSnapshot, Past
 from dynacd_stream.settings import Tuning
 from dynacd_stream.settings.estimator import Seed, seed_from
+from dynacd_stream.settings.tuning import USUAL_BUDGET
 
 if TYPE_CHECKING:
     from narwhals.stable.v2.typing import IntoDataFrame, IntoSeries
@@ -97,7 +98,7 @@ class DynACDDetector(base.AnomalyDetector):
         n_communities: int | Literal["auto"] = _DEFAULTS.n_communities,
         affinity: Literal["diagonal", "full"] = _DEFAULTS.affinity,
         threshold: float = _DEFAULTS.threshold,
-        budget: float = _DEFAULTS.budget,
+        budget: float | str = USUAL_BUDGET,
         alert_on: str | Sequence[str] = _DEFAULTS.alert_on,
         alert_off: str | Sequence[str] | None = _DEFAULTS.alert_off,
         routine_share: float = _DEFAULTS.routine_share,
@@ -125,7 +126,8 @@ class DynACDDetector(base.AnomalyDetector):
     def __setstate__(self, pickled: dict[str, Any]) -> None:
         pickled = pickling.upgraded(pickled)
         # A setting that is newer than the pickle has its default.
-        vars(self).update(_DEFAULTS.model_dump() | {"weight": "weight"} | pickled["attributes"])
+        defaults = _DEFAULTS.model_dump() | {"weight": "weight", "budget": USUAL_BUDGET}
+        vars(self).update(defaults | pickled["attributes"])
         vars(self).setdefault("_drawn_seed", self.seed)
         self._stream = self._new_stream()
         pickling.restore(self._stream, pickled)
@@ -180,7 +182,7 @@ class DynACDDetector(base.AnomalyDetector):
         self._stream.close()
 
     def alerts(self) -> list[Notice]:
-        """The node and volume alerts that the newest closed snapshot raised."""
+        """The node, volume and network alerts that the newest closed snapshot raised."""
         past = self._stream.snapshot.past
         return list(past.notices) if past else []
 

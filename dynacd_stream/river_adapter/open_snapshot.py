@@ -99,9 +99,9 @@ class OpenSnapshot:
         directed = state.window.history.directed
         weighed = weigh_rows(np.arange(len(names)), source, target, weight, directed)
         engine = Engine(self.tuning)
-        step = engine.advance(engine.checked(state), weighed.edges, compact(weighed))
+        labels = [*(past.labels if past else []), label][-self.tuning.window :]
+        step = engine.advance(engine.checked(state), weighed.edges, compact(weighed), labels=labels)
         window = step.state.window
-        labels = [*(past.labels if past else []), label][-window.history.n_snapshots :]
         after = Past(step.state.renumbered(), [names[n] for n in window.nodes.tolist()], labels)
         notices = tuple(notice(after.fitted, finding, label) for finding in step.findings)
         return replace(after, notices=notices)

@@ -15,6 +15,7 @@ from dynacd_stream.model.shards import gathered
 from dynacd_stream.river_adapter.clock import Span
 from dynacd_stream.river_adapter.events import EventStream
 from dynacd_stream.river_adapter.open_snapshot import Past
+from dynacd_stream.settings.tuning import USUAL_BUDGET
 
 VERSION = 2
 
@@ -23,9 +24,11 @@ def flattened(attributes: dict[str, Any]) -> dict[str, Any]:
     """From a detector's attributes."""
     stream: EventStream = attributes["_stream"]
     past = stream.snapshot.past
+    # The default budget is of a class of ours. It comes back by being left out.
+    left_out = ["_stream", *["budget"] * (type(attributes["budget"]) is type(USUAL_BUDGET))]
     return {
         "version": VERSION,
-        "attributes": {name: value for name, value in attributes.items() if name != "_stream"},
+        "attributes": {name: value for name, value in attributes.items() if name not in left_out},
         "newest": tuple(stream.newest),
         "newest_is_open": stream.newest_is_open,
         "untimed": stream.untimed,

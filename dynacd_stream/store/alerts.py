@@ -116,6 +116,12 @@ def earlier_on_same_nodes(
     return list(map(Alert._make, connection.execute(query.order_by(*order).limit(limit))))
 
 
+def marked(connection: sa.Connection, network: Network) -> list[Alert]:
+    """Those with a verdict, newest first, but for those about the feed."""
+    query = select(network).where(by_index(alerts.c.verdict.is_not(None)), alerts.c.kind != "feed")
+    return list(map(Alert._make, connection.execute(query.order_by(alerts.c.seq.desc()))))
+
+
 def high_by_snapshot(connection: sa.Connection, network: Network) -> dict[str, int]:
     query = sa.select(alerts.c.snapshot, sa.func.count()).group_by(alerts.c.snapshot)
     rows = connection.execute(query.where(Filter(priority="high").clause(network)))
@@ -228,6 +234,20 @@ def acknowledge(
     for alert in chosen:
         connection.execute(update.where(alerts.c.parent == alert.id, IS_PENDING))
     return changed
+
+
+def reopen(connection: sa.Connection, network: Network, alert: Alert) -> bool:
+    """Withdraw its verdict and its acknowledgement. Returns whether it had either."""
+    state = sa.case((alerts.c.resolved_at.is_(None), "firing"), else_="resolved")
+    inside = (alerts.c.parent == alert.id) & alerts.c.verdict.is_(None)
+    own = sa.update(alerts).where(alerts.c.network_id == network.id)
+    acknowledged = own.where(alerts.c.state == "acknowledged")
+    if alert.state == "acknowledged":
+        connection.execute(
+            acknowledged.where((alerts.c.id == alert.id) | inside).values(state=state)
+        )
+    connection.execute(own.where(alerts.c.id == alert.id).values(verdict=None))
+    return alert.state == "acknowledged" or alert.verdict is not None
 
 
 def set_aside(connection: sa.Connection, alert_id: str) -> None:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import sqlalchemy as sa
 from filelock import FileLock, Timeout
 
-from dynacd_stream.core.alert import Alert
+from dynacd_stream.core.alert import SIGNAL_KINDS, Alert
 from dynacd_stream.core.errors import StoreError
 from dynacd_stream.store import alerts as stored_alerts
 from dynacd_stream.store.advisory import Lock
@@ -191,7 +191,7 @@ class HookQueue:
 
     def _content(self, connection: sa.Connection, alert: Alert) -> dict[str, Any]:
         inside: list[Alert] = []
-        if alert.kind == "node":
+        if alert.kind in SIGNAL_KINDS:
             query = stored_alerts.select(self.network).where(
                 alerts.c.parent == alert.id, alerts.c.state != "silenced"
             )

@@ -12,7 +12,7 @@ from dynacd_stream.store.networks import Network
 from dynacd_stream.store.schema import alerts, reviews
 from dynacd_stream.store.sql import batches
 
-Action = Literal["acknowledged", "commented", "silenced"] | AlertVerdict
+Action = Literal["acknowledged", "commented", "silenced", "reopened"] | AlertVerdict
 
 _OF_THE_ALERT = (
     *("id", "kind", "signal", "source", "target", "snapshot"),

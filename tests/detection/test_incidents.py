@@ -74,28 +74,28 @@ def test_an_incident_that_doubles_is_news_again():
 
 
 def test_a_ring_of_newcomers_is_one_alert():
-    dumps = link(calm(), list(combinations("abcdef", 2)))
+    dumps = link(calm(), list(combinations("abcde", 2)))
     assert short_list(dumps) == [(WHEN, "ring", "a")]
 
 
-def test_a_renamed_node_is_a_takeover_and_a_silence():
+def test_a_renamed_node_is_one_takeover():
     dumps = calm()
     for dump in dumps[WHEN:]:
         for edge in [edge for edge in dump if "n0" in edge]:
             dump[tuple("alias" if end == "n0" else end for end in edge)] = dump.pop(edge)
-    assert short_list(dumps) == [(WHEN, "takeover", "alias"), (WHEN, "silence", "n0")]
+    assert short_list(dumps) == [(WHEN, "takeover", "alias")]
 
 
-def test_a_quiet_day_sets_off_no_silence_and_the_next_no_surge():
+def test_a_quiet_day_is_one_slump_and_the_next_no_surge():
     dumps = calm()
     dumps[WHEN] = dict(list(dumps[WHEN].items())[::30])
-    assert raised(dumps) == []
+    assert raised(dumps) == [(WHEN, "slump", None, "high")]
 
 
-def test_a_day_on_which_everything_is_busy_has_no_burst():
+def test_a_day_on_which_everything_is_busy_is_one_spike():
     dumps = calm(weighted=True)
     dumps[WHEN] = {edge: 30 * weight for edge, weight in dumps[WHEN].items()}
-    assert raised(dumps) == []
+    assert raised(dumps) == [(WHEN, "spike", None, "high")]
 
 
 def test_an_edge_that_always_varies_wildly_has_no_burst():
@@ -135,7 +135,7 @@ def test_signals_are_turned_on_and_off_one_by_one(settings, expected):
 
 def test_without_floods_their_bursts_stand_alone():
     found = short_list(with_incident("flood", calm(weighted=True)), alert_off="flood")
-    assert {signal for _, signal, _ in found} == {"burst"}
+    assert {signal for _, signal, _ in found} == {"burst", "heavy"}
 
 
 def test_nothing_alerts_in_warm_up_and_a_short_window_is_enough():

@@ -1,6 +1,6 @@
 import numpy as np
 
-from dynacd_stream.explanation.communities import Communities
+from dynacd_stream.model.communities import Communities
 from tests.model.helpers import parameters_of, random_theta
 
 

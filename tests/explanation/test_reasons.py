@@ -13,7 +13,7 @@ from dynacd_stream import Monitor
 from tests.incidents import as_snapshots, calm, with_incident
 from tests.networks import day
 
-NUMBER, NAME = r"([\d,.]+|none|under 0\.001)", r"(?:node )?(\S+?)"
+NUMBER, NAME = r"([\d,.]+[kM]?|none|under 0\.001)", r"(?:node )?(\S+?)"
 CLAUSES = {}
 
 
@@ -25,7 +25,9 @@ def clause(pattern):
 
 
 def number(text):
-    return 0 if text in ("none", "under 0.001") else float(text.replace(",", ""))
+    if text in ("none", "under 0.001"):
+        return 0
+    return float(text.replace(",", "").replace("k", "e3").replace("M", "e6"))
 
 
 def near(text, value):
@@ -61,6 +63,14 @@ class Facts:
 
     def usual(self):
         return median(len(each[self.a]) for each in self.circles[-13:-1] if self.a in each)
+
+    def weight(self, node, t=-1):
+        return sum(weight for edge, weight in self.dumps[t].items() if node in edge)
+
+    def is_within_the_past(self, text, measure):
+        """A usual figure is a median of some earlier snapshots, chosen by the calendar."""
+        earlier = [measure(t) for t in range(len(self.dumps) - 1)]
+        return 0.95 * min(earlier) <= number(text) <= 1.05 * max(earlier)
 
 
 @clause(r"@ and @ linked (for the first time|only) in (\S+?)(, though most links here .*)?")
@@ -102,8 +112,9 @@ def _(f, factor):
     assert min(len(f.ever(f.a)), len(f.ever(f.b))) > 1
 
 
-@clause(r"The link appeared # times? against # expected")
-def _(f, times, expected):
+@clause(r"(The|Counting each direction, the) link began # times? against # expected")
+def _(f, how, times, expected):
+    assert how != "The" or number(times) <= len(f.linked())
     starts = sum(now > before for way in f.ways() for before, now in pairwise([0, *way]))
     assert number(times) == starts > number(expected)
 
@@ -122,6 +133,10 @@ def _(f, stays, steps, usual):
 def _(f, node, is_new, verb, count, homes, newcomers, span, usual):
     span = int(number(span or "1"))
     new = f.new(span)
+    if "no news" in f.alert.reason:
+        new = set(f.alert.partners) if len(f.alert.partners) < 100 else None
+    if new is None:
+        return
     assert (node, number(count), bool(is_new)) == (f.a, len(new), not f.ever(f.a, -1))
     if verb != "gained":
         assert all(((f.a, n) if verb == "reached" else (n, f.a)) in f.dumps[-1] for n in new)
@@ -131,14 +146,20 @@ def _(f, node, is_new, verb, count, homes, newcomers, span, usual):
         recent = range(max(len(f.dumps) - 13, 0), len(f.dumps) - span)
         added = [f.now(f.a, t) - f.ever(f.a, t) for t in recent if f.now(f.a, t) and f.ever(f.a, t)]
         assert near(usual, mean(map(len, added)))
-        assert number(usual) * span < len(new)
+
+
+@clause(r"# more are no news, as they replace old partners or came in a crowd")
+def _(f, more):
+    counted = re.search(rf"{NUMBER} (new )?partners?", f.alert.reason)[1]
+    assert number(more) + number(counted) == len(f.new())
 
 
 @clause(r"It had no partner in common with # of them")
 def _(f, count):
     own = f.ever(f.a, -1)
     others = [f.ever(each, -1) for each in f.new()]
-    assert number(count) == sum(bool(theirs) and not own & theirs for theirs in others)
+    strangers = sum(bool(theirs) and not own & theirs for theirs in others)
+    assert number(count) == strangers or "no news" in f.alert.reason
 
 
 @clause(r"None of these links was answered")
@@ -146,40 +167,112 @@ def _(f):
     assert not any((f.a, each) in f.dumps[-1] and (each, f.a) in f.dumps[-1] for each in f.new())
 
 
-@clause(r"The partners (?:include|are) (.*)")
+def named(names):
+    listed = re.split(", | and ", re.sub(r" and [\d,]+ others$", "", names))
+    return {each.removeprefix("node ") for each in listed}
+
+
+@clause(r"(?:The partners (?:include|are)|The change is largest with|Most of .* with) (.*)")
 def _(f, names):
-    named = {each.removeprefix("node ") for each in re.split(", | and ", names)}
-    assert named <= set(f.alert.partners) <= f.ever(f.a)
+    assert named(names) <= set(f.alert.partners) & f.ever(f.a)
 
 
-@clause(r"@ took on # of the # partners of @(, which has fallen silent)?")
-def _(f, node, taken, size, owner, silent):
-    circle = f.now(owner, -2 if silent else -1)
-    assert (number(taken), number(size)) == (len(f.new() & circle), len(circle))
-    assert bool(silent) == (not f.now(owner))
+@clause(r"It lost (.*)")
+def _(f, names):
+    assert named(names) <= f.ever(f.a) - f.now(f.a)
 
 
-@clause(r"All of those are new to it")
-def _(f):
-    assert set(f.alert.partners) <= f.new()
+@clause(r"@( is new, and)? took on # partners of @: (all|[\d,]+) of its # new ones")
+def _(f, node, is_new, taken, owner, share, new):
+    assert (number(new), bool(is_new)) == (len(f.new()), not f.ever(f.a, -1))
+    assert len(f.new() & f.now(owner)) <= number(taken) <= len(f.new() & f.ever(owner))
+    assert f.alert.partners[0] == owner
 
 
-@clause(r".* formed # new links among themselves at once")
+@clause(r".* formed # new links (?:among themselves|in a path) at once")
 def _(f, count):
     pairs = combinations([f.a, *f.alert.partners], 2)
-    assert number(count) == sum(b in f.now(a) - f.ever(a, -1) for a, b in pairs)
+    new = sum(b in f.now(a) - f.ever(a, -1) for a, b in pairs)
+    assert len(f.alert.partners) <= number(count) <= new
+
+
+@clause(r"None is a likely pair, and each node usually adds # a snapshot")
+def _(f, usual):
+    assert number(usual) <= max(len(f.ever(each, -1)) for each in [f.a, *f.alert.partners])
 
 
 @clause(
-    r"@ has (?:no partner|# partners); (?:it usually has #|it had none in the 12 snapshots before)"
+    r"(?:It|@) has (?:no partner|fallen silent|#(?: partners?)?); "
+    r"(?:it usually has #|it had none in the 12 snapshots before)"
 )
 def _(f, node, count, usual):
-    assert number(count or "0") == len(f.now(f.a))
+    node = node or f.a
+    assert number(count or "0") == len(f.now(node))
     if usual is None:
-        assert not any(f.a in each for each in f.circles[-13:-1])
-    else:
+        assert not any(node in each for each in f.circles[-13:-1])
+    elif f.alert.signal == "surge":
         assert near(usual, f.usual())
-        assert not count or number(count) > 2 * number(usual)
+    else:
+        assert f.is_within_the_past(usual, lambda t: len(f.now(node, t)))
+
+
+@clause(r"@ has # new partners?(?: in # communities)?, and # of its old ones; it usually keeps #")
+def _(f, node, new, homes, kept, usual):
+    assert (number(new), number(kept)) == (len(f.new()), len(f.now(f.a) - f.new()))
+    assert number(kept) < number(usual)
+
+
+@clause(r"@ is linked again with # partners from an incident # snapshots? ago, .*")
+def _(f, node, count, ago):
+    assert number(count) <= len(f.now(f.a) & f.ever(f.a, -int(ago)))
+
+
+@clause(r"@ carries # on its links; it usually carries #")
+def _(f, node, weight, usual):
+    assert near(weight, f.weight(node))
+    assert f.is_within_the_past(usual, lambda t: f.weight(node, t))
+
+
+@clause(r"The link from @ to @ weighs #; in the last # snapshots no link of either end .* #")
+def _(f, source, target, weight, count, most):
+    earlier = f.dumps[-1 - int(count) : -1]
+    assert near(weight, f.dumps[-1][source, target])
+    assert near(most, max(w for d in earlier for e, w in d.items() if source in e or target in e))
+
+
+@clause(r"It was in # of them")
+def _(f, count):
+    assert number(count) == sum((f.a, f.b) in dump for dump in f.dumps[-31:-1])
+
+
+@clause(r"The same holds for # more links? of its ends")
+def _(f, count):
+    assert 0 < len(f.alert.partners) <= number(count)
+
+
+@clause(r"The network carries #( links)?; at such a time it usually carries #")
+def _(f, total, of_links, usual):
+    def measure(t):
+        return len(set(map(frozenset, f.dumps[t]))) if of_links else sum(f.dumps[t].values())
+
+    assert near(total, measure(-1))
+    assert f.is_within_the_past(usual, measure)
+
+
+@clause(r"# steady nodes (?:fell silent at once|lost most .*, and # of them all); usually # do")
+def _(f, count, silent, usual):
+    assert number(count) == len(f.alert.partners) > number(usual)
+    assert number(silent or count) == sum(not f.now(each) for each in f.alert.partners)
+
+
+@clause(r"(?:They are|The change is largest at) (.*)")
+def _(f, names):
+    assert named(names) <= set(f.alert.partners)
+
+
+@clause(r"(All|Most) are in community #")
+def _(f, how, home):
+    assert mean(f.home(each) == number(home) for each in f.alert.partners) > 0.5
 
 
 @clause(r"(Its|These) links weigh # in all")
@@ -193,7 +286,8 @@ def _(f, whose, weight):
 def _(f, source, target, weight, count, most):
     earlier = [dump[source, target] for dump in f.dumps[-31:-1] if (source, target) in dump]
     found = f.dumps[-1][source, target], len(earlier), max(earlier)
-    assert (number(weight), number(count), number(most)) == found
+    assert near(weight, found[0])
+    assert (number(count), near(most, found[2])) == (found[1], True)
     assert found[0] > found[2]
 
 
@@ -201,7 +295,7 @@ def _(f, source, target, weight, count, most):
 def _(f, count, node, weight, most):
     own = [w for e, w in f.dumps[-1].items() if node in e and set(e) & set(f.alert.partners)]
     assert len(f.alert.partners) <= number(count) <= len(own)
-    assert number(most) < number(weight) <= sum(own)
+    assert number(most) < number(weight) <= 1.01 * sum(own)
 
 
 def check_reasons(url, dumps, **settings):
@@ -220,9 +314,11 @@ def check_reasons(url, dumps, **settings):
                     circles[-1].setdefault(node, set()).add(other)
             for alert in outcome.alerts:
                 facts = Facts(alert, labels, applied, circles, monitor)
-                assert re.search(r"\d", alert.reason.split(". ")[0].replace(alert.source, ""))
+                assert re.search(r"\d", alert.reason.split(". ")[0].replace(alert.source or "", ""))
                 for sentence in alert.reason.removesuffix(".").split(". "):
-                    [pattern] = [each for each in CLAUSES if re.fullmatch(each, sentence)]
+                    matching = [each for each in CLAUSES if re.fullmatch(each, sentence)]
+                    assert len(matching) == 1, sentence
+                    [pattern] = matching
                     CLAUSES[pattern](facts, *re.fullmatch(pattern, sentence).groups())
                     met[pattern] += 1
     return met

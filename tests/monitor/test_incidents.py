@@ -83,12 +83,14 @@ def test_a_late_dump_gives_the_same_incidents(monitor, late):
     assert incidents(monitor, state="firing") == set()
 
 
-def test_retracting_a_dump_raises_what_it_hid(monitor):
+def test_a_second_scan_stands_when_the_first_is_retracted(monitor):
     dumps = link(with_incident("scan", calm()), [("n0", other) for other in STRANGERS], WHEN - 3)
     monitor.ingest(as_snapshots(dumps))
-    assert incidents(monitor) == {(day(WHEN - 3), "scan", "n0")}
+    assert incidents(monitor) == {(day(WHEN - 3), "scan", "n0"), (day(WHEN), "repeat", "n0")}
     monitor.retract(day(WHEN - 3))
-    assert (day(WHEN), "scan", "n0") in incidents(monitor)
+    [alert] = monitor.alerts(snapshot=day(WHEN), kind="node")
+    assert (alert.source, alert.priority) == ("n0", "high")
+    assert monitor.check() == []
 
 
 def test_a_backfill_keeps_incidents_as_the_baseline(monitor):

@@ -49,7 +49,10 @@ def test_exported_names_keep_their_members_and_arguments(released, today):
         for member, then in members.items():
             now = today["names"][name][member]
             for each, was in then.items():
-                # A parameter may gain a default.
+                # A parameter may gain a default, and the kinds that alert may become more.
+                if each == "alert_on":
+                    assert now[each]["default"].startswith(was["default"].removesuffix(")"))
+                    was["default"] = now[each]["default"]
                 assert now[each] | {"default": was["default"] and now[each]["default"]} == was, each
             added = [now[each] for each in now.keys() - then.keys()]
             assert all(each["default"] or each["collects"] for each in added), (name, member)

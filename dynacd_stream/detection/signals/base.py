@@ -58,6 +58,18 @@ class Detector(ABC):
     def sentences(finding: Finding, words: Wording) -> Iterator[str]:
         """The reason. Its first sentence says what happened, in numbers."""
 
+    def extent(self, candidate: Candidate) -> float:
+        """Its size, to compare with that of an earlier time. By default, the node's partners."""
+        return float(self.activity.partners.item(candidate.nodes[0], -1))
+
+    def limit(self, candidate: Candidate) -> float:
+        """A level for `goes_on`, which finds it in the incident."""
+        return 0.0
+
+    def covers(self, incident: Incident, candidate: Candidate) -> bool:
+        """Whether an open incident of this detector stands for a candidate on other nodes."""
+        return False
+
     def explains(self, incident: Incident, pair: tuple[int, ...], first_seen: int) -> bool:
         """Whether an alert on this pair is part of the incident."""
         return incident.began == self.seen.now and incident.nodes[0] in pair

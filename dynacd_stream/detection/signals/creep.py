@@ -1,6 +1,5 @@
 """creep: a few odd new partners in each of several snapshots, too few to alert in any one."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
@@ -18,6 +17,8 @@ from dynacd_stream.detection.signals.growth import Growth, closing_sentences
 _MOST_PER_SNAPSHOT = 5.0
 # A snapshot without a new partner counts against a creep.
 _NO_NEW_PARTNER = -1.0
+# Fewer new partners than this are left to their pairs' own scores.
+_FEWEST_PARTNERS = 5
 
 
 class Creeps(Growth):
@@ -37,7 +38,9 @@ class Creeps(Growth):
         return np.column_stack([np.where(self.activity.known, step, 0), earlier])
 
     def measure(self) -> Floats:
-        return np.where(self._steps[:, 0] > 0, self._steps.cumsum(axis=1)[:, 1:].max(axis=1), 0)
+        gained = self.activity.first_time[:, -self._steps.shape[1] :].sum(axis=1)
+        creeps = (self._steps[:, 0] > 0) & (gained >= _FEWEST_PARTNERS)
+        return np.where(creeps, self._steps.cumsum(axis=1)[:, 1:].max(axis=1), 0)
 
     def goes_on(self, incident: Incident) -> bool:
         creeps = self.evidence[incident.nodes[0]] >= self.floor and not self.has_doubled(incident)
@@ -54,7 +57,7 @@ class Creeps(Growth):
         nodes[:, RECENT_EVIDENCE] = self._steps[:, :-1]
         # What another alert has covered does not count toward a later creep.
         for each in memory.open:
-            if each.row.measure != "weight" and each.signal != self.name:
+            if each.row.rises and each.row.measure != "weight" and each.signal != self.name:
                 nodes[list(each.nodes), RECENT_EVIDENCE] = 0
         return replace(memory, nodes=nodes)
 
@@ -67,8 +70,8 @@ class Creeps(Growth):
     @staticmethod
     def sentences(finding: Finding, words: Wording) -> Iterator[str]:
         node, (figures, partners, _) = words(finding.incident.nodes[0]), finding.details
-        usual, habit = figures.get("usual_new", math.inf), ""
-        if len(partners) >= 1.5 * usual * figures["snapshots"]:
+        usual, habit = figures.get("usual_new"), ""
+        if usual is not None:
             habit = f"; it usually adds {about(usual)}{' a snapshot' if usual else ''}"
         gained = counted(len(partners), "new partner") + words.spread(partners)
         yield f"{node} gained {gained} over {figures['snapshots']:.0f} snapshots{habit}."

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import ClassVar
 
-from dynacd_stream.core.wording import Wording, rounded
+from dynacd_stream.core.wording import Wording
 from dynacd_stream.detection.incidents import Details, Incident
 from dynacd_stream.detection.signals.base import Candidate, NodeDetector
 
@@ -43,6 +43,7 @@ class Growth(NodeDetector):
         figures = {
             "newcomers": float((~self.activity.known[links.partner[own]]).sum()),
             "unconnected": float(weighed.unconnected[own].sum()),
+            "no_news": self.seen.counted.first_time.item(node, -1) - len(links.partner[own]),
             "answers_are_usual": bool((weighed.unanswered[own] > _NOTABLY_UNANSWERED).all()),
         }
         figures |= self.activity.figures(node) | self.seen.weight_of((node,))
@@ -52,7 +53,7 @@ class Growth(NodeDetector):
 def closing_sentences(details: Details, words: Wording) -> Iterator[str]:
     yield naming_partners(details, words)
     if "weight" in details.figures:
-        yield f"Its links weigh {rounded(details.figures['weight'])} in all."
+        yield f"Its links weigh {words.weight(details.figures['weight'])} in all."
 
 
 def naming_partners(details: Details, words: Wording) -> str:

@@ -49,11 +49,13 @@ class Strangers(Growth):
         if finding.incident.signal == "newcomer":
             yield f"{node} is new, and {verb} {counted(new, 'partner')}{where}."
         else:
-            usual = figures.get("usual_new", math.inf)
-            habit = f"; it usually adds {about(usual)}" if new >= 1.5 * usual else ""
+            usual = figures.get("usual_new")
+            habit = "" if usual is None else f"; it usually adds {about(usual)}"
             yield f"{node} {verb} {counted(new, 'new partner')}{where}{habit}."
         if 2 * figures["unconnected"] >= new:
             yield f"It had no partner in common with {rounded(figures['unconnected'])} of them."
+        if more := int(figures["no_news"]):
+            yield f"{more:,} more are no news, as they replace old partners or came in a crowd."
         if figures["answers_are_usual"]:
             yield "None of these links was answered."
         yield from closing_sentences(finding.details, words)

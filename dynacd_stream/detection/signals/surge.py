@@ -18,6 +18,8 @@ from dynacd_stream.detection.signals.growth import Growth, closing_sentences
 _SLACK = 5
 # Nodes with fewer partners vary too much to show how busy a snapshot is.
 _FEWEST_TO_COMPARE = 3
+# A level that a node has reached in so many of a baseline's snapshots is usual for it.
+_OFTEN = 3
 
 
 class Surges(Growth):
@@ -32,6 +34,13 @@ class Surges(Growth):
         if len(nodes):
             usual[usual == 0] = np.median(partners[nodes])
         found[nodes] = np.log((partners[nodes] + _SLACK) / (usual + _SLACK))
+        # A number that the node has often come near is usual too, as on its own working days.
+        near = np.flatnonzero(found >= self.floor / 2)
+        for table in self.seen.partner_series.baselines:
+            if table.shape[1] >= _OFTEN:
+                often = np.sort(table[near], axis=1)[:, -_OFTEN].clip(0)
+                beyond = np.log((partners[near] + _SLACK) / (often + _SLACK)) + math.log(1.5)
+                found[near] = np.minimum(found[near], beyond)
         return found
 
     @cached_property

@@ -1,4 +1,4 @@
-"""takeover: a node whose first-time partners are, nearly exactly, another node's partners."""
+"""takeover: a node whose first-time partners are mostly those of one other node."""
 
 import math
 from collections.abc import Iterator
@@ -6,22 +6,24 @@ from functools import cached_property
 
 import numpy as np
 
-from dynacd_stream.core.arrays import Floats, Ints, Mask, among
+from dynacd_stream.core.arrays import Floats, Ints, among
+from dynacd_stream.core.signals import SIGNALS
 from dynacd_stream.core.wording import Wording, rounded
-from dynacd_stream.detection.activity import Activity
-from dynacd_stream.detection.incidents import Details, Finding
-from dynacd_stream.detection.neighbours import Neighbours
+from dynacd_stream.detection.activity import LATELY, Activity
+from dynacd_stream.detection.incidents import Details, Finding, Incident
 from dynacd_stream.detection.new_partners import NewPartners
 from dynacd_stream.detection.signals.base import Candidate
 from dynacd_stream.detection.signals.growth import Growth, closing_sentences
-from dynacd_stream.model.native.compiler import kernel
+from dynacd_stream.detection.succession import match_circles
 
 # Fewer partners than this are shared by chance all the time.
 _FEWEST_TAKEN = 5
-# What each of the owner's partners that was not taken takes off the log-odds.
-_LEFT_OUT = -3.0
-# These bound the cost. A hub is a partner of so many nodes that it points at none of them.
-_MOST_SUSPECTS, _LARGEST_CIRCLE = 2000, 2000
+# The shared partners are at least this share of the node's new ones, and of the other's own.
+_LEAST_SHARE = 0.5
+# Links are not independent evidence, so however many there are, they count as at most this many.
+_MOST_INDEPENDENT_LINKS = 100
+# Nodes are replaced as a matter of routine if it happened in so many of the last snapshots.
+_ROUTINE_SNAPSHOTS = 3
 
 
 class Takeovers(Growth):
@@ -29,93 +31,84 @@ class Takeovers(Growth):
 
     @cached_property
     def _found(self) -> tuple[Floats, Ints]:
-        return find_takeovers(self.activity, self.seen.new_partners)
+        """For each node, the evidence, and whose partners it took."""
+        evidence, owners = find_takeovers(self.activity, self.seen.new_partners)
+        now, heirs = self.activity.now, self.activity.heirs
+        earlier = sum(0 < now - came <= self.seen.a_while for came in heirs)
+        if now in heirs and earlier < min(_ROUTINE_SNAPSHOTS, now // 2):
+            nodes, forerunners = heirs[now]
+            partners = self.activity.partners[nodes, -1]
+            evidence[nodes] = np.where(partners >= _FEWEST_TAKEN, self.floor + partners, 0)
+            owners[nodes] = forerunners
+        return evidence, owners
 
     def measure(self) -> Floats:
         return self._found[0]
 
+    def goes_on(self, incident: Incident) -> bool:
+        """The old node may take some snapshots to fall silent."""
+        has_faded = bool(incident.others) and self.seen.partner_change.size[incident.others[0]] < -1
+        is_young = self.seen.now - incident.began <= LATELY
+        return (is_young and bool(has_faded)) or super().goes_on(incident)
+
+    def covers(self, incident: Incident, candidate: Candidate) -> bool:
+        """The old node's silence is the other half of the same event."""
+        is_loss = not SIGNALS[candidate.signal].rises
+        return is_loss and candidate.nodes == incident.others[:1]
+
     def details(self, candidate: Candidate) -> Details:
-        figures, partners, _ = super().details(candidate)
-        owner = self._found[1].item(candidate.nodes[0])
-        circle = self.activity.partners_of(owner)
-        figures |= {"circle": len(circle), "owner_is_silent": not self.activity.active[owner]}
-        return Details(figures, partners[among(partners, circle)], owner)
+        node, counted = candidate.nodes[0], self.seen.counted
+        owner, new = (
+            self._found[1].item(node),
+            counted.first_links.partner[counted.first_links.of(node)],
+        )
+        circle = np.union1d(counted.partners_of(owner), counted.lost_by(owner))
+        figures = {
+            "new": len(new),
+            "is_new": not counted.known[node],
+            "owner_has": counted.partners.item(owner, -1),
+            "owner_had": counted.usual_partners(np.array([owner])).item(),
+        }
+        return Details(figures | self.seen.weight_of((node,)), new[among(new, circle)], owner)
 
     @staticmethod
     def sentences(finding: Finding, words: Wording) -> Iterator[str]:
         node, (figures, partners, owner) = words(finding.incident.nodes[0]), finding.details
         assert owner is not None
-        gone = ", which has fallen silent" if figures["owner_is_silent"] else ""
+        new, taken = figures["new"], len(partners)
         yield (
-            f"{node} took on {len(partners):,} of the {rounded(figures['circle'])} partners "
-            f"of {words(owner)}{gone}. All of those are new to it."
+            f"{node}{' is new, and' if figures['is_new'] else ''} took on {taken:,} partners of "
+            f"{words(owner)}: {'all' if taken == new else f'{taken:,}'} of its {new:,} new ones."
         )
+        has = f"has {figures['owner_has']:,}" if figures["owner_has"] else "has fallen silent"
+        yield f"{words(owner)} {has}; it usually has {rounded(figures['owner_had'])}."
         yield from closing_sentences(finding.details, words)
 
 
 def find_takeovers(activity: Activity, strangers: NewPartners) -> tuple[Floats, Ints]:
-    """For each node, the evidence, and whose circle it took."""
-    links, new, active = activity.first_links, activity.first_time[:, -1], activity.active
-    size = max((active & activity.known).sum(), 1)
+    """The evidence is the log-odds of picking from the owner's circle, against picking as usual."""
+    new = activity.first_time[:, -1]
+    size = max((activity.active & activity.known).sum(), 1)
     evidence, owners = np.zeros(len(new)), np.full(len(new), -1)
-    suspects = np.flatnonzero((new >= _FEWEST_TAKEN) & (new <= _LARGEST_CIRCLE))
-    suspects = suspects[np.argsort(-strangers.excess[suspects], kind="stable")[:_MOST_SUSPECTS]]
-    if len(suspects):
-        surprise = -np.log((new[links.node] * strangers.most_familiar / size).clip(max=1))
-        firsts = links.offsets, links.partner, surprise
-        sizes = np.where(active, activity.partners[:, -1], np.diff(activity.circles.offsets))
-        scratch = np.zeros((len(new), 3)), np.empty(len(new), np.int64)
-        _match(
-            suspects,
-            *firsts,
-            activity.circles,
-            sizes,
-            active,
-            activity.known,
-            *scratch,
-            evidence,
-            owners,
-        )
+    suspects = np.flatnonzero(new >= _FEWEST_TAKEN)
+    if not len(suspects):
+        return evidence, owners
+    suspects = suspects[np.argsort(-strangers.excess[suspects], kind="stable")]
+    surprise = -np.log(strangers.most_familiar / size)
+    # A copy has the owner's partners of today. A successor has some of those that it had lately.
+    matches = (
+        match_circles(activity, each, suspects, surprise)
+        for each in (activity.linked, activity.lately)
+    )
+    node, owner, shared, summed, picks, circle = map(np.concatenate, zip(*matches, strict=True))
+    odds = summed - shared * np.log(circle) + (picks - shared) * math.log(1 - _LEAST_SHARE)
     # The best of so many circles matches a little by chance.
-    return np.maximum(evidence - math.log(size), 0), owners
-
-
-@kernel
-def _match(
-    suspects: Ints,
-    offsets: Ints,
-    first_partners: Ints,
-    surprise: Floats,
-    circles: Neighbours,
-    sizes: Ints,
-    active: Mask,
-    known: Mask,
-    sums: Floats,
-    met: Ints,
-    evidence: Floats,
-    owners: Ints,
-) -> None:
-    """For each owner of a circle, `sums` has the links shared, the new ones, and their surprise."""
-    starts, nodes = circles.offsets, circles.nodes
-    for suspect in suspects:
-        n_met, n_strangers, link = 0, 0, offsets[suspect]
-        for partner in nodes[starts[suspect] : starts[suspect + 1]]:
-            is_new = link < offsets[suspect + 1] and first_partners[link] == partner
-            is_stranger = is_new and known[partner]
-            if active[partner] and sizes[partner] <= _LARGEST_CIRCLE:
-                for owner in nodes[starts[partner] : starts[partner + 1]]:
-                    if sums[owner, 0] == 0:
-                        met[n_met] = owner
-                        n_met += 1
-                    sums[owner, 0] += 1
-                    if is_stranger:
-                        sums[owner, 1] += 1
-                        sums[owner, 2] += surprise[link]
-            link, n_strangers = link + is_new, n_strangers + is_stranger
-        fewest = max(_FEWEST_TAKEN, n_strangers / 2)
-        for owner in met[:n_met]:
-            found = sums[owner, 2] + _LEFT_OUT * (sizes[owner] - sums[owner, 0])
-            is_match = owner != suspect and known[owner] and sums[owner, 1] >= fewest
-            if is_match and found > evidence[suspect]:
-                evidence[suspect], owners[suspect] = found, owner
-            sums[owner, 0] = sums[owner, 1] = sums[owner, 2] = 0.0
+    found = odds / (1 + shared / _MOST_INDEPENDENT_LINKS) - math.log(size)
+    fits = (shared >= _FEWEST_TAKEN) & (found > 0) & (shared >= _LEAST_SHARE * picks)
+    has, had = activity.partners[owner[fits], -1], activity.usual_partners(owner[fits])
+    fits[fits] = shared[fits] >= _LEAST_SHARE * np.where(has > 0, has, had)
+    for match in np.flatnonzero(fits)[np.argsort(-found[fits], kind="stable")]:
+        # Two nodes with the same new partners match each other. The likelier reading stands.
+        if owners[node[match]] < 0 and owners[owner[match]] < 0:
+            evidence[node[match]], owners[node[match]] = found[match], owner[match]
+    return evidence, owners

@@ -1,0 +1,68 @@
+"""How far each link's weight is from its own usual one."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from dynacd_stream.core.arrays import NO_KEYS, Floats, Ints, locate
+from dynacd_stream.core.weights import Volumes
+from dynacd_stream.detection.change import beyond_the_rest
+
+# An edge with fewer earlier weights has no usual one.
+FEWEST_WEIGHTS = 3
+# The network's variance is a prior for each edge's own, worth this many weights.
+_PRIOR_WEIGHTS = 30
+# Where weights never vary, any change would otherwise be infinitely surprising.
+_LEAST_VARIANCE = 0.05
+
+
+class LinkChanges(NamedTuple):
+    """One entry for each of today's edges that has a usual weight.
+
+    Attributes:
+        z: The change of its log weight, in standard deviations.
+        size: The log of its weight over its usual one, less what the whole network did.
+        most, seen: Its highest earlier weight, and how many it had.
+    """
+
+    edges: Ints
+    z: Floats
+    size: Floats
+    weight: Floats
+    most: Floats
+    seen: Floats
+
+
+NO_LINKS = LinkChanges(NO_KEYS, *np.empty((5, 0)))
+
+
+def link_changes(today: Volumes, earlier: Iterable[Volumes]) -> LinkChanges:
+    """The cost follows today's edges, whatever the size of the history."""
+    edges, weights = today.edges[today.weights > 0], today.weights[today.weights > 0]
+    if not len(edges):
+        return NO_LINKS
+    # With a typical weight added, a rise from next to nothing to little is no burst.
+    typical = np.median(weights)
+    seen, sums, squares, plain_sums, most = np.zeros((5, len(edges)))
+    for past in earlier:
+        places = locate(past.edges, edges)
+        found = np.flatnonzero(places >= 0)
+        then = past.weights[places[found]]
+        found, then = found[then > 0], then[then > 0]
+        logs = np.log1p(then / typical)
+        seen[found] += 1
+        sums[found] += logs
+        squares[found] += logs**2
+        plain_sums[found] += np.log(then)
+        most[found] = np.maximum(most[found], then)
+    if not (usual := seen >= FEWEST_WEIGHTS).any():
+        return NO_LINKS
+    edges, weights, seen, most = edges[usual], weights[usual], seen[usual], most[usual]
+    means = sums[usual] / seen
+    spread = squares[usual] - seen * means**2
+    pooled = max(spread.sum() / (seen - 1).sum(), _LEAST_VARIANCE)
+    variances = (spread + _PRIOR_WEIGHTS * pooled) / (seen - 1 + _PRIOR_WEIGHTS)
+    rises, sizes = np.log1p(weights / typical) - means, np.log(weights) - plain_sums[usual] / seen
+    z = beyond_the_rest(rises, rises) / np.sqrt(np.maximum(variances, pooled))
+    return LinkChanges(edges, z, beyond_the_rest(sizes, sizes), weights, most, seen)

@@ -1,0 +1,110 @@
+"""Newcomers that take another node's place: a new lease, a new pod, a new phone."""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from dynacd_stream.core.arrays import Floats, Ints, Mask, among, distinct, union
+from dynacd_stream.core.keys import pair_ends, pair_keys
+from dynacd_stream.detection.activity import Activity
+from dynacd_stream.model.history import History, count_ends
+
+# Fewer partners than this are shared by chance all the time.
+_FEWEST_SHARED = 3
+# This share of a successor's partners were its forerunner's.
+_INHERITED = 0.5
+# How alike the two must be, as a cosine: if the forerunner has fallen silent, and if it has not.
+_LIKE_THE_SILENT, _LIKE_THE_ACTIVE = 0.5, 0.8
+# These bound the cost. A hub is a partner of so many nodes that it points at none of them.
+_LARGEST_CIRCLE, _MOST_STEPS = 2000, 5_000_000
+
+
+class Matches(NamedTuple):
+    """Pairs of a node and an owner, who was lately linked with some of the node's new partners.
+
+    Attributes:
+        shared, summed: How many such partners there are, and the sum of a value over them.
+        new: How many new partners the node has, hubs aside.
+        circle: How many partners the owner has.
+    """
+
+    node: Ints
+    owner: Ints
+    shared: Floats
+    summed: Floats
+    new: Ints
+    circle: Ints
+
+
+def match_circles(
+    activity: Activity, pairs: Ints, nodes: Ints, values: Floats | None = None
+) -> Matches:
+    """`pairs` make the circles; `values` are by first link. Of many `nodes`, the first count."""
+    links, size = activity.first_links, len(activity.active)
+    sizes = count_ends(pairs, size)
+    steps = np.where(sizes <= _LARGEST_CIRCLE, sizes, 0)[links.partner]
+    nodes = nodes[links.added_up(1.0 * steps)[nodes].cumsum() <= _MOST_STEPS]
+    # One product gives both sums: the count in the real part, and the values in the imaginary one.
+    entries = (steps > 0) * (1 + 1j * (0 if values is None else values))
+    picks = sparse.csr_array((entries, links.partner, links.offsets), (size, size))[nodes]
+    picks.eliminate_zeros()
+    is_picked, ends = np.bincount(picks.indices, minlength=size) > 0, pair_ends(pairs)
+    rows = [np.flatnonzero(is_picked[each]) for each in ends]
+    partners = np.concatenate([ends[0][rows[0]], ends[1][rows[1]]])
+    owners = np.concatenate([ends[1][rows[0]], ends[0][rows[1]]])
+    found = (
+        picks @ sparse.csr_array((np.ones(len(owners)), (partners, owners)), (size, size))
+    ).tocoo()
+    node, owner, new = (
+        nodes[found.row],
+        found.col.astype(np.int64),
+        np.diff(picks.indptr)[found.row],
+    )
+    kept = (node != owner) & activity.known[owner] & (found.data.real >= _FEWEST_SHARED)
+    sums = found.data[kept]
+    return Matches(node[kept], owner[kept], sums.real, sums.imag, new[kept], sizes[owner[kept]])
+
+
+def find_forerunners(activity: Activity, earlier: Ints) -> Ints:
+    """`earlier` gives each node's forerunner, or -1. This adds those of today's newcomers."""
+    found = np.where(activity.known, earlier, -1)
+    newcomers = np.flatnonzero(~activity.known & (activity.partners[:, -1] >= _FEWEST_SHARED))
+    if not len(newcomers):
+        return found
+    node, owner, shared, _, new, _ = match_circles(activity, activity.lately, newcomers)
+    usual = activity.usual_partners(owner)
+    is_silent = 4 * activity.partners[owner, -1] <= usual
+    hubs = activity.partners[node, -1] - new
+    likeness = (shared + hubs) / np.sqrt((new + hubs) * np.maximum(usual, shared + hubs))
+    fits = shared >= _INHERITED * new
+    fits &= likeness >= np.where(is_silent, _LIKE_THE_SILENT, _LIKE_THE_ACTIVE)
+    taken = set(found[found >= 0].tolist())
+    for match in np.flatnonzero(fits)[np.argsort(-(likeness + is_silent)[fits], kind="stable")]:
+        if found[node[match]] < 0 and owner[match] not in taken:
+            found[node[match]] = owner[match]
+            taken.add(owner[match])
+    return found
+
+
+def inherited_links(activity: Activity, forerunners: Ints) -> Mask:
+    """By first link: those that only seem new, as they joined the ends' forerunners before."""
+    links = activity.first_links
+    roots = np.where(forerunners >= 0, forerunners, np.arange(len(forerunners)))
+    while (roots != roots[roots]).any():
+        roots = roots[roots]
+    in_a_line = np.bincount(roots)[roots] > 1
+    asked = in_a_line[links.node] | in_a_line[links.partner]
+    if asked.any():
+        pairs = pair_keys(roots[links.node[asked]], roots[links.partner[asked]])
+        task = partial(_linked_before, roots, in_a_line, distinct(pairs))
+        asked[asked] = among(pairs, activity.history.reduce(task, union))
+    return asked
+
+
+def _linked_before(roots: Ints, in_a_line: Mask, wanted: Ints, history: History) -> Ints:
+    low, high = pair_ends(history.pairs)
+    own = np.flatnonzero(in_a_line[low] | in_a_line[high])
+    own = own[history.start[history.offsets[own]] < history.n_snapshots - 1]
+    return wanted[among(wanted, distinct(pair_keys(roots[low[own]], roots[high[own]])))]
