@@ -36,13 +36,26 @@ def evaluate(
     Then come incidents of each kind, and the share that reach the short list. No file is changed
     and nobody is notified.
 
+    With several periods, they are compared by the incidents found, the alerts a day and the delay,
+    and one is recommended.
+
     \b
     dynacd evaluate dumps/*.csv
     dynacd evaluate conn.log --period 1h --threshold 0.5 --threshold 0.95
+    dynacd evaluate conn.log --period 1h,6h,1d
     """
     from dynacd_stream.evaluation import replay, short_list
     from dynacd_stream.evaluation.incidents import KINDS
 
+    if "," in (flags["period"] or ""):
+        from dynacd_stream.cli.comparing import compare_periods
+
+        if len(thresholds) > 1:
+            raise click.UsageError("compare either periods or thresholds, not both at once")
+        periods, threshold = flags.pop("period").split(","), next(iter(thresholds), None)
+        settings = options.settings_from(**flags, threshold=threshold).current
+        compare_periods(files, periods, settings, output_format)
+        return
     settings = options.settings_from(**flags).current
     snapshots = list(options.read_snapshots(files, settings.reading))
     series = series_of(snapshots, settings.reading)

@@ -129,19 +129,22 @@ def fitted_network(saved_fit: Path | None) -> "FittedNetwork":
     return DynACD.load(saved_fit).network_
 
 
-def read_snapshots(paths: Sequence[Path], options: ReadOptions) -> Iterator["Snapshot"]:
+def read_snapshots(
+    paths: Sequence[Path], options: ReadOptions, *, quietly: bool = False
+) -> Iterator["Snapshot"]:
     """Read files and folders in order, passing on what the reader has to say of each file."""
     from dynacd_stream.arrivals.batches import snapshots_from
     from dynacd_stream.arrivals.files import files_in
     from dynacd_stream.readers.values.recurrence import Recurrence
 
     patterns, ignored, recurrence = settings_from().current.ignore, 0, Recurrence()
-    for batch in snapshots_from(files_in(paths), options, say):
+    tell = (lambda _: None) if quietly else say
+    for batch in snapshots_from(files_in(paths), options, tell):
         if note := recurrence.note_after(batch):
-            say(note)
+            tell(note)
         for snapshot in batch:
             kept, rows = snapshot.ignoring(patterns)
             ignored += int(rows.sum())
             yield kept
     if ignored:
-        say(f"{counted(ignored, 'row')} ignored.")
+        tell(f"{counted(ignored, 'row')} ignored.")

@@ -20,7 +20,7 @@ from dynacd_stream.core.text import counted
 from dynacd_stream.readers import limits
 from dynacd_stream.readers.columns.roles import Roles
 from dynacd_stream.readers.distinct import Codes, factorize, ordered_distinct
-from dynacd_stream.readers.periods.suggesting import suggested_period
+from dynacd_stream.readers.periods.suggesting import periods_around, suggested_period
 from dynacd_stream.readers.reading import Report, quoted
 from dynacd_stream.readers.table import SAMPLE_ROWS, Column, Rejected
 from dynacd_stream.readers.values.nodes import PADDING, Ends
@@ -185,7 +185,8 @@ def _needs_period(
     return column.report.error(
         f"this is a timestamped log: {column.title} holds {counted(len(instants), 'time')}, from "
         f"{first} to {last}. Cut it into snapshots with --period, as in --period "
-        f"{period}{outcome}, or read it as one snapshot with --time none"
+        f"{period}{outcome}, or read it as one snapshot with --time none. "
+        f"`dynacd evaluate --period {','.join(periods_around(period))}` compares periods"
     )
 
 

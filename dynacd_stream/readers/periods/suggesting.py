@@ -37,6 +37,11 @@ def suggested_period(seconds: Seconds, ends: Ends | None) -> tuple[str, str]:
     return "1d" if span > 2 * _DAY else "1h", ""
 
 
+def periods_around(period: str) -> list[str]:
+    names = list(_LENGTHS)
+    return names[max(names.index(period) - 1, 0) :][:3]
+
+
 def _size_if_dense(rows: pl.DataFrame, length: int) -> int | None:
     edges = rows.with_columns(pl.col("at") // length).unique()
     sizes = edges.group_by("at").len()["len"].to_numpy()
