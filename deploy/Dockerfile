@@ -5,7 +5,7 @@ COPY pyproject.toml README.md LICENSE ./
 COPY migrations migrations
 COPY dynacd_stream dynacd_stream
 RUN python -m venv /opt/dynacd \
-    && /opt/dynacd/bin/pip install --no-cache-dir '.[postgres,apprise,dask]'
+    && /opt/dynacd/bin/pip install --no-cache-dir '.[postgres,apprise,bucket,dask]'
 
 FROM python:3.11-slim
 RUN groupadd --gid 10001 dynacd \
