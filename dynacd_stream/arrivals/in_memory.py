@@ -2,7 +2,7 @@
 
 import logging
 import os
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence, Sized
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -24,6 +24,7 @@ class Graph(NamedTuple):
     Attributes:
         keeps_isolated: Every name is a node even without a link, as the rows of a matrix are.
         adds_up: It is a part, or was cut from a log, so another file may hold more of it.
+        as_read: The snapshot that it was made from, with its rows' times and context.
     """
 
     label: str
@@ -34,13 +35,20 @@ class Graph(NamedTuple):
     keeps_isolated: bool = False
     adds_up: bool = False
     weight: Floats | None = None
+    as_read: Snapshot | None = None
 
 
 def graphs_of(data: Any, options: ReadOptions) -> list[Graph]:
     """Files are put in the order of their labels; anything else keeps the order given."""
     if _is_path(data) or _is_table(data) or isinstance(data, Snapshot):
         data = [data]
-    if _is_networkx(data) or sparse.issparse(data) or not isinstance(data, Iterable):
+    is_one_array = isinstance(data, np.ndarray) and data.ndim == 2 and data.dtype != object
+    if (
+        is_one_array
+        or _is_networkx(data)
+        or sparse.issparse(data)
+        or not isinstance(data, Iterable)
+    ):
         raise InputError(
             f"expected a list of snapshots, a table or a path, not one {type(data).__name__}"
         )
@@ -121,16 +129,16 @@ def table_of(rows: Sequence[Any], options: ReadOptions) -> Any:
 
 def _field_names(row: Any) -> list[Any]:
     """Of a dict, a named tuple, or a row from SQLAlchemy or sqlite3."""
-    if isinstance(row, Snapshot) or _is_table(row) or is_graph(row):
+    # A query's whole result has `keys` too, but no length.
+    if not isinstance(row, Sized) or _is_table(row) or is_graph(row):
         return []
     return list(getattr(row, "_fields", None) or (row.keys() if hasattr(row, "keys") else ()))
 
 
 def _from_snapshot(snapshot: Snapshot) -> Graph:
     graph = Graph(snapshot.label, snapshot.names, snapshot.source, snapshot.target)
-    return graph._replace(
-        directed=snapshot.directed, adds_up=snapshot.adds_up, weight=snapshot.row_weights()
-    )
+    graph = graph._replace(directed=snapshot.directed, adds_up=snapshot.adds_up)
+    return graph._replace(weight=snapshot.row_weights(), as_read=snapshot)
 
 
 def _from_files(paths: Iterable[str | os.PathLike[str]], options: ReadOptions) -> list[Graph]:

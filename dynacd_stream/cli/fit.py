@@ -106,7 +106,7 @@ def series_of(snapshots: Iterable["Snapshot"], reading: ReadOptions) -> "Series"
     from dynacd_stream.estimator.series import Series
 
     ordered = sorted(snapshots, key=lambda snapshot: order_key(snapshot.label))
-    return Series.of(graphs_of(ordered, reading), reading.directed)
+    return Series.of(graphs_of(ordered, reading), reading.directed, reading.weight)
 
 
 def _summarise(model: "DynACD") -> None:

@@ -1,15 +1,19 @@
 """What a snapshot's rows said of each edge, beside its weight: when, how often, in what context."""
 
 import hashlib
+import io
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from dynacd_stream.core.arrays import Ints
-from dynacd_stream.core.keys import renumbered_edges
+from dynacd_stream.core.keys import each_edge_key, edge_ends, renumbered_edges
 
 if TYPE_CHECKING:
     import polars as pl
+
+# Stored in groups of this many rows, so that looking up a few edges decodes only their groups.
+_ROWS_IN_A_GROUP = 100_000
 
 
 class EdgeDetails(NamedTuple):
@@ -30,6 +34,17 @@ class EdgeDetails(NamedTuple):
 
     def context_of(self, edges: Ints | None = None) -> "pl.DataFrame | None":
         return None if self.context is None else _decoded(self.context, edges)
+
+    def renumbered(self, ids: Ints, directed: bool) -> "EdgeDetails":
+        """With node n called `ids[n]`, in any order."""
+
+        def changed(blob: bytes) -> bytes:
+            table = _decoded(blob, None)
+            source, target = edge_ends(table["edge"].to_numpy())
+            table = table.with_columns(edge=each_edge_key(ids[source], ids[target], directed))
+            return encoded(table.sort("edge", maintain_order=True))
+
+        return EdgeDetails(changed(self.totals), self.context and changed(self.context))
 
     @property
     def digest(self) -> str:
@@ -58,6 +73,12 @@ class NumberedDetails(NamedTuple):
         numbers = np.full(self.ids[-1] + 1, -1)
         numbers[self.ids] = np.arange(len(self.ids))
         return table.with_columns(edge=renumbered_edges(table["edge"].to_numpy(), numbers.take))
+
+
+def encoded(table: "pl.DataFrame") -> bytes:
+    buffer = io.BytesIO()
+    table.rechunk().write_parquet(buffer, compression_level=1, row_group_size=_ROWS_IN_A_GROUP)
+    return buffer.getvalue()
 
 
 def _decoded(blob: bytes, edges: Ints | None) -> "pl.DataFrame":

@@ -1,19 +1,16 @@
 """Adds up a snapshot's rows into the details of its edges."""
 
-import io
 from collections.abc import Iterable
 
 import polars as pl
 
 from dynacd_stream.core.arrays import Ints
-from dynacd_stream.core.edge_details import EdgeDetails
+from dynacd_stream.core.edge_details import EdgeDetails, encoded
 from dynacd_stream.core.keys import each_edge_key
 from dynacd_stream.core.reduced import Rows
 
 # For each edge and context column, the values with the most rows are kept.
 VALUES_KEPT = 5
-# Stored in groups of this many rows, so that looking up a few edges decodes only their groups.
-_ROWS_IN_A_GROUP = 100_000
 _SUMS = pl.col("rows").sum(), pl.col("first").min(), pl.col("last").max()
 
 
@@ -45,8 +42,8 @@ def summarise_rows(
         totals.add(earlier.totals_of())
         if (stored := earlier.context_of()) is not None:
             values.add(stored)
-    context = _encoded(_leading(values.result())) if values.frames else None
-    return EdgeDetails(_encoded(totals.result().sort("edge")), context)
+    context = encoded(_leading(values.result())) if values.frames else None
+    return EdgeDetails(encoded(totals.result().sort("edge")), context)
 
 
 class _Sum:
@@ -70,9 +67,3 @@ def _leading(values: pl.DataFrame) -> pl.DataFrame:
     values = values.sort(order, descending=[name == "rows" for name in order])
     before = pl.col("edge", "column").shift(VALUES_KEPT)
     return values.filter(pl.struct("edge", "column").ne_missing(pl.struct(before)))
-
-
-def _encoded(table: pl.DataFrame) -> bytes:
-    buffer = io.BytesIO()
-    table.rechunk().write_parquet(buffer, compression_level=1, row_group_size=_ROWS_IN_A_GROUP)
-    return buffer.getvalue()

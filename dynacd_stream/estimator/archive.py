@@ -11,6 +11,7 @@ from zipfile import BadZipFile, is_zipfile
 import numpy as np
 
 from dynacd_stream.core.arrays import Ints
+from dynacd_stream.core.edge_details import EdgeDetails
 from dynacd_stream.core.errors import InputError
 from dynacd_stream.core.keys import (
     backward_bit,
@@ -19,7 +20,7 @@ from dynacd_stream.core.keys import (
 )
 from dynacd_stream.core.snapshot import summable
 from dynacd_stream.core.weights import Volumes, compact, volumes
-from dynacd_stream.estimator.series import Series
+from dynacd_stream.estimator.series import RowFacts, Series
 from dynacd_stream.model.em import Fit
 from dynacd_stream.model.parameters import Parameters
 from dynacd_stream.settings.estimator import EstimatorSettings, checked
@@ -47,6 +48,8 @@ def pack(saved: Saved) -> tuple[dict[str, Any], dict[str, Any]]:
         "names": list(series.names),
         "labels": list(series.labels),
         "directed": series.directed,
+        "unit": series.row_facts.unit,
+        "is_unfinished": series.row_facts.is_unfinished,
         "log_likelihood": fit.log_likelihood,
         "iterations": fit.iterations,
         "converged": fit.converged,
@@ -60,6 +63,10 @@ def pack(saved: Saved) -> tuple[dict[str, Any], dict[str, Any]]:
     if any(isinstance(each, Volumes) for each in series.weights):
         weighed = map(volumes, series.edges, series.weights)
         arrays["weights"] = np.concatenate([each.weights for each in weighed])
+    for position, details in enumerate(series.row_facts.details):
+        for name, parquet in details._asdict().items() if details else ():
+            if parquet is not None:
+                arrays[f"{name}-{position}"] = np.frombuffer(parquet, np.uint8)
     return header, arrays
 
 
@@ -112,7 +119,10 @@ def unpack(header: dict[str, Any], arrays: Any) -> Saved:
     edges = np.split(arrays["edges"], bounds)
     weights = np.split(summable(arrays["weights"]), bounds) if "weights" in arrays else []
     weighed = list(map(compact, map(Volumes, edges, weights)))
-    series = Series(names, labels, edges, bool(header["directed"]), weighed)
+    details = [_details(arrays, position, keys) for position, keys in enumerate(edges)]
+    unit, is_unfinished = header.get("unit"), bool(header.get("is_unfinished"))
+    facts = RowFacts(details if any(details) else (), unit and str(unit), is_unfinished)
+    series = Series(names, labels, edges, bool(header["directed"]), weighed, facts)
     u, v, b = (np.ascontiguousarray(arrays[name], np.float64) for name in "uvb")
     rates = [float(np.asarray(arrays[name]).item()) for name in Parameters._fields[3:]]
     parameters = Parameters(u, v if series.directed else u, b, *rates)
@@ -131,6 +141,22 @@ def unpack(header: dict[str, Any], arrays: Any) -> Saved:
     outcome = float(header["log_likelihood"]), int(header["iterations"]), bool(header["converged"])
     fit = Fit(parameters, arrays["trace"].tolist(), *outcome)
     return Saved(checked(EstimatorSettings, dict(header["settings"])), series, fit)
+
+
+def _details(arrays: Any, position: int, edges: Ints) -> EdgeDetails | None:
+    totals, context = (arrays.get(f"{name}-{position}") for name in EdgeDetails._fields)
+    if totals is None:
+        return None
+    from polars.exceptions import PolarsError
+
+    details = EdgeDetails(totals.tobytes(), None if context is None else context.tobytes())
+    try:
+        for table in (details.totals_of(), details.context_of()):
+            if table is not None and not np.isin(table["edge"].to_numpy(), edges).all():
+                raise ValueError("details of edges that are not there")
+    except PolarsError as error:
+        raise ValueError("unreadable details") from error
+    return details
 
 
 def _are_edges(keys: Ints, series: Series) -> bool:

@@ -42,7 +42,7 @@ if TYPE_CHECKING:
 Pairs = Iterable[tuple[Hashable, Hashable]]
 _USUAL = Tuning()
 _FROM_THE_FIT = (
-    *("_settings", "_fit", "_state", "_alerts", "network_", "u_", "v_", "w_"),
+    *("_settings", "_fit", "_state", "_alerts", "_row_facts", "network_", "u_", "v_", "w_"),
     "_judgements",  # In the first release's pickles.
 )
 _PAIR_COLUMNS = ("source", "target", "q", "misfit", "first_seen", "last_seen")
@@ -186,13 +186,11 @@ class DynACD:
         """What a monitor with this K would raise, oldest first. It refits at each snapshot."""
         network, settings = self.network_, self._settings
         if (key := (type(budget), budget)) not in self._alerts:
-            given = {
-                "n_communities": self.n_communities_,
-                "affinity": settings.affinity,
-            }
+            given = {"n_communities": self.n_communities_, "affinity": settings.affinity}
             tuning = checked(Tuning, given | {"budget": budget, "seed": settings.random_state or 0})
             home = home_of(network.scorer.history)
-            self._alerts[key] = list(replay(network, self._state.weights, tuning, home))
+            weights, facts = self._state.weights, self._row_facts
+            self._alerts[key] = list(replay(network, weights, facts, tuning, home))
         return listing(self._alerts[key], Notice._fields, as_frame)
 
     @overload
@@ -304,15 +302,18 @@ class DynACD:
             return object.__getattribute__(self, name)
 
     def _adopt(self, settings: EstimatorSettings, result: Fitted) -> None:
-        names, labels, fit, scorer, weights = result
+        names, labels, fit, scorer, weights, self._row_facts = result
         fitted, history = fit.parameters, scorer.history
         self._settings, self._fit = settings, fit
         # Weights that are all alike within each snapshot say nothing.
         weights = tuple(weights) if any(isinstance(w, Volumes) for w in weights) else ()
-        self._state = replace(State.of_fit(scorer), weights=weights)
+        details = tuple(self._row_facts.details)
+        self._state = state = replace(State.of_fit(scorer), weights=weights, details=details)
         self._alerts: dict[tuple[type, float | str], list[Notice]] = {}
         self.nodes_, self.snapshots_ = list(names), list(labels)
-        self.network_ = FittedNetwork(scorer, names, labels, self._state.weights_of)
+        self.network_ = FittedNetwork(
+            scorer, names, labels, state.weights_of, state.details_at, state.varying_volumes
+        )
         self.n_communities_, self.directed_ = fitted.n_communities, history.directed
         self.u_, self.v_, self.w_ = fitted.u.copy(), fitted.v.copy(), fitted.w
         self.beta_, self.mu_, self.pi_ = fitted.beta, fitted.mu, fitted.pi
@@ -330,7 +331,8 @@ class DynACD:
     def _saved(self) -> archive.Saved:
         series = Series.from_history(self.nodes_, self.snapshots_, self.network_.scorer.history)
         weights = [each for each in self._state.weights if each is not None]
-        return archive.Saved(self._settings, replace(series, weights=weights), self._fit)
+        series = replace(series, weights=weights, row_facts=self._row_facts)
+        return archive.Saved(self._settings, series, self._fit)
 
     def _numbers(self, pairs: Pairs) -> tuple[Ints, Ints]:
         number = self.network_.number

@@ -12,7 +12,7 @@ from dynacd_stream.core.weights import Volumes
 from dynacd_stream.detection.leave_one_out import fit_leave_one_out
 from dynacd_stream.detection.scores import Scorer
 from dynacd_stream.engine.state import Home
-from dynacd_stream.estimator.series import Series
+from dynacd_stream.estimator.series import RowFacts, Series
 from dynacd_stream.model.em import Fit, Method
 from dynacd_stream.model.history import History
 from dynacd_stream.model.parameters import NO_PRIORS, Fixed, Priors
@@ -32,6 +32,7 @@ class Fitted(NamedTuple):
     fit: Fit
     scorer: Scorer
     weights: Sequence[Volumes | float] = ()
+    row_facts: RowFacts = RowFacts()
 
     @classmethod
     def of(
@@ -42,15 +43,17 @@ class Fitted(NamedTuple):
 
     @classmethod
     def of_series(cls, series: Series, fit: Fit) -> "Fitted":
-        fitted = cls.of(series.names, series.labels, series.history(), fit)
-        return fitted._replace(weights=series.weights)
+        return cls.of(series.names, series.labels, series.history(), fit).with_rows_of(series)
+
+    def with_rows_of(self, series: Series) -> "Fitted":
+        return self._replace(weights=series.weights, row_facts=series.row_facts)
 
 
 def fit_here(data: Any, options: ReadOptions, settings: EstimatorSettings, tick: Tick) -> Fitted:
     series = _series_of(data, options)
     history = series.history()
     fitted = Fitted.of(series.names, series.labels, history, _fit(history, settings, tick))
-    return fitted._replace(weights=series.weights)
+    return fitted.with_rows_of(series)
 
 
 def fit_on_cluster(
@@ -79,7 +82,7 @@ def fit_on_cluster(
         return Fitted.of(names, labels, history, _fit(history, settings, tick))
 
     fitted = on_whole_shards(attempt)
-    return fitted if isinstance(source, Partitions) else fitted._replace(weights=source.weights)
+    return fitted if isinstance(source, Partitions) else fitted.with_rows_of(source)
 
 
 def home_of(history: Shards) -> Home | None:
@@ -93,9 +96,9 @@ def home_of(history: Shards) -> Home | None:
 
 
 def _series_of(data: Any, options: ReadOptions) -> Series:
-    return (
-        data if isinstance(data, Series) else Series.of(graphs_of(data, options), options.directed)
-    )
+    if isinstance(data, Series):
+        return data
+    return Series.of(graphs_of(data, options), options.directed, options.weight)
 
 
 def _fit(history: Shards, settings: EstimatorSettings, tick: Tick) -> Fit:

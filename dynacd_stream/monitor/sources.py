@@ -66,7 +66,9 @@ def _is_row(item: object) -> bool:
 
 def _is_readable(item: Any) -> bool:
     """A stream or a data frame. The `columns` of a SQLAlchemy result is a method."""
-    return hasattr(item, "read") or (hasattr(item, "columns") and not callable(item.columns))
+    if hasattr(item, "read") or hasattr(item, "collect_schema"):
+        return True
+    return hasattr(item, "columns") and not callable(item.columns)
 
 
 def _from_input(item: Any, options: ReadOptions, label: str | None) -> Iterator[list[Snapshot]]:
@@ -83,7 +85,10 @@ def _from_input(item: Any, options: ReadOptions, label: str | None) -> Iterator[
     elif isinstance(item, Iterable):
         yield _from_rows(list(item), options)
     else:
-        raise InputError(f"cannot read snapshots from a {type(item).__name__}")
+        raise InputError(
+            f"cannot read snapshots from {item!r:.60}: give paths, tables, graphs, matrices, or "
+            "lists of (source, target) pairs"
+        )
 
 
 def _from_rows(rows: list[Any], options: ReadOptions) -> list[Snapshot]:

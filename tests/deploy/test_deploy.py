@@ -6,6 +6,7 @@ import subprocess
 import sys
 import sysconfig
 import tempfile
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -90,6 +91,13 @@ def test_the_dockerfile_copies_what_exists_and_runs_a_valid_command_as_a_user():
     command, *arguments = json.loads(re.search(r"(?m)^CMD (.*)", text)[1])
     assert command == "run"
     assert run.make_context("run", arguments).params["inbox"] in re.search("VOLUME.*", text)[0]
+
+
+def test_every_requirement_but_the_time_zones_has_a_lower_bound():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    extras = [own for name, own in project["optional-dependencies"].items() if name != "dev"]
+    needed = [each for own in (project["dependencies"], *extras) for each in own]
+    assert [each for each in needed if ">=" not in each] == ["tzdata"]
 
 
 def test_the_compose_file_sets_known_settings(monkeypatch):

@@ -62,6 +62,15 @@ def test_arrays_that_disagree_or_need_pickle_are_refused(saved, name, change):
         DynACD.load(saved)
 
 
+def test_details_that_do_not_belong_are_refused(tmp_path):
+    rows = [{"source": "a", "target": end, "port": 22} for end in "bc"]
+    DynACD(1).fit([rows[:1], rows[1:]], context="port").save(path := tmp_path / "fit.npz")
+    for wrong in (np.load(path)["totals-1"], np.zeros(9, np.uint8)):
+        rewrite(path, "totals-0", lambda _, wrong=wrong: wrong)
+        with pytest.raises(InputError, match="is damaged"):
+            DynACD.load(path)
+
+
 def test_cut_flipped_and_foreign_files_are_refused(saved):
     whole = saved.read_bytes()
     flipped = whole[:2000] + bytes([whole[2000] ^ 1]) + whole[2001:]

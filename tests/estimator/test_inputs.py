@@ -3,6 +3,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+import sqlalchemy as sa
 from scipy import sparse
 
 from dynacd_stream import DynACD, InputError, Snapshot
@@ -66,6 +67,13 @@ def test_two_logs_can_share_a_period(tmp_path):
     model = DynACD(1).fit(tmp_path.iterdir(), period="1d", source="caller", target="callee")
     seen = {row["source"]: row["first_seen"] for row in model.pairs()}
     assert seen == {"a": "2024-03-01", "b": "2024-03-01", "c": "2024-03-02"}
+
+
+def test_each_result_of_a_query_is_a_snapshot():
+    query = "SELECT 'a' AS source, 'b' AS target, 3 AS bytes UNION SELECT 'b', :end, 4"
+    with sa.create_engine("sqlite://").connect() as source:
+        model = DynACD(1).fit([source.execute(sa.text(query), {"end": end}) for end in "cd"])
+    assert (model.nodes_, model.snapshots_) == (list("abcd"), ["0", "1"])
 
 
 def test_digits_in_a_column_of_text_stay_text():

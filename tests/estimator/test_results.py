@@ -14,9 +14,11 @@ from matplotlib.figure import Figure
 from dynacd_stream import DynACD, DynacdError, InputError, Monitor
 from dynacd_stream.estimator import plots
 from dynacd_stream.explanation.incidents import Notice
-from tests.incidents import STEADY, as_snapshots, calm, with_incident
+from tests.incidents import STEADY, WHEN, as_snapshots, calm, with_incident
+from tests.networks import day
 
 PICTURES = ("network", "memberships", "affinity", "q")
+AS_LOG = {"period": "1d", "weight": "bytes", "context": "port"}
 ODD_NAME = r"<b>$\nonsense$"
 
 
@@ -41,6 +43,37 @@ def test_its_alerts_are_the_monitors(dumps, weighted, sqlite_url):
         stored = {Notice._make(getattr(a, f) for f in Notice._fields) for a in monitor.alerts()}
     assert set(weighted.alerts()) == stored
     assert {"misfit", "node", "volume"} <= {each.kind for each in stored}
+
+
+def log_of(dumps):
+    """The rows of each day are spread over its hours, and the last is at its very end."""
+    rows = [
+        (f"{day(number)} {23 - row % 24:02}:59:59", *edge, weight, 22 if "n0" in edge else 443)
+        for number, dump in enumerate(dumps)
+        for row, (edge, weight) in enumerate(dump.items())
+    ]
+    return pl.DataFrame(rows, ["time", "source", "target", "bytes", "port"], orient="row")
+
+
+def test_so_are_those_of_a_log_with_context_even_after_saving(sqlite_url, tmp_path):
+    log = log_of(with_incident("burst", with_incident("scan", calm(weighted=True))))
+    with Monitor(sqlite_url, n_communities=5, **AS_LOG) as monitor:
+        monitor.ingest(log)
+        stored = {Notice._make(getattr(a, f) for f in Notice._fields) for a in monitor.alerts()}
+    model = DynACD(5).fit(log, **AS_LOG)
+    model.save(tmp_path / "fit.npz")
+    for each in (model, DynACD.load(tmp_path / "fit.npz"), pickle.loads(pickle.dumps(model))):
+        assert set(each.alerts()) == stored
+        assert set(each.network_.details_at(WHEN).context_of()["value"]) == {"22", "443"}
+    assert any(" bytes" in each.reason for each in stored)
+
+
+def test_a_log_that_stops_early_raises_no_fall():
+    log = log_of(with_incident("scan", calm(weighted=True))[: WHEN + 1])
+    is_in = (pl.col("time") < f"{day(WHEN)} 05") | (pl.col("source") == "n0")
+    log = log.filter(is_in, pl.col("time") < f"{day(WHEN)} 20")
+    last = [each for each in DynACD(5).fit(log, **AS_LOG).alerts() if each.snapshot == day(WHEN)]
+    assert {each.signal for each in last} - {None} == {"scan"}
 
 
 def test_weights_are_saved_and_pickled(weighted, tmp_path):

@@ -226,7 +226,7 @@ def test_a_list_may_mix_kinds_of_input(sqlite_url, tmp_path):
         assert [o.edges for o in monitor.ingest([first, file, frame, stream, edges])] == [2] * 5
         assert {p[end] for p in monitor.pairs() for end in ("source", "target")} == set("abcdefg")
         assert monitor.ingest([]) == []
-        with pytest.raises(InputError, match="cannot read snapshots from a float"):
+        with pytest.raises(InputError, match=r"cannot read snapshots from .*: give paths"):
             monitor.ingest([first, 1.5])
 
 
