@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
+from scipy.special import expit, logit
 from sklearn.neighbors import LocalOutlierFactor
 from sklearn.preprocessing import scale
 
@@ -14,6 +15,7 @@ from dynacd_stream import DynACD
 from dynacd_stream.arrivals.in_memory import graphs_of
 from dynacd_stream.core.arrays import among
 from dynacd_stream.core.keys import (
+    edge_ends,
     edge_keys,
     pack_edge,
     pair_ends,
@@ -29,7 +31,7 @@ from dynacd_stream.readers import read
 from dynacd_stream.settings import ReadOptions
 
 DATA = Path(os.environ.get("DYNACD_DATA", Path(__file__).parents[2] / "shared" / "data"))
-K = 8
+K, ACD_ITERATIONS = 8, 100
 MODES = {"paper=True": True, "defaults": False}
 # The paper's table of estimated latent variables: π, φ, ℓ and β for each ρ_a.
 PUBLISHED_RATES = {
@@ -61,11 +63,41 @@ def fit_generated(network, n_snapshots, **settings):
     return DynACD(K, **settings).fit(series)
 
 
-def fit_static(model):
+def fit_flat(model, **settings):
     """The same model on one snapshot, which holds every edge that was ever seen."""
     history = model.network_.scorer.history
     edges = np.unique(np.concatenate([history.edges_at(t) for t in range(history.n_snapshots)]))
-    return DynACD(K).fit(Series(model.nodes_, ["all"], [edges], True))
+    return DynACD(K, **settings).fit(Series(model.nodes_, ["all"], [edges], True))
+
+
+def q_of(model):
+    scorer = model.network_.scorer
+    return scorer.score(scorer.history.pairs).q
+
+
+def static_q(model):
+    """Q of each pair ever linked, by ACD on the sum of the snapshots.
+
+    ACD is DynACD's snapshot 0 alone, with counts for edges: A_ij is Poisson, at the rate λ_ij for
+    a regular pair and π for an anomalous one. So EM is S19 to S23, with w folded into u.
+    """
+    history, start = model.network_.scorer.history, fit_flat(model, mu=0)
+    counts = np.zeros((history.n_nodes, history.n_nodes))
+    for t in range(history.n_snapshots):
+        counts[edge_ends(history.edges_at(t))] += 1
+    u, v, mu, pi = start.u_ * start.w_[0], start.v_, 0.01, 0.5
+    u *= counts.sum() / (u @ v.T).sum()
+    for _ in range(ACD_ITERATIONS):
+        rate = u @ v.T + 1e-12
+        evidence = counts * np.log(pi / rate) + rate - pi
+        q = expit(logit(mu) + evidence + evidence.T)
+        regular = 1 - q
+        np.fill_diagonal(q, 0)
+        np.fill_diagonal(regular, 0)
+        u = u * (regular * counts / rate @ v) / (regular @ v + 1e-12)
+        v = v * ((regular * counts / (u @ v.T + 1e-12)).T @ u) / (regular @ u + 1e-12)
+        mu, pi = q.sum() / (q.size - len(q)), (q * counts).sum() / q.sum()
+    return q[pair_ends(history.pairs)]
 
 
 def outlier_factors(model):
@@ -92,18 +124,18 @@ def recovery(arguments):
 
 
 def detection(arguments):
-    def q_auc(network, steps, mode):
-        model = fit_generated(network, steps + 1, paper=MODES.get(mode, False))
-        scorer = (fit_static(model) if mode == "static" else model).network_.scorer
-        pairs = scorer.history.pairs
-        return ranking(scorer.score(pairs).q, among(pairs, network.anomalous))[0]
+    def q_aucs(network, steps):
+        fits = [fit_generated(network, steps + 1, paper=paper) for paper in MODES.values()]
+        planted = among(fits[0].network_.scorer.history.pairs, network.anomalous)
+        scores = [*map(q_of, fits), static_q(fits[0]), q_of(fit_flat(fits[0]))]
+        return [ranking(each, planted)[0] for each in scores]
 
     def rows():
         for density in (0.1, 0.5, 0.9):
             networks = draws(density, arguments.samples)
-            for mode in (*MODES, "static"):
-                aucs = [[q_auc(network, t, mode) for t in lengths] for network in networks]
-                yield f"{density}", mode, *spread(aucs)
+            aucs = np.array([[q_aucs(network, t) for t in lengths] for network in networks])
+            for column, mode in enumerate([*MODES, "ACD", "flat"]):
+                yield f"{density}", mode, *spread(aucs[:, :, column])
 
     lengths = (1, 5, 10, 20)
     print_table("AUC of Q against T", ["ρ_a", "Fit", *(f"T = {t}" for t in lengths)], rows())
@@ -196,18 +228,29 @@ def injection(arguments):
 def baselines(arguments):
     def figures(data, truth):
         model = DynACD(K).fit(data)
-        names, ends = (
-            model.nodes_,
-            zip(*pair_ends(model.network_.scorer.history.pairs), strict=True),
-        )
+        scorer, names = model.network_.scorer, model.nodes_
+        ends = zip(*pair_ends(scorer.history.pairs), strict=True)
         planted = np.array([frozenset((names[i], names[j])) in truth for i, j in ends])
-        return *rankings(fit_static(model), truth)[:2], *ranking(outlier_factors(model), planted)
+        ours = scorer.score(scorer.history.pairs)
+        others = static_q(model), q_of(fit_flat(model)), outlier_factors(model)
+        return [ranking(scores, planted) for scores in (ours.q, ours.misfit, *others)]
 
-    print_table(
-        "The static model and LOF, on the same injected edges",
-        ["Injection, ρ_a", "Static Q AUC", "Static Q recall", "LOF AUC", "LOF recall"],
-        ((name, *spread([figures(*each) for each in own])) for name, own in injected(arguments)),
-    )
+    def samples():
+        for name, own in injected(arguments):
+            yield "Transfers", name, own
+        for name in ("eu-email", "uci-messages"):
+            clean = Series.of(
+                graphs_of(arguments.data / "networks" / name / "dumps", ReadOptions())
+            )
+            yield name, "Fresh, 0.1", [inject(clean, 0.1, n) for n in range(arguments.samples)]
+
+    def rows():
+        for network, injection, own in samples():
+            means = np.mean([figures(*each) for each in own], axis=0)
+            yield network, injection, *("{:.2f} / {:.2f}".format(*each) for each in means)
+
+    header = ["Network", "Injection, ρ_a", "Q", "misfit", "ACD", "flat", "LOF"]
+    print_table("AUC / recall, beside the static models and LOF", header, rows())
 
 
 def case_figures(data, **settings):
