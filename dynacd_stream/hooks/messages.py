@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from datetime import UTC, datetime
 from urllib.parse import quote, urlencode
 
-from dynacd_stream.core.alert import Alert, alert_id, subject
+from dynacd_stream.core.alert import PAIR_KINDS, Alert, alert_id, subject
 from dynacd_stream.core.link import Link
 from dynacd_stream.core.node_labels import Labels
 from dynacd_stream.core.text import counted, printable
@@ -82,7 +82,8 @@ def headline(message: Message) -> str:
             about = "test"
         case kind:
             about = subject(kind, *_ends(message), message["signal"])
-            about += "" if message["score"] is None else f" {message['score']:.2f}"
+            figure = message[kind if kind in PAIR_KINDS else "score"]
+            about += "" if figure is None else f" {figure:.2f}"
     state = "" if message["state"] == "firing" else f" ({message['state']})"
     if update := message.get("update"):
         state = " (resolved)" if update == "resolved" else f" (marked {message['verdict']})"

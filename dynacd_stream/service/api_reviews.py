@@ -8,6 +8,7 @@ from fastapi import APIRouter, Query, Response
 
 from dynacd_stream.monitor import Monitor
 from dynacd_stream.monitor.labelling import labelled, labels_in_force
+from dynacd_stream.monitor.lessons import learned
 from dynacd_stream.monitor.reviewing import reviewing
 from dynacd_stream.monitor.searching import Search, find_alerts
 from dynacd_stream.service import api_schemas
@@ -58,6 +59,13 @@ def router(chosen: Callable[[Choice], Monitor]) -> APIRouter:
             reviewer.mark([id], body.verdict)
         return get_alert(id, query)
 
+    @routes.post("/alerts/{id}/reopen", **one)
+    def reopen(id: str, query: Chosen, body: api_schemas.Signed = _UNSIGNED) -> Any:
+        """Withdraw its verdict or acknowledgement, and what that has taught."""
+        with reviewing(chosen(query), body.author, body.comment) as reviewer:
+            reviewer.reopen([id])
+        return get_alert(id, query)
+
     @routes.post("/alerts/{id}/comment", **one)
     def comment(id: str, query: Chosen, body: api_schemas.Signed) -> Any:
         """It stays in the queue."""
@@ -77,6 +85,14 @@ def router(chosen: Callable[[Choice], Monitor]) -> APIRouter:
         """Each marked alert with its latest verdict, the newest first."""
         with chosen(query).reading() as (connection, network):
             rows = list(reviews.verdicts(connection, network))
+        response.headers[TOTAL] = str(len(rows))
+        return rows[query.offset :][: query.limit]
+
+    @routes.get("/learned", response_model=list[api_schemas.LessonRow])
+    def list_lessons(query: Annotated[api_schemas.Page, Query()], response: Response) -> Any:
+        """What verdicts have taught, as `dynacd alerts learned` lists it."""
+        with chosen(query).reading() as (connection, network):
+            rows = learned(connection, network).rows()
         response.headers[TOTAL] = str(len(rows))
         return rows[query.offset :][: query.limit]
 

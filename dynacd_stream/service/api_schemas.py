@@ -47,7 +47,7 @@ class AlertQuery(Page):
     node: Text | None = None
     snapshot: Text | None = None
     priority: Priority | None = Field(default=None, description="high is the short list.")
-    parent: Text | None = Field(default=None, description="The id of a node alert.")
+    parent: Text | None = Field(default=None, description="The id of the alert that holds them.")
     signal: Signal | None = None
     review: Progress | None = Field(default=None, description="pending: nobody has acted on it.")
     since: Text | None = Field(default=None, description="An age such as 24h, or a date.")
@@ -250,6 +250,12 @@ class VerdictRow(BaseModel):
     author: str
     made_at: datetime
     comment: str | None
+
+
+class LessonRow(BaseModel):
+    about: str
+    alert: str | None = Field(description="Reopen it to undo the lesson. Null for a whole signal.")
+    lesson: str
 
 
 class SilenceRow(Subject):

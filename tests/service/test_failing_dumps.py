@@ -171,10 +171,10 @@ def test_a_replacement_that_fails_leaves_the_stored_snapshot(monitor, failures):
 def test_an_error_in_the_engine_has_to_come_twice(monitor, failures, monkeypatch, errors, state):
     advance, pending = Engine.advance, list(errors)
 
-    def failing(*arguments):
+    def failing(*arguments, **options):
         if pending:
             raise pending.pop()
-        return advance(*arguments)
+        return advance(*arguments, **options)
 
     monkeypatch.setattr(Engine, "advance", failing)
     assert [each.state for each in monitor.ingest(snapshots()[:2])] == [state, "applied"]

@@ -235,6 +235,12 @@ def test_alerts_are_reviewed_and_silenced_with_the_token(serve, db_url):
         {"kind": "node", "signal": "scan", "real": 1, "false": 0, "share_real": 1}
     ]
 
+    act(BURST, "verdict", verdict="false")
+    assert [row["alert"] for row in client.get("/api/v1/learned").json()] == [BURST]
+    reopened = act(BURST, "reopen").json()
+    assert (reopened["verdict"], reopened["reviews"][-1]["action"]) == (None, "reopened")
+    assert (queue(), client.get("/api/v1/learned").json()) == ([FEED, BURST], [])
+
     subject, silences = {"node": "db?", "is_pattern": True}, "/api/v1/silences"
     assert client.post(silences, json=subject, headers=BEARER).json()["until"] is None
     assert client.get(f"/api/v1/alerts/{ODD}").json()["state"] == "silenced"

@@ -19,7 +19,7 @@ from dynacd_stream.store.silences import Silence
 Form = Mapping[str, str]
 
 _MOST_BYTES, _PATIENCE_SECONDS = 100_000, 30
-_OWN_PAGE = re.compile(r"(\./|node|pair|silences)\?[\w%&=+.~-]*", re.ASCII)
+_OWN_PAGE = re.compile(r"(\./|node|pair|alert|silences|learned)\?[\w%&=+.~-]*", re.ASCII)
 
 
 async def received(request: Request) -> Form:
@@ -70,6 +70,8 @@ def _do(reviewer: Reviewer, form: Form) -> None:
             reviewer.acknowledge(ids)
         case "real" | "false", [_, *_]:
             reviewer.mark(ids, "real" if action == "real" else "false")
+        case "reopen", [_, *_]:
+            reviewer.reopen(ids)
         case "comment", [alert_id]:
             reviewer.remark(alert_id)
         case "silence", [alert_id]:

@@ -18,6 +18,7 @@ from dynacd_stream.service.access import FORM_PATH
 from dynacd_stream.service.pages import exports, forms
 from dynacd_stream.service.pages.cases import Case, Casebook
 from dynacd_stream.service.pages.communities import communities_view
+from dynacd_stream.service.pages.learned import learned_view
 from dynacd_stream.service.pages.network_map import map_view, position_of
 from dynacd_stream.service.pages.node import node_view
 from dynacd_stream.service.pages.overview import has_snapshots, overview, surroundings
@@ -73,6 +74,7 @@ def site_router(
         "/map": _map,
         "/communities": _communities,
         "/silences": _silences,
+        "/learned": _learned,
         "/alerts.csv": exports.alerts_csv,
         "/verdicts.csv": exports.verdicts_csv,
     }
@@ -210,6 +212,14 @@ def _silences(visit: Visit) -> Response:
     with visit.monitor.reading() as (connection, network):
         in_force = silences.active(connection, network.id, datetime.now(UTC))
     return visit.page("silences.html", in_force=in_force, ignore=visit.monitor.settings.ignore)
+
+
+def _learned(visit: Visit) -> Response:
+    if not has_snapshots(visit.monitor):
+        return visit.page("empty.html", view=None)
+    with visit.casebook() as book:
+        view, directed = learned_view(book), book.network.directed is not False
+    return visit.page("learned.html", view=view, directed=directed)
 
 
 def _named_case(book: Casebook, alert_id: str | None) -> Case | None:

@@ -4,7 +4,7 @@ import pytest
 
 from dynacd_stream import Monitor, Snapshot
 from dynacd_stream.monitor import alerting
-from dynacd_stream.store import networks
+from dynacd_stream.store import alerts, networks
 from tests.made_up import BURST, FEED, INSIDE, ODD, OLD, SCAN, fill, queue, states
 from tests.networks import day
 from tests.service.pages.site import SCRIPT, TOKEN, serving, words
@@ -126,3 +126,41 @@ def test_silences_and_verdicts_from_the_pages(monitor, site):
     for fields in ({"action": "burn"}, {"alert": "0"}, {"action": "silence", "alert": FEED}):
         assert post(site, token=TOKEN, **fields).status_code == 400
     assert post(site, comment="x" * 200_000).status_code == 413
+
+
+def test_a_verdict_is_withdrawn_from_its_alert_or_from_what_it_taught(monitor, site):
+    before = queue(monitor)
+    assert 'value="reopen"' not in site.get("").text
+    post(site, token=TOKEN, action="false", alert=f"{SCAN} {BURST}")
+    assert 'value="reopen"' in site.get(f"node?name=10.1.0.7&alert={SCAN}").text
+    page = site.get("learned")
+    assert words(page).startswith("2 lessons from verdicts")
+    assert re.findall(r'name="alert" value="(\w+)"', page.text) == [SCAN, BURST]
+
+    undone = post(site, token=TOKEN, action="reopen", back="learned?network=default")
+    assert undone.headers["location"] == "learned?network=default"
+    assert words(site.get("learned")).startswith("1 lesson from verdicts")
+    post(site, token=TOKEN, action="reopen", alert=BURST)
+    assert (queue(monitor), states(monitor)[INSIDE]) == (before, "firing")
+    assert "on-call reopened it" in words(site.get(""))
+
+
+def test_undoing_a_signals_lesson_reopens_all_that_taught_it(monitor, site):
+    [scan] = monitor.alerts(signal="scan")
+    scans = [scan._replace(id=f"{n:016}", source=f"host-{n}") for n in range(25)]
+    with monitor.database.writing() as connection:
+        alerts.add(connection, networks.get(connection, "default"), [(a, None) for a in scans])
+    post(site, token=TOKEN, action="false", alert=" ".join(each.id for each in scans))
+    page = site.get("learned")
+    assert "scan 20 of its last 20 verdicts are false" in words(page)
+    ids = re.search(r'name="alert" value="([\w ]+)"', page.text)[1]
+    post(site, token=TOKEN, action="reopen", alert=ids)
+    assert words(site.get("learned")).startswith("No lessons")
+
+
+def test_a_pairs_chance_is_not_taken_for_its_score(monitor, site):
+    [odd] = monitor.alerts(node="db*")
+    sure = odd._replace(id="9" * 16, q=0.97, score=0.55, parent=SCAN)
+    with monitor.database.writing() as connection:
+        alerts.add(connection, networks.get(connection, "default"), [(sure, None)])
+    assert "db* → web-1 Q 0.97" in words(site.get(""))

@@ -50,7 +50,7 @@ def test_the_overview_reads_neither_the_fit_nor_the_pairs(filled):
     with Monitor(filled.database.path) as fresh, serving({"default": fresh}) as site:
         engine = fresh.database.engine
         sa.event.listen(engine, "before_cursor_execute", lambda *call: statements.append(call[2]))
-        assert SCRIPT in words(site.get(""))
+        assert SCRIPT in words(site.get("?review="))
     tables = set(re.findall(r"FROM (\w+)", " ".join(statements)))
     assert "alerts" in tables
     assert not tables & {"pairs", "parameters", "snapshot_edges", "nodes"}
