@@ -6,10 +6,10 @@ from typing import Literal
 from dynacd_stream.core.arrays import Ints, among
 from dynacd_stream.core.edge_details import EdgeDetails
 from dynacd_stream.core.errors import InputError
-from dynacd_stream.core.keys import linked_nodes
+from dynacd_stream.core.keys import edge_ends, linked_nodes
 from dynacd_stream.core.snapshot import Snapshot
 from dynacd_stream.core.text import clip, printable
-from dynacd_stream.core.weights import Weights
+from dynacd_stream.core.weights import Weights, compact, volumes, weigh_rows
 from dynacd_stream.engine.direction import settle_direction
 from dynacd_stream.monitor import holding
 from dynacd_stream.monitor.checkpoint import Checkpoint
@@ -37,7 +37,8 @@ class Draft:
     """The pending changes to the checkpoint `base`. A refused snapshot changes nothing.
 
     `contents` holds the edges and weights of the new and changed snapshots, by snapshot id, and
-    `new_details` their times and context.
+    `new_details` their times and context. `renumbered` gives the new id of each node, for a stored
+    snapshot whose nodes have changed theirs.
     """
 
     def __init__(
@@ -48,6 +49,7 @@ class Draft:
         self.naming = Naming(database, base)
         self.contents: dict[int, Content] = {}
         self.new_details: dict[int, EdgeDetails | None] = {}
+        self.renumbered: dict[int, Ints] = {}
         self._to_alert_on: set[int] = set()
         self.now = datetime.now(UTC)
 
@@ -69,7 +71,7 @@ class Draft:
 
     def add(self, snapshot: Snapshot, *, replace: bool, patient: bool) -> tuple[Verdict, Entry]:
         """With `patient`, a snapshot in parts waits for more of them even if it looks complete."""
-        check_text([snapshot.label], "a snapshot's label")
+        check_text([(given := snapshot).label], "a snapshot's label")
         stored = self.catalogue.find(snapshot.label)
         kept = stored if stored and stored.state != "retracted" and not replace else None
         # Use the `rename` and `ignore` that it was stored with, so that a repeat is recognised.
@@ -79,8 +81,9 @@ class Draft:
         snapshot, ignored = snapshot.ignoring(ignoring)
         ids, new_nodes = self.naming.ids_of(snapshot)
         extended = kept if kept and _extends(snapshot, kept) else None
-        earlier = (self._content(extended), self.details(extended)) if extended else (None, None)
-        rows = gathered(snapshot, ids, bool(directed), *earlier)
+        earlier, details = extended and self._content(extended), extended and self.details(extended)
+        first_new_node, has_final_ids = self._numbering(snapshot, stored, extended)
+        rows = gathered(snapshot, ids, bool(directed), earlier, details, first_new_node)
 
         arrival = _classify(snapshot, rows, stored, extends=bool(extended), replace=replace)
         if stored and arrival == "repeat":
@@ -89,17 +92,22 @@ class Draft:
             return "unchanged", stored._replace(note=OTHER_WEIGHTS)
         if arrival == "conflict":
             raise self._conflict(snapshot.label, rows.edges)
+        if (not stored or stored.has_final_ids) and self._settle_ids():
+            return self.add(given, replace=replace, patient=patient)
 
         self.directed = directed
         self.naming.keep(new_nodes)
         own_loops = int(((snapshot.source == snapshot.target) & ~ignored).sum())
         entry = self._entry_for(snapshot, rows, stored, patient=patient)
         entry = entry._replace(ignoring=ignoring, n_ignored=max(rows.loops - own_loops, 0))
+        entry = entry._replace(first_new_node=first_new_node, has_final_ids=has_final_ids)
         entry = self._put(_with_origins(entry._replace(renaming=renaming), snapshot, extended))
         weights = None if rows.weights is None else codec.encode_weights(rows.weights)
         self.contents[entry.id] = Content(codec.encode_edges(rows.edges), weights, rows.runs)
         self.new_details[entry.id] = rows.details
         self._check_arrival(entry, stored, arrival, ids)
+        if not self.catalogue.get(entry.label).is_open:
+            self._settle_ids()
         return self.standing(entry)
 
     def complete(self, label: str) -> tuple[Verdict, Entry]:
@@ -108,6 +116,7 @@ class Draft:
         if not (entry.is_open and entry.n_parts):
             return "unchanged", entry
         self._close(entry)
+        self._settle_ids()
         return self.standing(entry)
 
     def standing(self, entry: Entry) -> tuple[Verdict, Entry]:
@@ -121,6 +130,7 @@ class Draft:
             return "unchanged", entry
         entry = self._put(entry._replace(state="applied", is_open=False))
         self._close_earlier(entry)
+        self._settle_ids()
         return self.standing(entry)
 
     def hold_as_failed(self, entry: Entry, note: str) -> None:
@@ -150,7 +160,10 @@ class Draft:
 
     def stored_edges(self, entry: Entry) -> Ints:
         """Its edges as they were before this draft."""
-        return codec.decode_edges(self._stored_content(entry).edges)
+        edges = codec.decode_edges(self._stored_content(entry).edges)
+        if (numbers := self.renumbered.get(entry.id)) is None:
+            return edges
+        return weigh_rows(numbers, *edge_ends(edges), None, bool(self.directed)).edges
 
     def loses_edges(self, entry: Entry) -> bool:
         """Whether this draft replaces a stored snapshot by one that lacks some of its edges."""
@@ -163,6 +176,44 @@ class Draft:
     def _stored_content(self, entry: Entry) -> Content:
         with self.database.reading() as connection:
             return snapshots.content(connection, self.base.network.id, entry)
+
+    def _numbering(
+        self, snapshot: Snapshot, stored: Entry | None, extended: Entry | None
+    ) -> tuple[int | None, bool]:
+        """The `first_new_node` and `has_final_ids` of its entry."""
+        if stored and (extended or not stored.has_final_ids):
+            return stored.first_new_node, stored.has_final_ids
+        return (self.naming.next_id, False) if snapshot.partial else (None, True)
+
+    def _settle_ids(self) -> bool:
+        """Give a snapshot that came in pieces the ids that it would have got as a whole.
+
+        This comes before the model or another snapshot can use them. Returns whether any changed.
+        """
+        entry = next((e for e in reversed(self.catalogue.entries) if not e.has_final_ids), None)
+        if entry is None or entry.first_new_node is None:
+            return False
+        numbers = None if entry.pruned else self.naming.sort_from(entry.first_new_node)
+        if numbers is not None:
+            entry = self._renumber(entry, numbers)
+        self._put(entry._replace(has_final_ids=True))
+        return numbers is not None
+
+    def _renumber(self, entry: Entry, numbers: Ints) -> Entry:
+        content, details, directed = self._content(entry), self.details(entry), bool(self.directed)
+        edges, weights = volumes(self.edges(entry), self.weights(entry) or 0)
+        moved = weigh_rows(numbers, *edge_ends(edges), weights, directed)
+        self.contents[entry.id] = content._replace(
+            edges=codec.encode_edges(moved.edges), weights=codec.encode_weights(compact(moved))
+        )
+        details = self.new_details[entry.id] = details and details.renumbered(numbers, directed)
+        if (stored := self.base.catalogue.find(entry.label)) and not stored.has_final_ids:
+            self.renumbered[entry.id] = numbers
+        return entry._replace(
+            digest=codec.digest(moved.edges),
+            weights_digest=codec.weights_digest(compact(moved)),
+            details_digest=details and details.digest,
+        )
 
     def _direction(self, snapshot: Snapshot) -> bool | None:
         """Whether the network is directed, once this snapshot is in it."""

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import accumulate, pairwise
 from typing import NamedTuple
+from zlib import crc32
 
 import numpy as np
 
@@ -35,6 +36,7 @@ def gathered(
     directed: bool,
     earlier: Content | None,
     earlier_details: EdgeDetails | None,
+    first_new_node: int | None,
 ) -> Gathered:
     """`ids` gives the id of each name in the snapshot. `earlier` is what there is to add to."""
     own = weigh_rows(ids, snapshot.source, snapshot.target, snapshot.row_weights(), directed)
@@ -48,13 +50,24 @@ def gathered(
         runs = [repeats.whole(stored)] if earlier.runs is None else earlier.runs
     if snapshot.adds_up:
         n_rows = sum(part.size for part in fresh)
-        fresh, runs = _unseen(snapshot, ids, directed, runs or [])
+        fresh, runs = _unseen(
+            snapshot, _lasting(snapshot, ids, first_new_node), directed, runs or []
+        )
         if sum(part.size for part in fresh) < n_rows:
             own = _weighed(own.edges, fresh, ids, directed)
     total = own if stored is None else stored.plus(own)
     blocks = (rows for part in fresh if snapshot.has_details for rows in part.blocks())
     details = summarise_rows(blocks, ids, directed, snapshot.context_texts, earlier_details)
     return Gathered(total.edges, compact(total), runs, _count_loops(snapshot, fresh), details)
+
+
+def _lasting(snapshot: Snapshot, ids: Ints, first_new_node: int | None) -> Ints:
+    """A fingerprint has to outlast the ids of new nodes, so it holds a hash of their names."""
+    if first_new_node is None:
+        return ids
+    new, lasting = np.flatnonzero(ids >= first_new_node), ids.copy()
+    lasting[new] = [crc32(snapshot.names[at].encode()) >> 2 for at in new.tolist()]
+    return lasting
 
 
 def _unseen(

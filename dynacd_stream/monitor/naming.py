@@ -18,11 +18,16 @@ _LONGEST_TEXT_BYTES = 2000
 
 
 class Naming:
-    """`new_nodes` holds the ids that the draft has assigned, which are not yet stored."""
+    """`new_nodes` holds the ids that the draft has assigned, which are not yet stored.
+
+    A fit's random start depends on the order of the ids, so the nodes that a snapshot brings are
+    numbered by name. If it comes in pieces, they are numbered again when it closes.
+    """
 
     def __init__(self, database: Database, base: Checkpoint) -> None:
         self._database, self._base = database, base
         self.new_nodes: dict[str, int] = {}
+        self.next_id = base.network.next_node_id
         self._added: list[pl.DataFrame] = []
 
     def ids_of(self, snapshot: Snapshot) -> tuple[Ints, dict[str, int]]:
@@ -47,15 +52,34 @@ class Naming:
                 stored = nodes.ids_of(connection, network.id, unmatched)
         # Sorted, so that the order of a file's rows cannot change a result.
         unseen = sorted({name for name in unmatched if name not in stored})
-        new_nodes = dict(zip(unseen, count(network.next_node_id + len(self.new_nodes))))
+        new_nodes = dict(zip(unseen, count(self.next_id)))
         ids[outside] = list(map((stored | new_nodes).get, unmatched))
         return ids, new_nodes
 
     def keep(self, new_nodes: dict[str, int]) -> None:
         if new_nodes:
             self.new_nodes |= new_nodes
-            table = pl.DataFrame({"name": list(new_nodes), "id": list(new_nodes.values())})
-            self._added.append(table)
+            self.next_id += len(new_nodes)
+            self._added.append(_as_table(new_nodes))
+
+    def sort_from(self, first: int) -> Ints | None:
+        """Put the ids from `first` on in the order of their names.
+
+        Returns the new id for each old one, or None if they were in order.
+        """
+        network = self._base.network
+        names = {node: name for name, node in self.new_nodes.items() if node >= first}
+        if stored := list(range(first, network.next_node_id)):
+            with self._database.reading() as connection:
+                names |= nodes.names_of(connection, network.id, stored)
+        ids, by_name = sorted(names), sorted(names, key=names.__getitem__)
+        if ids == by_name:
+            return None
+        self.new_nodes |= {names[old]: new for old, new in zip(by_name, ids, strict=True)}
+        self._added = [_as_table(self.new_nodes)]
+        numbers = np.arange(self.next_id)
+        numbers[by_name] = ids
+        return numbers
 
     def names(self, ids: Ints) -> Sequence[str]:
         base = self._base
@@ -70,6 +94,10 @@ class Naming:
             outside[node] if place < 0 else base.names[place]
             for node, place in zip(ids.tolist(), places.tolist(), strict=True)
         ]
+
+
+def _as_table(ids: dict[str, int]) -> pl.DataFrame:
+    return pl.DataFrame({"name": list(ids), "id": list(ids.values())})
 
 
 def _as_text(names: Sequence[str]) -> pl.Series:

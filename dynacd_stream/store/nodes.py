@@ -35,8 +35,11 @@ def containing(connection: sa.Connection, network_id: int, text: str, limit: int
 
 
 def add(connection: sa.Connection, network_id: int, ids: Mapping[str, int]) -> None:
+    """They take the place of every node from their lowest id on."""
     if not ids:
         return
+    own = nodes.c.network_id == network_id
+    connection.execute(sa.delete(nodes).where(own, nodes.c.id >= min(ids.values())))
     rows = [(network_id, node, name) for name, node in ids.items()]
     if connection.dialect.name == "sqlite":
         connection.exec_driver_sql("INSERT INTO nodes VALUES (?, ?, ?)", rows)

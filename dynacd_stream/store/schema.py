@@ -24,6 +24,7 @@ from sqlalchemy import (
     TypeDecorator,
     UniqueConstraint,
     false,
+    true,
 )
 
 from dynacd_stream.core.link import Link, PartnerGroup
@@ -160,6 +161,8 @@ snapshots = Table(
     Column("files", Names),
     Column("ignoring", Names),
     Column("renaming", Names),
+    Column("first_new_node", Integer),
+    Column("has_final_ids", Boolean, nullable=False, server_default=true()),
     Column("n_ignored", BigInteger, nullable=False, server_default="0"),
     Column("details_digest", Text),
     # The moment that the label names, if it is a date. Only the views read it.

@@ -29,6 +29,8 @@ class Entry(NamedTuple):
         ignoring, n_ignored: The patterns in force when it came, and the rows that they left out.
         renaming: The rules of `rename` that were in force when it came.
         details_digest: Of its edges' times and context; None if its rows had neither.
+        first_new_node: If it may have come in pieces, the lowest id of the nodes that it brought.
+        has_final_ids: False until those are put in the order of their names (see `Naming`).
     """
 
     id: int
@@ -51,6 +53,8 @@ class Entry(NamedTuple):
     n_ignored: int = 0
     renaming: tuple[str, ...] = ()
     details_digest: str | None = None
+    first_new_node: int | None = None
+    has_final_ids: bool = True
 
     @property
     def is_in_sequence(self) -> bool:

@@ -16,6 +16,11 @@ def upgrade() -> None:
     keep_what_the_views_need()
     add_bookmarks()
     op.add_column("snapshots", sa.Column("renaming", sa.Text))
+    op.add_column("snapshots", sa.Column("first_new_node", sa.Integer))
+    op.add_column(
+        "snapshots",
+        sa.Column("has_final_ids", sa.Boolean, nullable=False, server_default=sa.true()),
+    )
     # Last, as SQLite cannot rebuild a table that a view reads.
     create_the_views()
 

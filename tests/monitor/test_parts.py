@@ -4,6 +4,7 @@ import io
 import random
 import tempfile
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 
 import pytest
@@ -11,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from dynacd_stream import InputError, Monitor, Snapshot
-from tests.monitor.contents import counts
+from tests.monitor.contents import contents, counts
 from tests.networks import day, edge_lists, snapshots, write_dump
 
 START, DAY = 1_709_251_200, 86_400
@@ -81,6 +82,61 @@ def test_any_split_and_order_of_arrival_gives_the_same_snapshots(layout, seed):
             monitor.ingest(files[:count])
             del files[:count]
         assert stored(monitor) == stored(whole)
+        assert monitor.check() == []
+
+
+def growing_log():
+    """Seven days of rows in which new nodes keep coming, and not in the order of their names."""
+    choice, rows = random.Random(0), []
+    for number, edges in enumerate(edge_lists()[:7]):
+        edges = [*edges, *((f"guest{choice.randrange(60)}", end) for end, _ in edges[::20])]
+        rows += rows_of(number, choice.sample(edges, len(edges)))
+    return rows
+
+
+@pytest.mark.parametrize(("directed", "backfill"), [(True, False), (False, False), (True, True)])
+def test_the_scores_and_alerts_do_not_depend_on_where_a_log_is_cut(
+    db_url, tmp_path, directed, backfill
+):
+    rows, options = growing_log(), {"period": "1d", "n_communities": 4, "directed": directed}
+    cuts = [0, *sorted(random.Random(1).sample(range(len(rows)), 14)), len(rows)]
+    pieces = [log(rows[start:end]).encode() for start, end in pairwise(cuts)]
+    for call in [pieces] if backfill else [[piece] for piece in pieces]:
+        with Monitor(db_url, **options) as monitor:
+            monitor.ingest(map(io.BytesIO, call), backfill=backfill)
+            assert monitor.check() == []
+    with Monitor(db_url, **options) as monitor, Monitor(tmp_path / "one.db", **options) as whole:
+        whole.ingest(io.BytesIO(log(rows).encode()), backfill=backfill)
+        assert contents(monitor) == contents(whole)
+        assert backfill or whole.alerts()
+        again = monitor.ingest(map(io.BytesIO, [*pieces, log(rows).encode()]))
+        assert {outcome.state for outcome in again} == {"unchanged"}
+
+
+@pytest.mark.parametrize("meanwhile", ["late rows", "accept", "retract", "rescore", "replace"])
+def test_an_open_period_keeps_its_names_whatever_happens_between_its_pieces(sqlite_url, meanwhile):
+    def piece(number, *edges):
+        rows = [(START + number * DAY + ord(a), a, b) for a, b in edges]
+        return io.BytesIO(log(rows).encode())
+
+    with Monitor(sqlite_url, period="1d", n_communities=1) as monitor:
+        monitor.ingest([piece(0, "mn", "no"), piece(1, "mz", "zy"), piece(1, "bm", "yc")])
+        expected = {"mn", "no", "mz", "yz", "bm", "cy", "ab", "az"}
+        match meanwhile:
+            case "late rows":
+                monitor.ingest(piece(0, "zc", "xm"))
+                expected |= {"cz", "mx"}
+            case "accept":
+                monitor.accept(day(1))
+            case "retract":
+                monitor.retract(day(1))
+            case "rescore":
+                monitor.refit(rescore=True)
+            case "replace":
+                monitor.ingest(piece(1, "mz", "zy", "bm", "yc"), replace=True)
+        monitor.ingest([piece(1, "mz", "zy", "bm", "yc", "ab"), piece(2, "az")])
+        found = [("".join(sorted(p["source"] + p["target"])), p["weight"]) for p in monitor.pairs()]
+        assert sorted(found) == [(pair, 1) for pair in sorted(expected)]
         assert monitor.check() == []
 
 
