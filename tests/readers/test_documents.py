@@ -46,6 +46,17 @@ def test_a_path_crosses_pages_lists_and_dotted_keys(content):
     assert edges(content, records="a.b") == EDGES
 
 
+def test_rows_that_are_lists_go_by_the_columns_beside_them():
+    rows, names = [["b", "a"], ["c", "b"]], ["to", "from"]
+    assert edges(json.dumps({"columns": names, "index": [0, 1], "data": rows})) == EDGES
+    table = {"columns": [{"name": name} for name in names], "rows": rows}
+    assert edges(json.dumps({"tables": [table]}), records="tables.rows") == EDGES
+
+
+def test_text_above_an_indented_document_is_named_as_the_cause():
+    assert "other text above" in refusal("// Export\n" + json.dumps({"value": ROWS}, indent=2))
+
+
 def test_a_list_of_objects_in_a_row_gives_an_edge_for_each():
     rows = [
         {"actor": {"id": "ann"}, "target": [{"id": "mail"}, {"id": "wiki"}]},

@@ -57,7 +57,7 @@ def test_tabs_in_a_long_message_are_not_the_delimiter():
 
 def test_the_text_format_of_prometheus_is_refused():
     line = 'calls_total{client="ann",server="bo"} 20\n'
-    for content in (line, f"# TYPE calls_total counter\n{line}"):
+    for content in (line, f"# TYPE calls_total counter\n{line}", f"up 1\nthreads 8\n{line}"):
         assert "Prometheus" in refusal(content)
 
 

@@ -70,6 +70,15 @@ def rows_of(document: Any, options: ReadOptions, report: Report) -> list[Any]:
     return list(lists[paths[0]])
 
 
+def column_names(document: Any, path: str, width: int) -> list[str]:
+    """For rows that are lists. Query engines and pandas name the columns beside them."""
+    beside = _under(document, f"{path[: path.rfind('.') + 1]}columns") or []
+    names = [each.get("name") if isinstance(each, dict) else each for each in beside]
+    if all(isinstance(name, str) for name in names) and len(names) == len(set(names)) == width:
+        return list(map(str, names))
+    return [f"column_{position}" for position in range(width)]
+
+
 def _under(value: Any, path: str) -> list[Any] | None:
     """A key may hold a dot itself. A list on the way gives the rows of each of its items."""
     if isinstance(value, list):

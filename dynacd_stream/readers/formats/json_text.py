@@ -81,7 +81,8 @@ def _document(blocks: Iterable[Block], options: ReadOptions, report: Report) -> 
     directed, nodes = wrapper.get("directed"), wrapper.get("nodes")
     report.unit = "record"
     if all(isinstance(record, list) for record in records):
-        keys = [f"column_{position}" for position in range(max(map(len, records), default=0))]
+        width = max(map(len, records), default=0)
+        keys = json_documents.column_names(document, report.facts.get("records", ""), width)
         for number, row in enumerate(records):  # In place, so that they are not held twice.
             records[number] = dict(zip(keys, row, strict=False))
     if records and isinstance(nodes, list) and nodes and all(isinstance(r, dict) for r in records):

@@ -20,7 +20,7 @@ _NOT_EDGE_LISTS = {
     r"<(!doctype html|html)": "a web page, so the download may have failed",
     r"<(\?xml|graphml|gexf)": "XML",
     r"%%MatrixMarket": "a Matrix Market file",
-    r'(#.*\n)*+[a-z_:][\w:]*\{\w+=".*\} [-+\dN]': (
+    r'(.*\n)*?[a-z_:][\w:]*\{\w+=".*\} [-+\dN]': (
         "Prometheus's text format. Export the query's result from its API, as JSON"
     ),
     r"\*(vertices|network)\b": "a Pajek file",
@@ -60,7 +60,7 @@ def recognise(lines: list[str], report: Report) -> Publisher | None:
     comments = "\n".join(line for line in lines if line.startswith(("#", "%")))
     rows = [line.strip() for line in lines if line.strip() and line[0] not in "#%"]
 
-    if any(re.match(r'(\[\s*)?\{\s*"', row) for row in rows[:3]):
+    if re.search(r'^(\[\s*)?\{\s*"[^"]', "\n".join(rows[:4]), re.MULTILINE):
         raise report.error("JSON with other text above it: remove what comes before the [ or {")
     first = rows[0] if rows else ""
     resaved = first.startswith('"')  # By another program, as these publishers never quote.

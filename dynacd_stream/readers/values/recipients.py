@@ -27,7 +27,8 @@ def exploded(frame: pl.DataFrame, source: Column, target: Column) -> pl.DataFram
     if len(cells) == 2:
         source.refuse(
             (cells[0].list.len() > 1) & (cells[1].list.len() > 1),
-            f"and {target.title} holds a list too: write each node's name as one value",
+            f"and {target.title} holds a list too: write each node's name as one value. "
+            "If these lists are the rows of a JSON document, give their path with --records",
         )
     for values in cells:
         frame = frame.with_columns(values)
