@@ -9,11 +9,11 @@ from dynacd_stream.core.errors import InputError
 from dynacd_stream.core.keys import edge_ends, linked_nodes
 from dynacd_stream.core.snapshot import Snapshot
 from dynacd_stream.core.text import clip, printable
-from dynacd_stream.core.weights import Weights, compact, volumes, weigh_rows
+from dynacd_stream.core.weights import Weights, weigh_rows
 from dynacd_stream.engine.direction import settle_direction
 from dynacd_stream.monitor import holding
 from dynacd_stream.monitor.checkpoint import Checkpoint
-from dynacd_stream.monitor.gathering import Gathered, gathered
+from dynacd_stream.monitor.gathering import Gathered, gathered, renumbered
 from dynacd_stream.monitor.naming import Naming, check_text
 from dynacd_stream.monitor.outcome import OTHER_WEIGHTS, Verdict
 from dynacd_stream.settings import NetworkSettings
@@ -195,25 +195,13 @@ class Draft:
             return False
         numbers = None if entry.pruned else self.naming.sort_from(entry.first_new_node)
         if numbers is not None:
-            entry = self._renumber(entry, numbers)
+            entry, self.contents[entry.id], self.new_details[entry.id] = renumbered(
+                entry, self._content(entry), self.details(entry), numbers, bool(self.directed)
+            )
+            if (stored := self.base.catalogue.find(entry.label)) and not stored.has_final_ids:
+                self.renumbered[entry.id] = numbers
         self._put(entry._replace(has_final_ids=True))
         return numbers is not None
-
-    def _renumber(self, entry: Entry, numbers: Ints) -> Entry:
-        content, details, directed = self._content(entry), self.details(entry), bool(self.directed)
-        edges, weights = volumes(self.edges(entry), self.weights(entry) or 0)
-        moved = weigh_rows(numbers, *edge_ends(edges), weights, directed)
-        self.contents[entry.id] = content._replace(
-            edges=codec.encode_edges(moved.edges), weights=codec.encode_weights(compact(moved))
-        )
-        details = self.new_details[entry.id] = details and details.renumbered(numbers, directed)
-        if (stored := self.base.catalogue.find(entry.label)) and not stored.has_final_ids:
-            self.renumbered[entry.id] = numbers
-        return entry._replace(
-            digest=codec.digest(moved.edges),
-            weights_digest=codec.weights_digest(compact(moved)),
-            details_digest=details and details.digest,
-        )
 
     def _direction(self, snapshot: Snapshot) -> bool | None:
         """Whether the network is directed, once this snapshot is in it."""

@@ -11,13 +11,13 @@ import numpy as np
 from dynacd_stream.core.arrays import Ints, union
 from dynacd_stream.core.edge_details import EdgeDetails
 from dynacd_stream.core.edge_summing import summarise_rows
-from dynacd_stream.core.keys import each_edge_key
+from dynacd_stream.core.keys import each_edge_key, edge_ends
 from dynacd_stream.core.reduced import Part, Rows, parts_of
 from dynacd_stream.core.snapshot import Snapshot
 from dynacd_stream.core.weights import Volumes, Weights, compact, volumes, weigh_rows
 from dynacd_stream.monitor import repeats
 from dynacd_stream.store import codec
-from dynacd_stream.store.snapshots import Content
+from dynacd_stream.store.snapshots import Content, Entry
 
 
 class Gathered(NamedTuple):
@@ -59,6 +59,22 @@ def gathered(
     blocks = (rows for part in fresh if snapshot.has_details for rows in part.blocks())
     details = summarise_rows(blocks, ids, directed, snapshot.context_texts, earlier_details)
     return Gathered(total.edges, compact(total), runs, _count_loops(snapshot, fresh), details)
+
+
+def renumbered(
+    entry: Entry, content: Content, details: EdgeDetails | None, numbers: Ints, directed: bool
+) -> tuple[Entry, Content, EdgeDetails | None]:
+    """What has been gathered, with `numbers[id]` in place of each node's id."""
+    edges, weights = volumes(codec.decode_edges(content.edges), codec.decode_weights(content) or 0)
+    moved = weigh_rows(numbers, *edge_ends(edges), weights, directed)
+    details = details and details.renumbered(numbers, directed)
+    entry = entry._replace(
+        digest=codec.digest(moved.edges),
+        weights_digest=codec.weights_digest(compact(moved)),
+        details_digest=details and details.digest,
+    )
+    encoded = codec.encode_edges(moved.edges), codec.encode_weights(compact(moved))
+    return entry, Content(*encoded, content.runs), details
 
 
 def _lasting(snapshot: Snapshot, ids: Ints, first_new_node: int | None) -> Ints:
