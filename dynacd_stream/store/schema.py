@@ -160,13 +160,13 @@ snapshots = Table(
     Column("n_parts", Integer),
     Column("files", Names),
     Column("ignoring", Names),
-    Column("renaming", Names),
-    Column("first_new_node", Integer),
-    Column("has_final_ids", Boolean, nullable=False, server_default=true()),
     Column("n_ignored", BigInteger, nullable=False, server_default="0"),
     Column("details_digest", Text),
     # The moment that the label names, if it is a date. Only the views read it.
     Column("dated_at", Moment),
+    Column("renaming", Names),
+    Column("first_new_node", Integer),
+    Column("has_final_ids", Boolean, nullable=False, server_default=true()),
     UniqueConstraint("network_id", "label"),
 )
 
