@@ -185,7 +185,8 @@ def _measure(
         listed, n_alerts = set[Listed](), 0
         for edges, weights in snapshots[state.progress.applied :]:
             weighed = weigh_rows(ids, *edge_ends(edges), weights, directed)
-            step = engine.advance(state, weighed.edges, compact(weighed))
+            labels = timeline.labels[: state.progress.applied + 1][-tuning.window - 1 :]
+            step = engine.advance(state, weighed.edges, compact(weighed), labels=labels)
             state = engine.checked(step.state)
             listed.update(_renumbered(each, originals) for each in _listed(step))
             n_alerts += _count_alerts(step)
