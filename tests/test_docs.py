@@ -71,6 +71,7 @@ def test_the_example_signal_alerts_through_the_store(run_examples, sqlite_url):
     assert re.fullmatch(r"n0 links to 7\d% of the network.", alert.reason)
 
 
+@pytest.mark.slow
 def test_the_walk_through_runs(tmp_path):
     script = "".join(blocks(ROOT / "docs" / "getting-started.md", "sh"))
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
@@ -78,7 +79,8 @@ def test_the_walk_through_runs(tmp_path):
         ["bash", "-ec", script], cwd=tmp_path, env=os.environ | {"PATH": path}, capture_output=True
     )
     assert run.returncode == 0, run.stderr.decode()
-    assert b"Loaded 10 snapshots" in run.stderr
+    assert b"Loaded 9 snapshots" in run.stderr
+    assert re.search(rb"shipping-preview .* high .* reached 15 new partners", run.stdout)
     assert (tmp_path / "report.html").exists()
 
 
