@@ -29,6 +29,7 @@ Command = TypeVar("Command", bound=Callable[..., Any])
 _SPELLINGS = {
     "bipartite": ["--bipartite/--no-bipartite"],
     "directed": ["--directed/--undirected"],
+    "early": ["--early/--no-early"],
     "header": ["--header/--no-header"],
     "merge": ["--merge/--no-merge"],
     "n_communities": ["-k", "--n-communities"],

@@ -49,7 +49,7 @@ def _feed_facts(report: dict[str, Any]) -> dict[str, object]:
     if report["refused"]:
         facts["refused"] = report["refused"]
     if report["open"]:
-        facts["open"] = f"{report['open']}: its alerts wait for the rest of it"
+        facts["open"] = f"{report['open']}: more of it may come"
     if report["held"]:
         facts["held"] = _last_few(report["held"])
     if gaps := report["gaps"]:

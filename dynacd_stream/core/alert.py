@@ -33,6 +33,7 @@ class Alert(NamedTuple):
         verdict: What a person made of it.
         links: The first of the links behind it, in order of time.
         partner_groups: What its partners share, where they are many.
+        early: It was raised while its snapshot was still open.
     """
 
     id: str
@@ -58,6 +59,7 @@ class Alert(NamedTuple):
     verdict: AlertVerdict | None = None
     links: tuple[Link, ...] = ()
     partner_groups: tuple[PartnerGroup, ...] = ()
+    early: bool = False
 
     @property
     def measure(self) -> str | None:

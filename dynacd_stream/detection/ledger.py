@@ -27,7 +27,8 @@ class Ledger:
 
     def _goes_on(self, incident: Incident) -> bool:
         is_young = self._seen.now - incident.began < self._seen.a_while
-        return is_young and self._by_signal[incident.signal].goes_on(incident)
+        detector = self._by_signal[incident.signal]
+        return is_young and (detector.must_wait or detector.goes_on(incident))
 
     def _may_recur(self, incident: Incident) -> bool:
         return self._seen.calendar.now - incident.time < _KEPT_SECONDS

@@ -42,6 +42,7 @@ class Observation:
             `activity` and `last_fit`, in which successors have their forerunners' past.
         weights: This snapshot's; None if its edges all weigh the same.
         weights_at: Those of any position in the window, or None if they are not known.
+        is_open: More of the snapshot's rows may come.
     """
 
     now: int
@@ -53,6 +54,7 @@ class Observation:
     tuning: Tuning
     calendar: Calendar
     feedback: Feedback = NO_FEEDBACK
+    is_open: bool = False
 
     @cached_property
     def activity(self) -> Activity:

@@ -82,6 +82,8 @@ class Triage:
             self._take_turn(each, high[each.name], raised[each.name], baseline=baseline)
             for each in self._detectors
         )
+        if self._seen.is_open:
+            return Judgement(self._seen.memory, self._findings)
         parents = parents_of(pairs, self._ledger.incidents, self._by_signal, self._now)
         high_rows = self._high_pairs(pairs, ranked, high[_PAIRS].places, parents)
         is_warm = self._now > self._seen.tuning.warmup
@@ -105,6 +107,8 @@ class Triage:
         return int(count) if seconds > calendar.period and spent < count else 0
 
     def _ranked(self, detector: Detector) -> list[Candidate]:
+        if detector.must_wait:
+            return []
         allowed = (each for each in detector.candidates() if self._seen.tuning.allows(each.signal))
         return sorted(allowed, key=lambda each: -each.evidence)[: budget.most_places(self._widest)]
 

@@ -15,6 +15,7 @@ from dynacd_stream.core.weights import Weights
 from dynacd_stream.detection import rule
 from dynacd_stream.detection.activity import RECENT
 from dynacd_stream.detection.feedback import NO_FEEDBACK, Feedback
+from dynacd_stream.detection.incidents import Finding
 from dynacd_stream.detection.pair_ranking import PairAlerts
 from dynacd_stream.engine.fitting import Fitter
 from dynacd_stream.engine.judging import Judge
@@ -76,14 +77,7 @@ class Engine:
         `labels` end with this snapshot's. Unless they are dates, each snapshot counts as a day.
         """
         self._on_stage("count")
-        window, news, at_edge = state.window.slid(edges, self.tuning.window)
-        moved = replace(
-            state,
-            window=window,
-            progress=replace(state.progress, applied=state.progress.applied + 1),
-            weights=(*state.weights, weights)[-min(window.history.n_snapshots, KEPT_WEIGHTS) :],
-            details=(*state.details, details)[-min(window.history.n_snapshots, KEPT_WEIGHTS) :],
-        )
+        moved, news, at_edge = self._moved(state, edges, weights, details)
         prepare = partial(Judge(self.tuning, labels, self._feedback).prepare, state, moved)
         judge = in_background(prepare, len(edges))
         step = self._fit_and_rescore(moved, state.window, union(news, at_edge), may_alert=news)
@@ -96,6 +90,35 @@ class Engine:
             high={rows.item(place) for place in high},
             parents={rows.item(place): parent for place, parent in parents.items()},
             lessons={rows.item(place): lesson for place, lesson in lessons.items()},
+        )
+
+    def judge_open(
+        self,
+        state: State,
+        edges: Ints,
+        weights: Weights = None,
+        details: EdgeDetails | None = None,
+        *,
+        labels: Sequence[str] = (),
+        pairs: Ints = NO_KEYS,
+        may_alert: bool = True,
+    ) -> Step:
+        """Judge what there is of the next snapshot by the last fit, and score these of its pairs.
+
+        Its findings are the early ones. Its state is only for explaining them: the snapshot is
+        applied to the same `state` when it closes, so nothing here can change what comes of that.
+        """
+        if state.model is None:
+            return self.advance(state, edges, weights, details, labels=labels)
+        self._on_stage("count")
+        moved, *_ = self._moved(state, edges, weights, details)
+        self._on_stage("score")
+        findings: Sequence[Finding] = ()
+        if may_alert and self.tuning.early and state.progress.warmed_up:
+            findings = Judge(self.tuning, labels, self._feedback).early(state, moved)
+        fitted = self._fitter.frozen(moved, state.window, _snapshot_origins(state.window, moved))
+        return replace(
+            rescore(fitted, self.tuning, Selection(pairs)), state=fitted, findings=findings
         )
 
     def check(self, state: State) -> Step:
@@ -154,16 +177,27 @@ class Engine:
         chosen = self._select(state, _linked(state.window), everything=everything)
         return rescore(state, self.tuning, chosen, new_baseline=True)
 
+    def _moved(
+        self, state: State, edges: Ints, weights: Weights, details: EdgeDetails | None
+    ) -> tuple[State, Ints, Ints]:
+        """With one more snapshot and the old model; and the touched pairs, as in a `Slide`."""
+        window, news, at_edge = state.window.slid(edges, self.tuning.window)
+        moved = replace(
+            state,
+            window=window,
+            progress=replace(state.progress, applied=state.progress.applied + 1),
+            weights=(*state.weights, weights)[-min(window.history.n_snapshots, KEPT_WEIGHTS) :],
+            details=(*state.details, details)[-min(window.history.n_snapshots, KEPT_WEIGHTS) :],
+        )
+        return moved, news, at_edge
+
     def _fit_and_rescore(
         self, state: State, before: Window, touched: Ints, *, may_alert: Ints
     ) -> Step:
         self._on_stage("fit")
         if self._starts_over(state):
             return self._start_over(state, touched, may_alert=may_alert)
-        # Snapshot 0 keeps its affinity as the window slides, since all of its edges count as new.
-        kept = np.arange(before.history.n_snapshots)
-        origins = np.append(kept[len(kept) + 1 - state.window.history.n_snapshots :], -1)
-        origins[0] = 0
+        origins = _snapshot_origins(before, state)
         is_due = state.progress.applied - state.progress.fitted_at >= self.tuning.refit_every
         state = (self._fitter.warm if is_due else self._fitter.frozen)(state, before, origins)
         return rescore(state, self.tuning, self._select(state, touched), may_alert=may_alert)
@@ -196,6 +230,14 @@ class Engine:
         first_in_window = progress.applied + 1 - step.history.n_snapshots
         first_seen = step.seen.first[rows].astype(int) + first_in_window
         return PairAlerts(step.history.pairs[rows], scores, first_seen)
+
+
+def _snapshot_origins(before: Window, moved: State) -> Ints:
+    """Snapshot 0 keeps its affinity as the window slides, since all of its edges count as new."""
+    kept = np.arange(before.history.n_snapshots)
+    origins = np.append(kept[len(kept) + 1 - moved.window.history.n_snapshots :], -1)
+    origins[0] = 0
+    return origins
 
 
 def _linked(window: Window) -> Ints:

@@ -25,6 +25,8 @@ from dynacd_stream.settings import Tuning
 
 # Evidence adds up over this many snapshots, so a replay has to start that much earlier.
 _LEAD_IN = 4
+# The rest of a snapshot can still raise a cutoff, so an early finding must be so many times over.
+_EARLY_MARGIN = 1.3
 
 
 class Judge(NamedTuple):
@@ -43,6 +45,15 @@ class Judge(NamedTuple):
         activity, last_fit = Activity(after.window.graph), LastFit(before.scorer, origins)
         memory = replace(memory, structure=structure(activity, last_fit) or memory.structure)
         return self._triage(after, activity, last_fit, memory).judge
+
+    def early(self, before: State, after: State) -> list[Finding]:
+        """`after` has one more snapshot, which is still open. The strongest finding comes first."""
+        origins = locate(before.window.nodes, after.window.nodes)
+        memory = memory_of(before, self.tuning).carried_over(origins)
+        activity, last_fit = Activity(after.window.graph), LastFit(before.scorer, origins)
+        triage = self._triage(after, activity, last_fit, memory, is_open=True)
+        found = (each for each in triage.judge(PairAlerts()).findings if _is_certain(each))
+        return sorted(found, key=lambda each: -each.score)
 
     def as_baseline(self, state: State) -> tuple[Memory, list[Finding]]:
         """For a history that was loaded at once. Enough of it is judged to learn the cutoffs."""
@@ -78,7 +89,13 @@ class Judge(NamedTuple):
         return memory, findings
 
     def _triage(
-        self, state: State, activity: Activity, last_fit: LastFit, memory: Memory
+        self,
+        state: State,
+        activity: Activity,
+        last_fit: LastFit,
+        memory: Memory,
+        *,
+        is_open: bool = False,
     ) -> Triage:
         length, position = state.window.history.n_snapshots, activity.now
         now = state.progress.applied + 1 - length + position
@@ -93,8 +110,13 @@ class Judge(NamedTuple):
             tuning=self.tuning,
             calendar=Calendar.of(labels, position + 1, now),
             feedback=self.feedback.numbered(state.window.nodes),
+            is_open=is_open,
         )
         return Triage(seen)
+
+
+def _is_certain(finding: Finding) -> bool:
+    return finding.incident.priority == "high" and finding.incident.strength >= _EARLY_MARGIN
 
 
 def memory_of(state: State, tuning: Tuning) -> Memory:

@@ -16,6 +16,7 @@ _MOST_IDS = 1000
 _NODES_NAMED, _PAIRS_NAMED, _LINKS_NAMED = 3, 10, 6
 BLANK: Message = dict.fromkeys(Alert._fields) | {"priority": "high", "partners": [], "pairs": []}
 BLANK |= {"source_labels": {}, "target_labels": {}, "links": [], "partner_groups": []}
+BLANK |= {"early": False}
 
 
 def linked(message: Message, base_url: str | None) -> Message:

@@ -3,13 +3,13 @@
 from datetime import UTC, datetime
 from typing import Literal
 
-from dynacd_stream.core.arrays import Ints, among
+from dynacd_stream.core.arrays import Ints, among, locate
 from dynacd_stream.core.edge_details import EdgeDetails
 from dynacd_stream.core.errors import InputError
 from dynacd_stream.core.keys import edge_ends, linked_nodes
 from dynacd_stream.core.snapshot import Snapshot
 from dynacd_stream.core.text import clip, printable
-from dynacd_stream.core.weights import Weights, weigh_rows
+from dynacd_stream.core.weights import Weights, volumes, weigh_rows
 from dynacd_stream.engine.direction import settle_direction
 from dynacd_stream.monitor import holding
 from dynacd_stream.monitor.checkpoint import Checkpoint
@@ -164,6 +164,17 @@ class Draft:
         if (numbers := self.renumbered.get(entry.id)) is None:
             return edges
         return weigh_rows(numbers, *edge_ends(edges), None, bool(self.directed)).edges
+
+    def changed_edges(self, entry: Entry) -> Ints:
+        """Those that this draft adds to a stored snapshot, or gives another weight."""
+        edges, weights, stored = self.edges(entry), self.weights(entry), self._stored_content(entry)
+        old_edges, old_weights = codec.decode_edges(stored.edges), codec.decode_weights(stored)
+        places = locate(old_edges, edges)
+        is_changed = places < 0
+        if weights is not None and old_weights is not None:
+            before = volumes(old_edges, old_weights).weights[places]
+            is_changed |= volumes(edges, weights).weights != before
+        return edges[is_changed]
 
     def loses_edges(self, entry: Entry) -> bool:
         """Whether this draft replaces a stored snapshot by one that lacks some of its edges."""

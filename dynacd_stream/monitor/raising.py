@@ -1,5 +1,6 @@
 """Alerts, with their ids and their reasons, from one move of the engine."""
 
+import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -8,7 +9,8 @@ from dynacd_stream.core.alert import Alert, alert_id
 from dynacd_stream.core.keys import pack_pair
 from dynacd_stream.core.patterns import Patterns
 from dynacd_stream.core.signals import SIGNALS
-from dynacd_stream.detection.incidents import Incident
+from dynacd_stream.detection.calendar import Calendar
+from dynacd_stream.detection.incidents import Finding, Incident
 from dynacd_stream.explanation.incidents import notice
 from dynacd_stream.explanation.links import links_of_findings, links_of_pairs
 from dynacd_stream.explanation.pair_notices import pair_notices
@@ -17,6 +19,7 @@ from dynacd_stream.monitor.draft import Draft
 from dynacd_stream.monitor.labelling import labelled, labels_in_force
 from dynacd_stream.monitor.replay import Move
 from dynacd_stream.settings import Tuning
+from dynacd_stream.store import alerts
 
 # With the key of its pair, if it has one.
 Keyed = tuple[Alert, int | None]
@@ -30,16 +33,43 @@ class Raising:
         self._network, self._fitted = draft.base.network.name, move.fitted(names)
         memory = move.step.state.memory
         self._table, ignored = labels_in_force(draft.settings), Patterns(draft.settings.ignore)
+        raised = self._of_open_period() if move.provisional else self._of_closed_snapshot()
         self.alerts = [
             (labelled(alert, self._table), pair)
-            for alert, pair in (*self._of_incidents(), *self._of_pairs())
+            for alert, pair in raised
             if not _is_only_ignored(alert, ignored)
         ]
         self.going_on = {self._id_of(each) for each in (memory.open if memory else ())}
 
-    def _of_incidents(self) -> Iterator[Keyed]:
-        ids = self._move.step.state.window.nodes
-        findings, applied = self._move.step.findings, self._move.step.state.progress.applied
+    def _of_closed_snapshot(self) -> list[Keyed]:
+        return [*self._of_incidents(self._move.step.findings), *self._of_pairs()]
+
+    def _of_open_period(self) -> list[Keyed]:
+        """The early alerts that have not been raised yet, as far as the budget has room.
+
+        One that was raised keeps its place, even if stronger ones have overtaken it since.
+        """
+        draft, findings = self._draft, self._move.step.findings
+        if not findings:
+            return []
+        with draft.database.reading() as connection:
+            earlier = alerts.raised_early(connection, draft.base.network, self._move.label)
+        labels = [entry.label for entry in self._move.entries]
+        places = self._tuning.places(Calendar.of(labels, len(labels), len(labels)).period)
+        room = max(math.ceil(places), len(findings)) - len(earlier)
+        fresh = [f for f in findings if not any(self._repeats(f.incident, a) for a in earlier)]
+        return list(self._of_incidents(fresh[: max(room, 0)]))
+
+    def _repeats(self, incident: Incident, alert: Alert) -> bool:
+        """A group that grows may get another leading member, and with that another id."""
+        if incident.row.subject == "group" and alert.kind == "node":
+            members = {self._names[node] for node in incident.nodes}
+            if alert.source in members and not members.isdisjoint(alert.partners):
+                return True
+        return self._id_of(incident) == alert.id
+
+    def _of_incidents(self, findings: Sequence[Finding]) -> Iterator[Keyed]:
+        ids, applied = self._move.step.state.window.nodes, self._move.step.state.progress.applied
         unit = self._draft.settings.weight
         for finding, links in zip(
             findings, links_of_findings(self._fitted, findings, applied), strict=True
@@ -57,6 +87,7 @@ class Raising:
                 parent=finding.parent and self._id_of(finding.parent),
                 links=links,
                 partner_groups=partner_groups(partners, self._table),
+                early=self._move.provisional,
                 **told._asdict(),
             )
             ends = sorted(ids.item(node) for node in incident.nodes)
@@ -90,7 +121,10 @@ class Raising:
         return alert_id(self._network, label, "", row.kind, *names or [incident.signal])
 
     def _label_of(self, incident: Incident) -> str:
-        return self._draft.catalogue.closed[incident.began - 1].label
+        closed = self._draft.catalogue.closed
+        return (
+            self._move.label if incident.began > len(closed) else closed[incident.began - 1].label
+        )
 
 
 def _is_only_ignored(alert: Alert, ignored: Patterns) -> bool:

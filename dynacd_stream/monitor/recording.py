@@ -51,9 +51,9 @@ class Recording:
         for move in replay.moves:
             state = move.step.state
             names = self._names if state is replay.state else draft.naming.names(state.window.nodes)
-            raising = None if move.provisional else Raising(draft, move, names, settings.tuning)
+            raising = Raising(draft, move, names, settings.tuning)
             self._raisings.append(raising)
-            if raising and state.memory and state.memory is not base.state.memory:
+            if not move.provisional and state.memory and state.memory is not base.state.memory:
                 leaders = leading_nodes(names, state.memory, node_scores.NODES_KEPT)
                 self._leaders[move.entries[-1].id] = leaders
             summary = summarise(state, names, replay.state)
@@ -80,18 +80,29 @@ class Recording:
             raised = alerting.publish(
                 connection, network, settings, feed_alerts.raised(draft), notify=notify
             )
+            if replay.recounted or not all(move.provisional for move in replay.moves):
+                pair_layers.drop_open(connection, network.id)
+            # Their early alerts stand until their own moves have been recorded.
+            waiting = {move.entries[-1].label for move in replay.moves}
             for move, raising, rows in zip(replay.moves, self._raisings, pairs, strict=True):
                 if len(move.step.pairs) + len(move.step.expired):
                     reported = with_progress(rows, storing)
                     pair_layers.save(
-                        connection, network.id, reported, len(move.step.pairs), move.step.expired
+                        connection,
+                        network.id,
+                        reported,
+                        len(move.step.pairs),
+                        move.step.expired,
+                        is_open=move.provisional,
                     )
-                if raising:
+                if not move.provisional:
                     self._resolve_pairs(connection, move)
-                    raised += alerting.publish(
-                        connection, network, settings, raising.alerts, notify=notify
-                    )
-                    self._resolve_incidents(connection, raising.going_on)
+                raised += alerting.publish(
+                    connection, network, settings, raising.alerts, notify=notify
+                )
+                if not move.provisional:
+                    waiting.discard(move.entries[-1].label)
+                    self._resolve_incidents(connection, raising.going_on, waiting)
             if replay.recounted and replay.state.model is None:
                 self._resolve_all(connection)
             firing = alerts.unresolved(connection, network, "feed")
@@ -141,9 +152,16 @@ class Recording:
         self._resolve(connection, [firing[row].seq for row in np.flatnonzero(over)])
         alerts.rearm(connection, self._network, step.rearmed.tolist())
 
-    def _resolve_incidents(self, connection: sa.Connection, going_on: set[str]) -> None:
+    def _resolve_incidents(
+        self, connection: sa.Connection, going_on: set[str], waiting: set[str]
+    ) -> None:
         firing = alerts.unresolved(connection, self._network, *SIGNAL_KINDS)
-        if over := [each.seq for each in firing if each.id not in going_on]:
+        over = [
+            each.seq
+            for each in firing
+            if (each.snapshot not in waiting if each.unconfirmed else each.id not in going_on)
+        ]
+        if over:
             self._resolve(connection, over)
 
     def _rows(self, move: Move) -> Iterable[pair_layers.Columns]:

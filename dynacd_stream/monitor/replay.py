@@ -25,8 +25,8 @@ from dynacd_stream.store.snapshots import Entry
 class Move:
     """A step of the engine, the snapshots in its window, and the label that its alerts carry.
 
-    A provisional move is for an open period. Its pairs' scores are stored but its state is not, so
-    that the period can be applied again from the same state when the rest of it comes.
+    A provisional move is for an open period. Its pairs' scores and its early alerts are stored but
+    its state is not, so that the period can be applied from the same state when it closes.
     """
 
     step: Step
@@ -68,13 +68,12 @@ def replay(draft: Draft, engine: Engine, *, backfill: bool = False) -> Replay:
         moves = [_recount(draft, engine, state, past, entries, cold)] if entries else []
         directed = state.window.history.directed
         state = moves[0].step.state if moves else State.empty(directed, base.home)
-    coming = catalogue.closed[len(past) :]
-    if catalogue.open and (recounted or coming or catalogue.open != base.catalogue.open):
-        coming = [*coming, catalogue.open]
-    for entry in coming:
+    for entry in catalogue.closed[len(past) :]:
         moves.append(_advance(draft, engine, state, entries, entry))
-        if not entry.is_open:
-            state, entries = moves[-1].step.state, moves[-1].entries
+        state, entries = moves[-1].step.state, moves[-1].entries
+    if catalogue.open and (recounted or moves or catalogue.open != base.catalogue.open):
+        goes_on = not (recounted or moves) and base.catalogue.open is not None
+        moves.append(_open(draft, engine, state, entries, goes_on=goes_on, may_alert=not backfill))
     return Replay(state, moves, recounted)
 
 
@@ -95,7 +94,7 @@ def _in_place(draft: Draft, engine: Engine, step: Step, *, recounted: bool) -> R
     base = draft.base
     moves = [Move(step, base.entries, base.labels[-1])]
     if base.catalogue.open:
-        moves.append(_advance(draft, engine, step.state, base.entries, base.catalogue.open))
+        moves.append(_open(draft, engine, step.state, base.entries, goes_on=False, may_alert=False))
     return Replay(step.state, moves, recounted)
 
 
@@ -113,7 +112,33 @@ def _advance(
     entries, content = [*entries, entry], (draft.edges(entry), draft.weights(entry))
     step = engine.advance(state, *content, draft.details(entry), labels=[e.label for e in entries])
     entries = entries[-step.state.window.history.n_snapshots :]
-    return Move(step, entries, entry.label, provisional=entry.is_open)
+    return Move(step, entries, entry.label)
+
+
+def _open(
+    draft: Draft,
+    engine: Engine,
+    state: State,
+    entries: list[Entry],
+    *,
+    goes_on: bool,
+    may_alert: bool,
+) -> Move:
+    """With `goes_on`, the scores of the open period's earlier rows are stored and still hold."""
+    entry = draft.catalogue.open
+    assert entry is not None
+    entries, edges = [*entries, entry], draft.edges(entry)
+    step = engine.judge_open(
+        state,
+        edges,
+        draft.weights(entry),
+        draft.details(entry),
+        labels=[each.label for each in entries],
+        pairs=linked_pairs(draft.changed_edges(entry) if goes_on else edges),
+        may_alert=may_alert,
+    )
+    entries = entries[-step.state.window.history.n_snapshots :]
+    return Move(step, entries, entry.label, provisional=True)
 
 
 def _only_appends(draft: Draft) -> bool:

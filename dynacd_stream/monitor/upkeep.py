@@ -1,12 +1,11 @@
 """Check a network against its snapshots, and prune what has left its window."""
 
-from collections import Counter
 from contextlib import nullcontext
 
 import numpy as np
 import sqlalchemy as sa
 
-from dynacd_stream.core.arrays import Ints, locate
+from dynacd_stream.core.arrays import NO_KEYS, Ints, locate
 from dynacd_stream.core.errors import ClusterError, StoreError
 from dynacd_stream.core.keys import linked_nodes, pair_ends
 from dynacd_stream.core.text import counted
@@ -33,9 +32,25 @@ def check(connection: sa.Connection, network: Network, home: Home | None) -> lis
     except StoreError as error:
         return [str(error)]
 
-    size = network.summary.get("window", 0)
-    shown = [*catalogue.newest(size), *filter(None, [catalogue.open])][-size:] if size else []
-    edges = (_edges(connection, network, entry) for entry in shown)
+    closed = catalogue.newest(network.engine.get("window", 0))
+    wrong = _wrong_pairs(connection, network, closed, home)
+    if catalogue.open:
+        # Only the pairs that the open period has touched so far are counted with it.
+        shown = [*closed, catalogue.open][-network.summary["window"] :]
+        also_wrong = np.concatenate([*_wrong_pairs(connection, network, shown, home).values()])
+        wrong = {how: np.intersect1d(pairs, also_wrong) for how, pairs in wrong.items()}
+    return [
+        f"{counted(len(pairs), 'pair')} {how}: `dynacd refit --rescore` rewrites them"
+        for how, pairs in wrong.items()
+        if len(pairs)
+    ]
+
+
+def _wrong_pairs(
+    connection: sa.Connection, network: Network, entries: list[snapshots.Entry], home: Home | None
+) -> dict[str, Ints]:
+    """The pairs whose stored counts are not those of these snapshots, by what is wrong."""
+    edges = (_edges(connection, network, entry) for entry in entries)
     window = Window.count(edges, network.directed is not False, home)
     stored = pair_layers.stream(connection, network.id, ["pair", *pair_layers.COUNTS])
     counted_afresh = (
@@ -43,14 +58,11 @@ def check(connection: sa.Connection, network: Network, home: Home | None) -> lis
         | dict(zip(pair_layers.COUNTS, piece.counts.T, strict=True))
         for piece in window.history.pieces()
     )
-    wrong = Counter[str]()
-    for found, expected in pair_layers.side_by_side(stored, counted_afresh):
-        wrong.update(_differences(found, expected))
-    return [
-        f"{counted(number, 'pair')} {how}: `dynacd refit --rescore` rewrites them"
-        for how, number in wrong.items()
-        if number
-    ]
+    parts = [_differences(*each) for each in pair_layers.side_by_side(stored, counted_afresh)]
+    return {
+        how: np.concatenate([NO_KEYS, *(each[n] for each in parts)])
+        for n, how in enumerate(("missing", "in no snapshot", "wrongly counted"))
+    }
 
 
 def prune(connection: sa.Connection, network: Network, keep: int) -> dict[str, int]:
@@ -87,18 +99,15 @@ def prune(connection: sa.Connection, network: Network, keep: int) -> dict[str, i
     }
 
 
-def _differences(stored: pair_layers.Columns, expected: pair_layers.Columns) -> dict[str, int]:
+def _differences(stored: pair_layers.Columns, expected: pair_layers.Columns) -> tuple[Ints, ...]:
     counts, wanted = (
         np.column_stack([each[n] for n in pair_layers.COUNTS]) for each in (stored, expected)
     )
     keys, counts = stored["pair"][counts.any(axis=1)], counts[counts.any(axis=1)]
     places = locate(keys, expected["pair"])
     found = places >= 0
-    return {
-        "missing": int((~found).sum()),
-        "in no snapshot": len(keys) - int(found.sum()),
-        "wrongly counted": int((counts[places[found]] != wanted[found]).any(axis=1).sum()),
-    }
+    differs = (counts[places[found]] != wanted[found]).any(axis=1)
+    return expected["pair"][~found], np.delete(keys, places[found]), keys[places[found]][differs]
 
 
 def _is_intact(connection: sa.Connection, network: Network, entry: snapshots.Entry) -> bool:

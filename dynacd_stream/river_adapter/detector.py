@@ -101,6 +101,7 @@ class DynACDDetector(base.AnomalyDetector):
         budget: float | str = USUAL_BUDGET,
         alert_on: str | Sequence[str] = _DEFAULTS.alert_on,
         alert_off: str | Sequence[str] | None = _DEFAULTS.alert_off,
+        early: bool = _DEFAULTS.early,
         routine_share: float = _DEFAULTS.routine_share,
         window: int = _DEFAULTS.window,
         warmup: int = _DEFAULTS.warmup,
@@ -111,7 +112,7 @@ class DynACDDetector(base.AnomalyDetector):
         self.source, self.target, self.time, self.weight = source, target, time, weight
         self.budget, self.alert_on, self.alert_off = budget, alert_on, alert_off
         self.period, self.timezone, self.snapshot_size = period, timezone, snapshot_size
-        self.score, self.directed = score, directed
+        self.score, self.directed, self.early = score, directed, early
         self.n_communities, self.affinity, self.seed = n_communities, affinity, seed
         self.threshold, self.routine_share = threshold, routine_share
         self.window, self.warmup = window, warmup

@@ -224,6 +224,7 @@ class AlertRow(BaseModel):
     verdict: AlertVerdict | None
     links: list[LinkRow]
     partner_groups: list[PartnerGroupRow]
+    early: bool
 
 
 class ReviewRow(BaseModel):

@@ -50,6 +50,9 @@ class Tuning(BaseModel):
     alert_off: tuple[str, ...] | None = Field(
         default=None, description="Kinds or signals that never alert, whatever alert_on says."
     )
+    early: bool = Field(
+        default=True, description="Alert on scans, groups and bursts while a period is still open."
+    )
     routine_share: float = Field(
         default=0.005,
         ge=0,

@@ -18,6 +18,8 @@ from dynacd_stream.store.sql import batches
 Progress = Literal["pending", "done", "real", "false"]
 
 _MEMBERS_COMPARED = 30
+_KEPT_FROM_EARLY = {"id", "state", "raised_at", "verdict", "early"}
+_WITHDRAWN = " This early alert was withdrawn, as its whole snapshot did not bear it out."
 IS_PENDING = alerts.c.state.in_(PENDING_STATES)
 
 
@@ -162,22 +164,53 @@ def get(connection: sa.Connection, network: Network, alert_id: str) -> Alert:
 def add(
     connection: sa.Connection, network: Network, raised: Sequence[tuple[Alert, int | None]]
 ) -> list[Alert]:
-    """Store alerts with their pair keys. Returns those that were not raised before."""
-    known: set[str] = set()
+    """Store alerts with their pair keys. Returns those that were not raised before.
+
+    One that was raised early gets its final figures.
+    """
+    known: dict[str, bool] = {}
     for batch in batches([alert.id for alert, _ in raised]):
-        known.update(connection.scalars(sa.select(alerts.c.id).where(alerts.c.id.in_(batch))))
+        query = sa.select(alerts.c.id, alerts.c.unconfirmed).where(alerts.c.id.in_(batch))
+        known.update(connection.execute(query).all())
     for alert, pair in raised:
         if alert.id in known and _latches(alert, pair):
             again = sa.update(alerts).where(alerts.c.id == alert.id)
             connection.execute(again.values(latched=True, pair=pair))
     fresh = [(alert, pair) for alert, pair in raised if alert.id not in known]
+    final = [(a, pair) for a, pair in raised if known.get(a.id) and not a.early]
+    final = [(a, pair) for a, pair in final if a.state != "baseline"]
     rows = [
-        alert._asdict() | {"network_id": network.id, "pair": pair, "latched": _latches(alert, pair)}
-        for alert, pair in sorted(fresh, key=lambda each: each[0].urgency)
+        alert._asdict()
+        | {"network_id": network.id, "pair": pair, "latched": _latches(alert, pair)}
+        | {"id": _stand_in(alert) if alert.id in known else alert.id, "unconfirmed": alert.early}
+        for alert, pair in sorted([*fresh, *final], key=lambda each: each[0].urgency)
     ]
     if rows:
         connection.execute(sa.insert(alerts), rows)
+    for alert, _ in final:
+        _confirm(connection, alert)
     return [alert for alert, _ in fresh]
+
+
+def _stand_in(alert: Alert) -> str:
+    return f"{alert.id}-final"
+
+
+def _confirm(connection: sa.Connection, alert: Alert) -> None:
+    """The early alert takes its stand-in's figures, and its place in the order of listings."""
+    stand_in = sa.delete(alerts).where(alerts.c.id == _stand_in(alert)).returning(alerts)
+    final = connection.execute(stand_in).one()._asdict()
+    figures = {name: final[name] for name in final.keys() - _KEPT_FROM_EARLY}
+    # It was withdrawn if its snapshot was held for a while.
+    state = sa.case((alerts.c.state == "resolved", alert.state), else_=alerts.c.state)
+    connection.execute(
+        sa.update(alerts).where(alerts.c.id == alert.id).values(**figures, state=state)
+    )
+
+
+def raised_early(connection: sa.Connection, network: Network, label: str) -> list[Alert]:
+    query = select(network).where(alerts.c.snapshot == label, alerts.c.early)
+    return list(map(Alert._make, connection.execute(query)))
 
 
 def _latches(alert: Alert, pair: int | None) -> bool:
@@ -200,6 +233,7 @@ class Unresolved(NamedTuple):
     id: str
     pair: int | None
     snapshot: str
+    unconfirmed: bool
 
 
 def unresolved(connection: sa.Connection, network: Network, *kinds: str) -> list[Unresolved]:
@@ -212,9 +246,10 @@ def unresolved(connection: sa.Connection, network: Network, *kinds: str) -> list
 def resolve(connection: sa.Connection, seqs: Sequence[int], now: datetime) -> None:
     """What an operator did with an alert stays its state."""
     state = sa.case((alerts.c.state == "firing", "resolved"), else_=alerts.c.state)
+    reason = sa.case((alerts.c.unconfirmed, alerts.c.reason + _WITHDRAWN), else_=alerts.c.reason)
     for batch in batches(seqs):
         chosen = sa.update(alerts).where(alerts.c.seq.in_(batch))
-        connection.execute(chosen.values(resolved_at=now, state=state))
+        connection.execute(chosen.values(resolved_at=now, state=state, reason=reason))
 
 
 def acknowledge(

@@ -4,6 +4,8 @@ The top layer holds the pairs that the last snapshot touched, and each snapshot 
 that it no longer touches settle into a layer below, and layers of like size are merged. A pair may
 be in several, of which the highest counts. Each is sorted by pair, and stored as blocks of Parquet.
 Only a few blocks are in memory at once.
+
+An open period's pairs have layers of their own above all these, which are dropped when it closes.
 """
 
 import io
@@ -36,6 +38,7 @@ _ALL = tuple(TYPES)
 _PAIRS_A_BLOCK = 500_000
 # A top layer with this many times the touched pairs, as after a rescore, is left where it is.
 _TOO_LARGE_TO_REPLACE = 4
+_FIRST_OPEN_LAYER = 2**30
 
 # By name, with "pair" sorted. NaN, or -1, leaves a value as the layers below have it.
 Columns = dict[str, NDArray[Any]]
@@ -47,11 +50,13 @@ def save(
     touched: Iterable[Columns],
     count: int,
     expired: Ints,
+    *,
+    is_open: bool = False,
 ) -> None:
     """`touched` has about `count` pairs, in order. `expired` pairs keep only their scores."""
     gone = {name: np.full(len(expired), _blank(name), kind) for name, kind in TYPES.items()}
-    sizes = _sizes(connection, network_id)
-    old, *below = sorted(sizes, reverse=True) or [0]
+    sizes = _sizes(connection, network_id, is_open=is_open)
+    old, *below = sorted(sizes, reverse=True) or [_FIRST_OPEN_LAYER * is_open]
     if sizes.get(old, 0) > _TOO_LARGE_TO_REPLACE * count:
         old, below = old + 1, [old, *below]
     settled, top = (_Layer(connection, network_id, old + step) for step in (1, 3))
@@ -71,11 +76,15 @@ def save(
     _delete(connection, network_id, [old, *merging] if len(merging) > 1 else [old])
 
 
+def drop_open(connection: sa.Connection, network_id: int) -> None:
+    _delete(connection, network_id, _sizes(connection, network_id, is_open=True))
+
+
 def rewrite(
     connection: sa.Connection, network_id: int, change: Callable[[Columns], Columns]
 ) -> None:
-    """Put every block through `change`, into one layer."""
-    layers = sorted(_sizes(connection, network_id), reverse=True) or [0]
+    """Put every block of the closed snapshots through `change`, into one layer."""
+    layers = sorted(_sizes(connection, network_id, is_open=False), reverse=True) or [0]
     changed = map(change, _stack(connection, network_id, layers))
     _Layer(connection, network_id, layers[0] + 1).fill(changed)
     _delete(connection, network_id, layers)
@@ -162,10 +171,14 @@ def _blank(name: str) -> float:
     return 0 if name in COUNTS else np.nan if TYPES[name] is np.float64 else -1
 
 
-def _sizes(connection: sa.Connection, network_id: int) -> dict[int, int]:
+def _sizes(
+    connection: sa.Connection, network_id: int, *, is_open: bool | None = None
+) -> dict[int, int]:
+    """Of all the layers, or of just the open period's or the others."""
     query = sa.select(pair_blocks.c.layer, sa.func.sum(pair_blocks.c.n_pairs))
     query = query.where(pair_blocks.c.network_id == network_id).group_by(pair_blocks.c.layer)
-    return {layer: int(size) for layer, size in connection.execute(query)}
+    rows = connection.execute(query)
+    return {layer: int(n) for layer, n in rows if is_open in (None, layer >= _FIRST_OPEN_LAYER)}
 
 
 def _in_layer(network_id: int, layer: int) -> sa.ColumnElement[bool]:

@@ -276,6 +276,9 @@ alerts = Table(
     Column("verdict", Text),
     Column("links", Links),
     Column("partner_groups", Groups),
+    Column("early", Boolean, nullable=False, server_default=false()),
+    # It is early, and the whole snapshot has not borne it out, or not yet.
+    Column("unconfirmed", Boolean, nullable=False, server_default=false()),
     Index("ix_alerts_queue", "network_id", "priority", "state"),
     *(Index(f"ix_alerts_{name}", name) for name in ("verdict", "source", "target", "signal")),
     Index("ix_alerts_parent", "parent"),

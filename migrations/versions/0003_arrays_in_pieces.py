@@ -13,6 +13,7 @@ down_revision = "0002"
 def upgrade() -> None:
     number_the_pieces_of_arrays()
     keep_the_details_of_edges()
+    mark_early_alerts()
     keep_what_the_views_need()
     add_bookmarks()
     op.add_column("snapshots", sa.Column("renaming", sa.Text))
@@ -23,6 +24,13 @@ def upgrade() -> None:
     )
     # Last, as SQLite cannot rebuild a table that a view reads.
     create_the_views()
+
+
+def mark_early_alerts() -> None:
+    for name in ("early", "unconfirmed"):
+        op.add_column(
+            "alerts", sa.Column(name, sa.Boolean, nullable=False, server_default=sa.false())
+        )
 
 
 def keep_the_details_of_edges() -> None:

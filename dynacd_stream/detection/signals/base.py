@@ -30,13 +30,20 @@ class Detector(ABC):
         name: The budget stores its past candidates under this name, so it never changes.
         share: Its claim on the budget, against those of the other detectors.
         floor: Less evidence than this never alerts, however calm the network is.
+        early: More rows can only confirm what it finds, so it may alert on an open snapshot.
     """
 
     name: ClassVar[str]
     share: ClassVar[float]
+    early: ClassVar[bool] = False
 
     def __init__(self, seen: Observation, by_signal: Mapping[str, "Detector"]) -> None:
         self.seen, self.activity, self.by_signal = seen, seen.activity, by_signal
+
+    @property
+    def must_wait(self) -> bool:
+        """Whether it can say nothing until the snapshot closes."""
+        return self.seen.is_open and not self.early
 
     @property
     @abstractmethod

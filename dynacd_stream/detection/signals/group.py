@@ -44,6 +44,7 @@ class Group(NamedTuple):
 
 class Groups(NodeDetector):
     name, share, floor = "ring", 0.5, 8
+    early = True
 
     @cached_property
     def _groups(self) -> dict[tuple[int, ...], Group]:

@@ -26,6 +26,7 @@ class HeavyLinks(Detector):
     """The evidence is the square root of the ratio, which grows about as a burst's does."""
 
     name, share, floor = "heavy", 0.25, math.sqrt(_TIMES_THE_HEAVIEST)
+    early = True
 
     @cached_property
     def _found(self) -> dict[tuple[int, ...], dict[str, float]]:

@@ -24,6 +24,7 @@ class Repeats(Detector):
     """The evidence is how far the earlier incident was over its cutoff, times the share back."""
 
     name, share, floor = "repeat", 0.25, _LEAST_SHARE
+    early = True
 
     @cached_property
     def _found(self) -> dict[int, tuple[Incident, Ints]]:

@@ -19,6 +19,7 @@ _LEAST_FLOOR = 6
 
 class Strangers(Growth):
     name, share, sustains_others = "strangers", 1.0, True
+    early = True
 
     @cached_property
     def floor(self) -> float:

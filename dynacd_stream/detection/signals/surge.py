@@ -24,6 +24,7 @@ _OFTEN = 3
 
 class Surges(Growth):
     name, share, floor, sustains_others = "surge", 0.55, math.log(3), True
+    early = True
 
     def measure(self) -> Floats:
         """The log of each node's partners over its usual number, allowing for a busy snapshot."""

@@ -22,6 +22,7 @@ _FEWEST_FOR_A_FLOOD = 3
 
 class Bursts(Detector):
     name, share, floor = "volume", 0.4, _LEAST_EVIDENCE
+    early = True
 
     @cached_property
     def _risen(self) -> dict[tuple[int, ...], dict[str, float]]:

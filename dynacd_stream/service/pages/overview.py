@@ -104,7 +104,7 @@ def _health(status: Mapping[str, Any], rows: Sequence[Mapping[str, Any]]) -> Hea
         missing = counted(sum(gap["missing"] for gap in gaps), "dump")
         remarks.append(f"{missing} never came; the last gap follows {gaps[-1]['after']}.")
     if status["open"]:
-        remarks.append(f"{status['open']} is still open: its alerts wait for the rest of it.")
+        remarks.append(f"{status['open']} is still open: only early alerts come before its end.")
 
     if status["source_down"]:
         return Health("bad", "The source is down", [status["source_down"], *remarks])
