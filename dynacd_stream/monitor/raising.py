@@ -91,7 +91,9 @@ class Raising:
                 **told._asdict(),
             )
             ends = sorted(ids.item(node) for node in incident.nodes)
-            yield alert, pack_pair(*ends) if told.kind == "volume" else None
+            # An open period's new nodes get their lasting ids when it closes.
+            is_lasting = not alert.early or ends[-1] in self._draft.base.state.window.nodes
+            yield alert, pack_pair(*ends) if told.kind == "volume" and is_lasting else None
 
     def _of_pairs(self) -> Iterator[Keyed]:
         step, label = self._move.step, self._move.label

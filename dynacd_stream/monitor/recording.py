@@ -8,7 +8,6 @@ import sqlalchemy as sa
 
 from dynacd_stream.core.alert import PAIR_KINDS, SIGNAL_KINDS, Alert
 from dynacd_stream.core.arrays import Floats, Ints, among, locate
-from dynacd_stream.core.keys import pair_ends
 from dynacd_stream.core.weights import Volumes
 from dynacd_stream.detection.scores import Scores
 from dynacd_stream.engine.state import KEPT_WEIGHTS
@@ -80,7 +79,7 @@ class Recording:
             raised = alerting.publish(
                 connection, network, settings, feed_alerts.raised(draft), notify=notify
             )
-            if replay.recounted or not all(move.provisional for move in replay.moves):
+            if replay.recounted or not all(move.continues for move in replay.moves):
                 pair_layers.drop_open(connection, network.id)
             # Their early alerts stand until their own moves have been recorded.
             waiting = {move.entries[-1].label for move in replay.moves}
@@ -127,10 +126,6 @@ class Recording:
         edge_details.save(connection, network_id, draft.new_details, recent)
         for snapshot_id, leaders in self._leaders.items():
             node_scores.save(connection, network_id, snapshot_id, leaders)
-        if draft.renumbered:
-            # The rows of an open snapshot's new nodes have their old ids. A move writes them anew.
-            first = min(before[each].first_new_node or 0 for each in draft.renumbered)
-            pair_layers.rewrite(connection, network_id, partial(_below_node, first))
         if self._replay.recounted:
             window = self._replay.moves[0].entries if self._replay.moves else []
             start = window[0].position if window else 0
@@ -220,10 +215,6 @@ def _spooled(pieces: Iterable[pair_layers.Columns]) -> Iterable[pair_layers.Colu
     file = Scratch()
     written = [{name: file.append(column) for name, column in each.items()} for each in pieces]
     return ({name: file.read(extent) for name, extent in each.items()} for each in written)
-
-
-def _below_node(first: int, stored: pair_layers.Columns) -> pair_layers.Columns:
-    return pair_layers.taken(stored, pair_ends(stored["pair"])[1] < first)
 
 
 def _reset_counts(stale: Sequence[int], stored: pair_layers.Columns) -> pair_layers.Columns:

@@ -26,13 +26,15 @@ class Move:
     """A step of the engine, the snapshots in its window, and the label that its alerts carry.
 
     A provisional move is for an open period. Its pairs' scores and its early alerts are stored but
-    its state is not, so that the period can be applied from the same state when it closes.
+    its state is not, so that the period can be applied from the same state when it closes. If it
+    `continues` one that is stored, it has only the pairs that the new rows touch.
     """
 
     step: Step
     entries: list[Entry]
     label: str
     provisional: bool = False
+    continues: bool = False
 
     def fitted(self, names: Sequence[str]) -> FittedNetwork:
         state, labels = self.step.state, [entry.label for entry in self.entries]
@@ -72,8 +74,10 @@ def replay(draft: Draft, engine: Engine, *, backfill: bool = False) -> Replay:
         moves.append(_advance(draft, engine, state, entries, entry))
         state, entries = moves[-1].step.state, moves[-1].entries
     if catalogue.open and (recounted or moves or catalogue.open != base.catalogue.open):
-        goes_on = not (recounted or moves) and base.catalogue.open is not None
-        moves.append(_open(draft, engine, state, entries, goes_on=goes_on, may_alert=not backfill))
+        continues = bool(base.catalogue.open) and not (recounted or moves or draft.renumbered)
+        moves.append(
+            _open(draft, engine, state, entries, continues=continues, may_alert=not backfill)
+        )
     return Replay(state, moves, recounted)
 
 
@@ -94,7 +98,9 @@ def _in_place(draft: Draft, engine: Engine, step: Step, *, recounted: bool) -> R
     base = draft.base
     moves = [Move(step, base.entries, base.labels[-1])]
     if base.catalogue.open:
-        moves.append(_open(draft, engine, step.state, base.entries, goes_on=False, may_alert=False))
+        moves.append(
+            _open(draft, engine, step.state, base.entries, continues=False, may_alert=False)
+        )
     return Replay(step.state, moves, recounted)
 
 
@@ -121,10 +127,9 @@ def _open(
     state: State,
     entries: list[Entry],
     *,
-    goes_on: bool,
+    continues: bool,
     may_alert: bool,
 ) -> Move:
-    """With `goes_on`, the scores of the open period's earlier rows are stored and still hold."""
     entry = draft.catalogue.open
     assert entry is not None
     entries, edges = [*entries, entry], draft.edges(entry)
@@ -134,11 +139,11 @@ def _open(
         draft.weights(entry),
         draft.details(entry),
         labels=[each.label for each in entries],
-        pairs=linked_pairs(draft.changed_edges(entry) if goes_on else edges),
+        pairs=linked_pairs(draft.changed_edges(entry) if continues else edges),
         may_alert=may_alert,
     )
     entries = entries[-step.state.window.history.n_snapshots :]
-    return Move(step, entries, entry.label, provisional=True)
+    return Move(step, entries, entry.label, provisional=True, continues=continues)
 
 
 def _only_appends(draft: Draft) -> bool:
