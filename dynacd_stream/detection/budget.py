@@ -29,7 +29,7 @@ class Round(NamedTuple):
 
 
 class Allowance(NamedTuple):
-    """So many of a detector's best candidates are in. `cutoff` is the best evidence left out."""
+    """So many of a queue's best candidates are in. `cutoff` is the best evidence left out."""
 
     places: int
     cutoff: float
@@ -72,12 +72,12 @@ def allowances(
     budget: float,
     least_room: int = 0,
 ) -> dict[str, Allowance]:
-    """`today` holds the evidence of each detector's candidates, highest first.
+    """`today` holds the evidence of the candidates in each queue, highest first.
 
     All the competing snapshots together have `least_room` places or more.
     """
     past = past[1 - span(budget) :]
-    rounds = [*(_by_detector(each) for each in past), today]
+    rounds = [*(each.evidence for each in past), today]
     queue = []
     for order, name in enumerate(sorted(shares, key=lambda name: -shares[name])):
         # In a tie, every snapshot's best candidate comes before any snapshot's second best.
@@ -100,13 +100,6 @@ def allowances(
         else:
             found[name] = Allowance(places, max(cutoff, value))
     return found
-
-
-def _by_detector(past: Round) -> dict[str, list[float]]:
-    found: dict[str, list[float]] = {}
-    for key, evidence in past.evidence.items():
-        found.setdefault(key.partition("/")[0], []).extend(evidence)
-    return {name: sorted(each, reverse=True) for name, each in found.items()}
 
 
 def _rate(past: Sequence[Round], budget: float) -> float:

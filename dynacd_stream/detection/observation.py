@@ -25,6 +25,8 @@ from dynacd_stream.settings import Tuning
 WEIGHED_SNAPSHOTS = 30
 # Nodes are a crowd if at least so many do the same at once, and so many times the usual number.
 _SMALLEST_CROWD, _TIMES_THE_USUAL = 6, 3
+# So many of a successor's partners may be taken for new ones by mistake.
+_MOST_MISTAKEN = 4
 
 Number = TypeVar("Number", float, Floats)
 
@@ -114,7 +116,13 @@ class Observation:
 
     @cached_property
     def new_partners(self) -> NewPartners:
-        return weigh_new_partners(self.activity, self.last_fit)
+        """A forerunner is a guess, so a few of a fresh successor's partners may only seem new."""
+        found = weigh_new_partners(self.activity, self.last_fit)
+        is_fresh = (self.forerunners >= 0) & (self.counted.now - self.counted.joined <= RECENT // 2)
+        is_excused = is_fresh & (self.activity.first_time[:, -1] <= _MOST_MISTAKEN)
+        return found._replace(
+            evidence=np.where(is_excused, found.evidence.clip(max=0), found.evidence)
+        )
 
     @cached_property
     def homes(self) -> Ints:
@@ -124,10 +132,12 @@ class Observation:
 
     @cached_property
     def roles(self) -> Ints:
-        """1 for a node that mostly receives, as a server does, and 0 for the others."""
+        """Nodes are peers if they are alike in being young, and in mostly receiving, as servers."""
         tally = self.last_fit.fit.leave_one_out
         receives = np.einsum("ik->i", tally.received) > 4 * np.einsum("ik->i", tally.sent)
-        return np.append(receives, 0)[self.last_fit.origins]
+        joined = self.activity.joined
+        is_young = (joined > 0) & (self.activity.now - joined < RECENT)
+        return np.asarray(np.append(receives, 0)[self.last_fit.origins] + 2 * is_young)
 
     @cached_property
     def partner_series(self) -> series.Series:

@@ -1,8 +1,7 @@
 """One snapshot's judgement: which incidents begin, and which alerts are high."""
 
-import math
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -11,20 +10,16 @@ import numpy as np
 from dynacd_stream.core.alert import Priority
 from dynacd_stream.core.arrays import Floats
 from dynacd_stream.core.keys import pair_ends
-from dynacd_stream.core.signals import SIGNALS
-from dynacd_stream.detection import budget
-from dynacd_stream.detection.activity import RECENT
+from dynacd_stream.core.signals import SIGNALS, signal_with_code
 from dynacd_stream.detection.feedback import MUCH_STRONGER
 from dynacd_stream.detection.incidents import FORERUNNER, SCORE, SIGNAL, Finding, Incident, Memory
 from dynacd_stream.detection.ledger import Ledger
 from dynacd_stream.detection.observation import Observation
 from dynacd_stream.detection.pair_ranking import PairAlerts, parents_of, ranked_pairs
+from dynacd_stream.detection.places import Places
 from dynacd_stream.detection.signals import detectors_for
 from dynacd_stream.detection.signals.base import Candidate, Detector, NodeDetector
-from dynacd_stream.settings import Tuning
 
-# Lowering the budget below this one demotes alerts to low. It does not drop them.
-_USUAL_BUDGET = Tuning().places(math.inf)
 # Pair alerts compete for the budget too, under this name and with this share.
 _PAIRS, _SHARE_OF_PAIRS = "pair", 0.1
 # These bound the size of one message, and of the memory.
@@ -50,16 +45,12 @@ class Triage:
     def __init__(self, seen: Observation) -> None:
         self._seen, self._now, self._by_signal = seen, seen.now, detectors_for(seen)
         self._detectors = list(dict.fromkeys(self._by_signal.values()))
-        self._budget = seen.tuning.places(seen.calendar.period)
-        self._widest = max(self._budget, _USUAL_BUDGET)
-        self._shares = {each.name: each.share for each in self._detectors} | {
-            _PAIRS: _SHARE_OF_PAIRS
-        }
+        shares = {each.name: each.share for each in self._detectors}
+        self._places = Places(seen, shares | {_PAIRS: _SHARE_OF_PAIRS})
         self._ledger = Ledger(seen, self._by_signal)
         self._candidates = {each: self._ranked(each) for each in self._detectors}
         self._findings: list[Finding] = []
         self._lessons: dict[int, str] = {}
-        self._counted: dict[str, list[float]] = defaultdict(list)
 
     def skip(self) -> Memory:
         """The memory with only what the detectors carry forward, for a snapshot judged before."""
@@ -67,101 +58,56 @@ class Triage:
 
     def judge(self, pairs: PairAlerts, *, baseline: bool = False) -> Judgement:
         """Detectors take their turns in the table's order, so the first to fit names the alert."""
-        ranked = ranked_pairs(self._seen, pairs, budget.most_places(self._widest))
-        today = {
-            detector.name: [c.evidence for c in each if self._competes(detector, c)]
-            for detector, each in self._candidates.items()
-        } | {_PAIRS: list(ranked.values())}
-        high, raised = (
-            budget.allowances(
-                self._seen.memory.rounds, today, self._shares, each, self._least_room()
-            )
-            for each in (self._budget, self._widest)
-        )
-        spent = sum(
-            self._take_turn(each, high[each.name], raised[each.name], baseline=baseline)
-            for each in self._detectors
-        )
+        ranked = ranked_pairs(self._seen, pairs, self._places.most_candidates)
+        today = defaultdict(list, {_PAIRS: list(ranked.values())})
+        for detector, candidates in self._candidates.items():
+            for each in candidates:
+                if not self._seen.feedback.silences(_named(each)):
+                    today[_key(detector, each.signal)].append(each.evidence)
+        self._places.deal(today, self._ledger.incidents)
+        for detector, candidates in self._candidates.items():
+            for each in candidates:
+                self._decide(detector, each, baseline=baseline)
         if self._seen.is_open:
             return Judgement(self._seen.memory, self._findings)
         parents = parents_of(pairs, self._ledger.incidents, self._by_signal, self._now)
-        high_rows = self._high_pairs(pairs, ranked, high[_PAIRS].places, parents)
-        is_warm = self._now > self._seen.tuning.warmup
-        this = budget.remembered(
-            self._counted, spent + len(high_rows) if is_warm else None, self._widest
-        )
+        high = self._high_pairs(pairs, {r: odds for r, odds in ranked.items() if r not in parents})
         memory = replace(
             self._seen.memory,
-            rounds=(*self._seen.memory.rounds, this)[-budget.kept(self._budget) - RECENT :],
+            rounds=self._places.rounds(),
             incidents=tuple(self._ledger.incidents),
-            nodes=self._node_scores(raised),
+            nodes=self._node_scores(),
         )
-        return Judgement(self._carried(memory), self._findings, high_rows, parents, self._lessons)
-
-    def _least_room(self) -> int:
-        """A budget for a day may be spent in one bad hour, for as long as it lasts."""
-        calendar = self._seen.calendar
-        count, seconds = self._seen.tuning.rate(calendar.period)
-        recent = (each for each in self._ledger.incidents if each.time > calendar.now - seconds)
-        spent = sum(each.priority == "high" for each in recent)
-        return int(count) if seconds > calendar.period and spent < count else 0
+        return Judgement(self._carried(memory), self._findings, high, parents, self._lessons)
 
     def _ranked(self, detector: Detector) -> list[Candidate]:
         if detector.must_wait:
             return []
         allowed = (each for each in detector.candidates() if self._seen.tuning.allows(each.signal))
-        return sorted(allowed, key=lambda each: -each.evidence)[: budget.most_places(self._widest)]
+        return sorted(allowed, key=lambda each: -each.evidence)[: self._places.most_candidates]
 
-    def _routine(self, key: str, places: float) -> float:
-        share = self._shares[key.partition("/")[0]]
-        return budget.routine_cutoff(self._seen.memory.rounds, key, share * places)
-
-    def _competes(self, detector: Detector, candidate: Candidate) -> bool:
-        is_news = candidate.evidence > self._routine(_key(detector, candidate), self._widest)
-        return is_news and not self._seen.feedback.silences(_named(candidate))
-
-    def _take_turn(
-        self,
-        detector: Detector,
-        high: budget.Allowance,
-        raised: budget.Allowance,
-        *,
-        baseline: bool,
-    ) -> int:
-        """Begin the incidents of one detector. Returns how many places they took."""
-        spent = place = 0
-        for candidate in self._candidates[detector]:
-            key, evidence = _key(detector, candidate), candidate.evidence
-            routine = self._routine(key, self._widest)
-            cutoff = max(raised.cutoff, routine, detector.floor)
-            is_silenced = self._seen.feedback.silences(_named(candidate))
-            is_high = place < high.places or (is_silenced and evidence > high.cutoff)
-            is_high &= evidence > max(routine, self._routine(key, self._budget))
-            is_raised = is_high or (evidence > routine and place < raised.places)
-            is_due = self._ledger.is_due(candidate)
-            lesson = (
-                self._lesson(candidate.signal, _named(candidate), evidence / cutoff)
-                if is_high
-                else None
-            )
-            is_high &= not (is_due or lesson)
-            if self._fold(candidate, is_high=is_high):
-                continue
-            if self._now <= self._seen.tuning.warmup:
-                is_raised = False
-            elif is_due or not is_raised:
-                if is_due or SIGNALS[candidate.signal].subject == "network":
-                    self._begin(detector, candidate, cutoff, None, is_expected=True)
-                is_raised = False
-            if is_raised:
-                priority: Priority = "high" if is_high else "low"
-                self._begin(
-                    detector, candidate, cutoff, None if baseline else priority, lesson=lesson
-                )
-            if not (is_due or lesson or is_silenced):
-                self._counted[key].append(evidence)
-                place, spent = place + (evidence > routine), spent + is_high
-        return spent
+    def _decide(self, detector: Detector, candidate: Candidate, *, baseline: bool) -> None:
+        """It joins an open incident, is expected, begins an incident, or is dropped."""
+        key, evidence = _key(detector, candidate.signal), candidate.evidence
+        named = _named(candidate)
+        is_silenced, is_due = self._seen.feedback.silences(named), self._ledger.is_due(candidate)
+        is_high, is_raised, cutoff = self._places.standing(
+            key, evidence, detector.floor, is_silenced=is_silenced
+        )
+        lesson = self._lesson(candidate.signal, named, evidence / cutoff) if is_high else None
+        is_high = is_high and not (is_due or lesson)
+        if self._fold(candidate, is_high=is_high):
+            return
+        if not (is_due or lesson or is_silenced):
+            self._places.count(key, evidence, is_high=is_high)
+        if self._now <= self._seen.tuning.warmup:
+            return
+        if is_raised and not is_due:
+            priority: Priority = "high" if is_high else "low"
+            self._begin(detector, candidate, cutoff, None if baseline else priority, lesson=lesson)
+        elif is_due or SIGNALS[candidate.signal].subject == "network":
+            # It still stands for what it covers, so that its nodes do not alert one by one.
+            self._begin(detector, candidate, cutoff, None, is_expected=True)
 
     def _lesson(self, signal: str, nodes: Sequence[int], strength: float) -> str | None:
         """Why verdicts make it low, if they do. A distrusted signal keeps a place now and then."""
@@ -222,7 +168,8 @@ class Triage:
         )
         self._ledger.incidents.append(incident)
         if not is_expected:
-            self._findings.append(Finding(incident, score, details, parent, lesson))
+            forerunner = self._seen.forerunners.item(candidate.nodes[0]) if is_of_a_node else -1
+            self._findings.append(Finding(incident, score, details, parent, lesson, forerunner))
             self._begin_links(candidate, cutoff, incident)
 
     def _begin_links(self, candidate: Candidate, cutoff: float, parent: Incident) -> None:
@@ -241,29 +188,29 @@ class Triage:
                 taken.add(frozenset(link.nodes))
                 room -= 1
 
-    def _high_pairs(
-        self, pairs: PairAlerts, ranked: dict[int, float], places: int, parents: Collection[int]
-    ) -> list[int]:
-        """Beside the signals, pairs have one place at most, and have to beat their routine."""
-        placed, routine, high = list(ranked)[:places], -math.inf, []
-        if self._seen.tuning.allows_signals:
-            placed, routine = placed[:1], self._routine(_PAIRS, self._budget)
-        for row in (each for each in ranked if each not in parents):
-            is_high = row in placed and ranked[row] > routine
-            ends = pair_ends(pairs.pairs.item(row))
-            if is_high and (lesson := self._lesson(_PAIRS, ends, 1)):
+    def _high_pairs(self, pairs: PairAlerts, ranked: dict[int, float]) -> list[int]:
+        """Beside the signals, pairs have one place at most."""
+        high: list[int] = []
+        for row, odds in ranked.items():
+            is_high = self._places.standing(_PAIRS, odds, 0).is_high
+            is_high &= not (high and self._seen.tuning.allows_signals)
+            if is_high and (lesson := self._lesson(_PAIRS, pair_ends(pairs.pairs.item(row)), 1)):
                 self._lessons[row] = lesson
                 continue
-            self._counted[_PAIRS].append(ranked[row])
+            self._places.count(_PAIRS, odds, is_high=is_high)
             high += [row] * is_high
         return high
 
-    def _node_scores(self, raised: dict[str, budget.Allowance]) -> Floats:
+    def _node_scores(self) -> Floats:
         """The nodes' table, with each node's strongest signal and how near it came to alerting."""
         table, best = self._seen.memory.nodes.copy(), np.zeros(len(self._seen.memory.nodes))
         for each in self._detectors:
             if isinstance(each, NodeDetector):
-                ratios = each.evidence / max(raised[each.name].cutoff, each.floor)
+                cutoffs = np.bincount(each.codes).astype(float)
+                for code in np.flatnonzero(cutoffs).tolist():
+                    key = _key(each, signal_with_code(code))
+                    cutoffs[code] = self._places.cutoff(key, each.floor)
+                ratios = each.evidence / cutoffs[each.codes]
                 stronger = np.flatnonzero(ratios > best)
                 best[stronger], table[stronger, SIGNAL] = ratios[stronger], each.codes[stronger]
         table[:, SCORE] = best / (1 + best)
@@ -284,8 +231,8 @@ class Triage:
         return replace(memory, nodes=nodes)
 
 
-def _key(detector: Detector, candidate: Candidate) -> str:
-    return f"{detector.name}/{candidate.signal}"
+def _key(detector: Detector, signal: str) -> str:
+    return f"{detector.name}/{signal}"
 
 
 def _named(candidate: Candidate) -> tuple[int, ...]:

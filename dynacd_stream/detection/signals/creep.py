@@ -38,7 +38,9 @@ class Creeps(Growth):
         return np.column_stack([np.where(self.activity.known, step, 0), earlier])
 
     def measure(self) -> Floats:
-        gained = self.activity.first_time[:, -self._steps.shape[1] :].sum(axis=1)
+        recent = self.activity.first_time[:, -self._steps.shape[1] :]
+        ages = self.activity.now - self.activity.joined
+        gained = (recent * (np.arange(recent.shape[1])[::-1] < ages[:, None])).sum(axis=1)
         creeps = (self._steps[:, 0] > 0) & (gained >= _FEWEST_PARTNERS)
         return np.where(creeps, self._steps.cumsum(axis=1)[:, 1:].max(axis=1), 0)
 
@@ -64,6 +66,8 @@ class Creeps(Growth):
     def details(self, candidate: Candidate) -> Details:
         node = candidate.nodes[0]
         length = int(self._steps[node].cumsum()[1:].argmax()) + 2
+        # The partners that it arrived with are no part of a creep.
+        length = min(length, self.activity.now - self.seen.counted.joined.item(node)) or 1
         figures = self.activity.figures(node, length) | self.seen.weight_of((node,))
         return Details(figures | {"snapshots": length}, self.activity.gained(node, length))
 

@@ -18,7 +18,7 @@ from dynacd_stream.model.native.compiler import kernel
 # Triangles close by chance all the time.
 _FEWEST_MEMBERS, _MOST_MEMBERS = 4, 30
 # A link with lower log-odds than this is an ordinary one, and joins no group.
-_LEAST_ODDS = 0.3
+_LEAST_ODDS = 0
 # Taken off each link's log-odds, so that a group does not grow along barely odd links.
 _COST_OF_A_LINK = 0.5
 # A member may bring no gain until its neighbours join, so the search goes this far past its best.
@@ -43,7 +43,7 @@ class Group(NamedTuple):
 
 
 class Groups(NodeDetector):
-    name, share, floor = "ring", 0.5, 8
+    name, share, floor = "ring", 0.5, 7
     early = True
 
     @cached_property

@@ -20,12 +20,13 @@ from dynacd_stream.model.native.compiler import kernel
 
 # It must weigh so many times its ends' heaviest link, and so many times a typical link.
 _TIMES_THE_HEAVIEST, _TIMES_THE_TYPICAL = 5, 20
+_POWER = 2 / 3
 
 
 class HeavyLinks(Detector):
-    """The evidence is the square root of the ratio, which grows about as a burst's does."""
+    """The evidence is a power of the ratio, so that it grows about as fast as other signals' do."""
 
-    name, share, floor = "heavy", 0.25, math.sqrt(_TIMES_THE_HEAVIEST)
+    name, share, floor = "heavy", 0.25, _TIMES_THE_HEAVIEST**_POWER
     early = True
 
     @cached_property
@@ -73,7 +74,7 @@ class HeavyLinks(Detector):
         taken = {c.nodes[0]: bursts.extent(c) for c in bursts.candidates() if c.signal == "flood"}
         for ends, figures in sorted(self._found.items(), key=lambda each: -each[1]["times"]):
             if all(taken.get(node, 0) < figures["weight"] for node in ends):
-                found.append(Candidate("heavy", math.sqrt(figures["times"]), ends))
+                found.append(Candidate("heavy", figures["times"] ** _POWER, ends))
                 taken |= dict.fromkeys(ends, math.inf)
         return found
 

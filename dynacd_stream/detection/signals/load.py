@@ -22,8 +22,8 @@ _LEAST_FACTOR_BY_ABSENCE = 8
 _MOST_PER_LINK = 2.5
 # A node's links vary together, so however many there are, they count as at most this many.
 _MOST_INDEPENDENT_LINKS = 20
-# The links must agree with the total by so many standard deviations.
-_LEAST_OF_THE_LINKS = 2
+# The links must agree with the total by so many standard deviations: more than one link can.
+_LEAST_OF_THE_LINKS = 2.6
 # Weights have heavy tails, so one view alone counts for only this share of its deviations.
 _DISCOUNT = 0.7
 
@@ -31,7 +31,7 @@ _DISCOUNT = 0.7
 class Loads(NodeDetector):
     """The evidence is in standard deviations: of the node's total, and of its links one by one."""
 
-    name, share, floor = "load", 0.4, 4.0
+    name, share, floor = "load", 0.4, 3.5
 
     @cached_property
     def signed(self) -> Floats:
@@ -56,6 +56,9 @@ class Loads(NodeDetector):
         found = np.where(
             is_general, _DISCOUNT * by_links + by_total, _DISCOUNT * change.z * is_missing
         )
+        # As far as it has gained or lost partners, the signals that count those are in charge.
+        by_partners = self.seen.partner_change.size / np.where(change.size, change.size, np.inf)
+        found *= 1 - by_partners.clip(0, 1)
         return np.asarray(found * ((change.usual > 0) & ~self.seen.retired))
 
     def measure(self) -> Floats:

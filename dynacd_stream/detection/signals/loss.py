@@ -15,12 +15,10 @@ from dynacd_stream.detection.incidents import Details, Finding, Incident
 from dynacd_stream.detection.signals.base import Candidate, NodeDetector
 from dynacd_stream.detection.signals.growth import Growth, naming_partners
 
-# Standard deviations of the log number of partners.
-LEAST_EVIDENCE = 3.5
 # However steady a node is, it must have had so many partners.
 _FEWEST_PARTNERS = 5
 # Small counts dip by chance more often than their variance says, so a lesser fall is discounted.
-_CLEAR_FALL = 4
+_CLEAR_FALL = 4.5
 
 
 def losses(change: Change) -> Floats:
@@ -29,7 +27,9 @@ def losses(change: Change) -> Floats:
 
 
 class Losses(NodeDetector):
-    name, share, floor = "loss", 0.6, LEAST_EVIDENCE
+    """The evidence is in standard deviations of the log number of partners."""
+
+    name, share, floor = "loss", 0.6, 3
 
     def measure(self) -> Floats:
         return losses(self.seen.partner_change) * ~self.seen.retired
@@ -67,7 +67,7 @@ class Losses(NodeDetector):
 class Swaps(Growth):
     """Its number of partners may be as ever, so this follows those that it has had before."""
 
-    name, share, floor = "swap", 0.15, LEAST_EVIDENCE
+    name, share, floor = "swap", 0.15, 3.5
 
     @cached_property
     def _change(self) -> Change:

@@ -80,7 +80,11 @@ class NetworkDetector(Detector):
             return False
         if event and event.reaches_all and incident.began == self.seen.now:
             return not row.rises
-        inside = np.isin(candidate.nodes, np.append(incident.nodes, event.nodes if event else []))
+        # A server's flood may come from the nodes of a spike.
+        ends = [n for link in candidate.links for n in link.nodes if n not in candidate.nodes]
+        inside = np.isin(
+            ends or candidate.nodes, np.append(incident.nodes, event.nodes if event else [])
+        )
         return bool(inside.mean() >= 0.5)
 
     def explains(self, incident: Incident, pair: tuple[int, ...], first_seen: int) -> bool:

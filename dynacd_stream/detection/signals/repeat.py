@@ -12,6 +12,7 @@ from dynacd_stream.core.arrays import Ints, among, distinct
 from dynacd_stream.core.keys import pair_ends, pair_keys
 from dynacd_stream.core.text import counted
 from dynacd_stream.core.wording import Wording, about
+from dynacd_stream.detection.activity import LATELY
 from dynacd_stream.detection.incidents import Details, Finding, Incident
 from dynacd_stream.detection.signals.base import Candidate, Detector
 from dynacd_stream.detection.signals.growth import naming_partners
@@ -48,14 +49,16 @@ class Repeats(Detector):
         return pairs[among(pairs, self.activity.linked)]
 
     def _idle(self, pairs: Ints, incidents: list[Incident]) -> Ints:
-        """Those that were never linked outside these incidents."""
+        """Those that were linked only in these incidents, or lingered for a little after them."""
         history = self.activity.history.lookup(pairs)
         is_ordinary, first = np.ones(history.n_snapshots, int), self.seen.now - self.activity.now
         is_ordinary[-1] = 0
         for each in incidents:
             is_ordinary[max(each.began - first, 0) : max((each.ended or 0) - first, 0)] = 0
         before = np.append(0, is_ordinary.cumsum())
-        return np.delete(pairs, history.owners_of(before[history.stop] > before[history.start]))
+        lasted = before[history.stop] - before[history.start]
+        is_lingering = (is_ordinary[history.start] == 0) & (history.stop < history.n_snapshots)
+        return np.delete(pairs, history.owners_of(lasted > LATELY * is_lingering))
 
     def candidates(self) -> list[Candidate]:
         return [

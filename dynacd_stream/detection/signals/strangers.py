@@ -14,7 +14,7 @@ from dynacd_stream.detection.incidents import Finding
 from dynacd_stream.detection.signals.growth import Growth, closing_sentences
 
 # Log-odds. In a small network, ordinary nodes reach less than this by chance.
-_LEAST_FLOOR = 6
+_LEAST_FLOOR = 5.5
 
 
 class Strangers(Growth):
@@ -56,7 +56,7 @@ class Strangers(Growth):
         if 2 * figures["unconnected"] >= new:
             yield f"It had no partner in common with {rounded(figures['unconnected'])} of them."
         if more := int(figures["no_news"]):
-            yield f"{more:,} more are no news, as they replace old partners or came in a crowd."
+            yield f"That leaves out {more:,} that replaced old partners or came in a crowd."
         if figures["answers_are_usual"]:
             yield "None of these links was answered."
         yield from closing_sentences(finding.details, words)

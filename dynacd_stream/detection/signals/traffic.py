@@ -19,9 +19,11 @@ from dynacd_stream.detection.signals.load import Loads
 from dynacd_stream.detection.signals.network import Event, NetworkDetector, naming_members
 
 # The network's total must be so many standard deviations off, and off by this share.
-_NETWORK_Z, _NETWORK_SHARE = 4.5, 0.12
+_NETWORK_Z, _NETWORK_SHARE = 3.5, 0.12
 # Its standard deviation comes from the misses of so many earlier forecasts, at least and at most.
 _FEWEST_MISSES, _MOST_MISSES = 6, 60
+# From n misses, it is taken larger by this / n.
+_ROUGHNESS = 4
 # A community needs so many members, and must be so many standard deviations off.
 _SMALLEST_COMMUNITY, _COMMUNITY_Z = 10, 4.0
 # A change of which one node makes up this share is that node's own.
@@ -178,9 +180,14 @@ def _medians(values: Floats, places: Ints) -> Floats:
 
 
 def _deviation(misses: Floats) -> float:
-    """A standard deviation from the median miss, so that earlier events do not inflate it."""
+    """A standard deviation from the median miss, so that earlier events do not inflate it.
+
+    From few misses it is a rough guess, and is taken larger.
+    """
     known = np.abs(misses[np.isfinite(misses)])
-    return 1.48 * float(np.median(known)) if len(known) >= _FEWEST_MISSES else np.inf
+    if len(known) < _FEWEST_MISSES:
+        return np.inf
+    return 1.48 * float(np.median(known)) * (1 + _ROUGHNESS / len(known))
 
 
 def _accounting(moved: Floats, total: float) -> Ints:

@@ -10,11 +10,12 @@ from dynacd_stream.core.wording import Wording, about
 from dynacd_stream.detection.change import FEWEST_VALUES
 from dynacd_stream.detection.incidents import Finding, Incident
 from dynacd_stream.detection.observation import crowd_threshold
-from dynacd_stream.detection.signals.loss import LEAST_EVIDENCE
 from dynacd_stream.detection.signals.network import Event, NetworkDetector, naming_members
 
 # A node with one partner vanishes with that partner, which is then the news.
 _FEWEST_PARTNERS = 2
+# In standard deviations of the log number of partners.
+_LEAST_FALL = 3.5
 
 
 class Turnover(NetworkDetector):
@@ -24,7 +25,7 @@ class Turnover(NetworkDetector):
     def _lost(self) -> Ints:
         """The steady nodes that have lost most of their partners, the largest first."""
         change = self.seen.partner_change
-        is_lost = (change.z <= -LEAST_EVIDENCE) & (2 * change.now < change.usual)
+        is_lost = (change.z <= -_LEAST_FALL) & (2 * change.now < change.usual)
         lost = np.flatnonzero(is_lost & (change.usual >= _FEWEST_PARTNERS) & ~self.seen.retired)
         return lost[np.argsort(-change.usual[lost], kind="stable")]
 
