@@ -12,7 +12,8 @@ import sqlalchemy as sa
 from dynacd_stream import Monitor
 from tests.conftest import ROOT
 from tests.hooks.parts import free_port
-from tests.networks import snapshots, write_dumps
+from tests.incidents import as_snapshots, calm, with_incident
+from tests.networks import write_dumps
 from tests.service.harness import Dynacd, wait_for
 
 DASHBOARD = json.loads((ROOT / "deploy" / "grafana-dashboard.json").read_text())
@@ -33,8 +34,8 @@ def queries(key):
 
 def test_each_sql_query_returns_rows(postgres_url):
     choices = DASHBOARD["templating"]["list"][-1]["query"]
-    with Monitor(postgres_url, n_communities=4) as monitor:
-        monitor.ingest(snapshots())
+    with Monitor(postgres_url, n_communities=5) as monitor:
+        monitor.ingest(as_snapshots(with_incident("scan", calm())))
         with monitor.database.reading() as connection:
             assert connection.scalars(sa.text(choices)).all() == ["default"]
             for title, query in queries("rawSql").items():
