@@ -1,5 +1,7 @@
 """`dynacd pairs`."""
 
+from typing import get_args
+
 import click
 
 from dynacd_stream.cli import options
@@ -12,9 +14,9 @@ from dynacd_stream.store import pairs as stored
 @click.command()
 @click.option(
     "--by",
-    type=click.Choice(["q", "misfit"]),
+    type=click.Choice(get_args(stored.Order)),
     default="q",
-    help="The score to sort by. [default: q]",
+    help="The score to sort by. recent is misfit, fading with a pair's age. [default: q]",
 )
 @click.option("--node", help="Only this node's pairs.")
 @format_flag
@@ -23,7 +25,7 @@ def pairs(by: stored.Order, node: str | None, output_format: str, limit: int | N
     """List every pair that was ever linked, with its scores as of the snapshot in scored_at.
 
     \b
-    dynacd pairs --by misfit
+    dynacd pairs --by recent
     dynacd pairs --format csv > pairs.csv
     """
     monitor = options.open_monitor()

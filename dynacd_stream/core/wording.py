@@ -1,6 +1,7 @@
 """Names and numbers as reasons spell them."""
 
 import math
+import re
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from contextlib import suppress
@@ -52,7 +53,9 @@ class Wording:
 
     def weight(self, number: float) -> str:
         """As in "4.2G bytes"."""
-        return " ".join(filter(None, [abridged(number), self.unit]))
+        # A column may be given by its number, or as "none", and neither reads as a unit.
+        is_a_name = self.unit and not re.fullmatch(r"\d+|none|weights?", self.unit, re.IGNORECASE)
+        return f"{abridged(number)} {self.unit}" if is_a_name else abridged(number)
 
     def shared_by(self, nodes: Ints) -> str | None:
         """A sentence on what most of these nodes have in common: a label, a subnet, a community."""
@@ -64,8 +67,8 @@ class Wording:
             next(filter(None, (_subnets(names, shorter) for shorter in (0, 8))), None),
             _commonest((f"are in community {k}" for k in self.homes(sample).tolist()), len(names)),
         ]
-        found = [each for each in traits if each]
-        return "; ".join(found).capitalize()[0] + "; ".join(found)[1:] + "." if found else None
+        text = "; ".join(filter(None, traits))
+        return f"{text[0].upper()}{text[1:]}." if text else None
 
 
 def _commonest(traits: Iterable[str], count: int) -> str | None:

@@ -13,11 +13,12 @@ from dynacd_stream.engine.state import State
 from dynacd_stream.evaluation.incidents import KINDS, PlantedIncident, Planter
 from dynacd_stream.settings import Tuning
 
-_SAMPLES_WANTED = 4
+# Of each kind, as far as so many replays allow.
+_SAMPLES_WANTED, _MOST_REPLAYS = 4, 8
 
 
 class Listed(NamedTuple):
-    """An alert of high priority: its snapshot's position, and its nodes or else its pair."""
+    """An alert of high priority: its snapshot's position, and any nodes or pair."""
 
     position: int
     nodes: tuple[int, ...] = ()
@@ -35,7 +36,7 @@ class ShortList(NamedTuple):
 
 
 def replays_needed(planted_snapshots: int) -> int:
-    return min(math.ceil(_SAMPLES_WANTED * len(KINDS) / planted_snapshots), len(KINDS))
+    return min(math.ceil(_SAMPLES_WANTED * len(KINDS) / planted_snapshots), _MOST_REPLAYS)
 
 
 def measure(
@@ -74,7 +75,9 @@ def _listed(step: Step) -> list[Listed]:
     listed = [Listed(position, pair=step.pairs.item(row)) for row in step.high]
     for incident in (finding.incident for finding in step.findings):
         nodes = tuple(sorted(ids.item(node) for node in incident.nodes))
-        if incident.priority == "high":
+        if incident.priority == "high" and incident.row.subject == "network":
+            listed.append(Listed(position))
+        elif incident.priority == "high":
             is_pair = incident.row.subject == "link"
             listed.append(
                 Listed(position, (), pack_pair(*nodes)) if is_pair else Listed(position, nodes)

@@ -37,7 +37,7 @@ class Page(Choice):
 
 
 class PairQuery(Page):
-    by: Literal["q", "misfit"] = Field(default="q", description="The score to sort by.")
+    by: Literal["q", "misfit", "recent"] = Field(default="q", description="The score to sort by.")
     node: Text | None = Field(default=None, description="Only this node's pairs.")
 
 

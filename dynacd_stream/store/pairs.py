@@ -10,14 +10,17 @@ from dynacd_stream.store import nodes
 from dynacd_stream.store.schema import snapshots
 
 if TYPE_CHECKING:
+    from dynacd_stream.core.arrays import Floats
     from dynacd_stream.store.pair_layers import Columns
 
 COLUMNS = (
     *("source", "target", "q", "misfit", "first_seen", "last_seen", "scored_at"),
     *("a0", "n01", "n10", "n11", "weight"),
 )
-Order = Literal["q", "misfit"]
+Order = Literal["q", "misfit", "recent"]
 _ROWS_AT_ONCE = 100_000
+# "recent" is misfit, halved for every so many snapshots since the pair first linked.
+_HALF_LIFE = 3
 
 
 def count(connection: sa.Connection, network_id: int, node: str | None = None) -> int:
@@ -46,7 +49,11 @@ def listing(
         return taken(scores, np.lexsort((-second, -scores[order]))[:most])
 
     best: list[Columns] = []
-    for part in _chosen(connection, network_id, node, ["pair", "q", "misfit"]):
+    names_read = ["pair", "q", "misfit", *["first_seen"] * (order == "recent")]
+    freshness = _freshness(connection, network_id)
+    for part in _chosen(connection, network_id, node, names_read):
+        if order == "recent":
+            part = part | {order: part["misfit"] * freshness[part["first_seen"]]}
         best = [ranked([*best, part], offset + limit)] if limit else [*best, part]
     if not best:
         return
@@ -67,6 +74,18 @@ def listing(
         values["weight"] = [None if math.isnan(each) else each for each in values["weight"]]
         for row in zip(*(values[name] for name in COLUMNS), strict=True):
             yield dict(zip(COLUMNS, row, strict=True))
+
+
+def _freshness(connection: sa.Connection, network_id: int) -> "Floats":
+    """By snapshot id. The links of the first snapshot were there before, so they are no news."""
+    import numpy as np
+
+    own = sa.select(snapshots.c.id, snapshots.c.state).where(snapshots.c.network_id == network_id)
+    rows = connection.execute(own.order_by(snapshots.c.position.desc())).all()
+    newest_first = [id for id, state in rows if state == "applied"][:-1]
+    found = np.zeros(max((id for id, _ in rows), default=0) + 1)
+    found[newest_first] = 0.5 ** (np.arange(len(newest_first)) / _HALF_LIFE)
+    return found
 
 
 def _chosen(

@@ -10,7 +10,10 @@ from dynacd_stream.settings import Tuning
 
 
 def network(directed=True):
-    random, recipe = np.random.default_rng(0), Recipe(200, 8, 7, 19, 0, directed=directed)
+    random, recipe = (
+        np.random.default_rng(0),
+        Recipe(200, 8, 9 if directed else 18, 25, 0, directed=directed),
+    )
     series = SyntheticNetwork(recipe).snapshots()
     return [Volumes(edges, random.integers(5, 15, len(edges)) * 1.0) for edges in series]
 
@@ -19,7 +22,7 @@ def network(directed=True):
 def test_each_kind_is_planted_late_and_on_new_pairs(directed):
     real = network(directed)
     planter = Planter(real, directed, 10, seed=0, turn=0)
-    assert [each.kind for each in planter.incidents[:8]] == list(KINDS)
+    assert [each.kind for each in planter.incidents[: len(KINDS)]] == list(KINDS)
     assert planter.snapshots[:10] == real[:10]
     ever = linked_pairs(np.concatenate([each.edges for each in real]))
     for kind, first, last, _, pairs in planter.incidents:
@@ -32,4 +35,14 @@ def test_what_may_not_alert_is_not_found():
     found = short_list.measure(network(), True, 10, Tuning(n_communities=8, alert_on="node"))
     assert found.high_per_snapshot < 0.5
     assert found.recall("burst") == 0
-    assert all(found.recall(kind) >= 0.75 for kind in KINDS if kind != "burst")
+    assert found.recall("scan") == 1
+
+
+@pytest.mark.parametrize("directed", [True, False])
+def test_each_kind_is_found_in_a_generated_network(directed):
+    """A path's four links are too few to stand out every time."""
+    found = short_list.measure(network(directed), directed, 10, Tuning(n_communities=8))
+    assert found.high_per_snapshot < 0.3
+    recalls = {kind: found.recall(kind) for kind in KINDS}
+    assert recalls.pop("path") >= 0.25
+    assert min(recalls.values()) >= 0.75, recalls
