@@ -37,13 +37,39 @@ class LinkChanges(NamedTuple):
 NO_LINKS = LinkChanges(NO_KEYS, *np.empty((5, 0)))
 
 
+class UsualWeights(NamedTuple):
+    """For those of some edges that have one, at these `places` among them.
+
+    Attributes:
+        mean, deviation: Of log(1 + weight / typical weight).
+        plain_mean: Of log(weight).
+    """
+
+    places: Ints
+    mean: Floats
+    deviation: Floats
+    plain_mean: Floats
+    most: Floats
+    seen: Floats
+
+
 def link_changes(today: Volumes, earlier: Iterable[Volumes]) -> LinkChanges:
     """The cost follows today's edges, whatever the size of the history."""
     edges, weights = today.edges[today.weights > 0], today.weights[today.weights > 0]
     if not len(edges):
         return NO_LINKS
     # With a typical weight added, a rise from next to nothing to little is no burst.
-    typical = np.median(weights)
+    typical = float(np.median(weights))
+    places, mean, deviation, plain_mean, most, seen = usual_weights(edges, earlier, typical)
+    if not len(places):
+        return NO_LINKS
+    edges, weights = edges[places], weights[places]
+    rises, sizes = np.log1p(weights / typical) - mean, np.log(weights) - plain_mean
+    z = beyond_the_rest(rises, rises) / deviation
+    return LinkChanges(edges, z, beyond_the_rest(sizes, sizes), weights, most, seen)
+
+
+def usual_weights(edges: Ints, earlier: Iterable[Volumes], typical: float) -> UsualWeights:
     seen, sums, squares, plain_sums, most = np.zeros((5, len(edges)))
     for past in earlier:
         places = locate(past.edges, edges)
@@ -56,13 +82,11 @@ def link_changes(today: Volumes, earlier: Iterable[Volumes]) -> LinkChanges:
         squares[found] += logs**2
         plain_sums[found] += np.log(then)
         most[found] = np.maximum(most[found], then)
-    if not (usual := seen >= FEWEST_WEIGHTS).any():
-        return NO_LINKS
-    edges, weights, seen, most = edges[usual], weights[usual], seen[usual], most[usual]
-    means = sums[usual] / seen
-    spread = squares[usual] - seen * means**2
-    pooled = max(spread.sum() / (seen - 1).sum(), _LEAST_VARIANCE)
+    usual = np.flatnonzero(seen >= FEWEST_WEIGHTS)
+    seen, most = seen[usual], most[usual]
+    mean = sums[usual] / seen
+    spread = squares[usual] - seen * mean**2
+    pooled = max(spread.sum() / max((seen - 1).sum(), 1), _LEAST_VARIANCE)
     variances = (spread + _PRIOR_WEIGHTS * pooled) / (seen - 1 + _PRIOR_WEIGHTS)
-    rises, sizes = np.log1p(weights / typical) - means, np.log(weights) - plain_sums[usual] / seen
-    z = beyond_the_rest(rises, rises) / np.sqrt(np.maximum(variances, pooled))
-    return LinkChanges(edges, z, beyond_the_rest(sizes, sizes), weights, most, seen)
+    deviation = np.sqrt(np.maximum(variances, pooled))
+    return UsualWeights(usual, mean, deviation, plain_sums[usual] / seen, most, seen)

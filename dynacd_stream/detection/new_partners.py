@@ -19,6 +19,7 @@ _DECAY = 0.8
 _PRIOR_SNAPSHOTS = 0.3
 # Growth up to this quantile of a node's peers is ordinary. The tail is fitted above it.
 _ORDINARY_SHARE = 0.8
+_LEAST_EXCESS = math.log(1 - _ORDINARY_SHARE)
 # A prior for that tail: so many excesses, of this size each.
 _PRIOR_EXCESSES, _PRIOR_EXCESS = 5, 0.4
 # With fewer newcomers than this, they are compared with all nodes and not with each other.
@@ -98,6 +99,50 @@ def weigh_new_partners(activity: Activity, before: LastFit) -> NewPartners:
     return NewPartners(excess, evidence, odds, most_familiar, unanswered, unconnected)
 
 
+class NextPartners:
+    """The same evidence in the snapshot after a closed one, a link at a time. Node -1 is new.
+
+    The recent snapshots give the level and the peers. A pick's causes count alike, and
+    answers do not count, as they may be yet to come.
+    """
+
+    def __init__(self, closed: Activity, fit: Scorer) -> None:
+        # Every link of the history's first snapshot is a first-time one, which says nothing.
+        positions = np.arange(closed.now + 1)[1:][-closed.partners.shape[1] :]
+        recent = slice(closed.partners.shape[1] - len(positions), None)
+        new, active = closed.first_time[:, recent], closed.partners[:, recent] > 0
+        known = closed.joined[:, None] < positions
+        habit = _habits(closed, level := _level(new[active & known]))
+        habit[~closed.known] = level
+        growth = np.log((new + 1) / (habit[:, None] * known + 1))
+        self._tails = [
+            _tail(growth[group if group.sum() >= _FEWEST_PEERS else active])
+            for group in (active & known, active & ~known)
+        ]
+        pool, degrees = np.flatnonzero(closed.partners.any(axis=1)), fit.graph.degrees
+        self._habit: list[float] = [*habit.tolist(), 0.0]
+        self._appeal: list[float] = (habit / (habit[pool].mean() + 1e-9)).tolist()
+        self._sends, self._receives = (each.tolist() for each in fit.leave_one_out.busyness(pool))
+        self._per_overlap: list[float] = (_overlap_unit(fit, pool) / degrees.clip(1)).tolist()
+
+    def choice(
+        self, node: int, partner: int, rate: float = 0, overlap: float = 0, *, sent: bool = True
+    ) -> float:
+        if partner < 0:
+            return _NEW_PARTNER
+        familiar = self._appeal[partner]
+        if node >= 0:
+            by_rates = rate / (self._sends if sent else self._receives)[node]
+            familiar = (by_rates + overlap * self._per_overlap[node] + familiar) / 3
+        return -math.log(_AT_RANDOM + (1 - _AT_RANDOM) * familiar)
+
+    def evidence(self, node: int, new: int, choices: float) -> float:
+        ordinary, unit, rarity = self._tails[node < 0]
+        above = math.log((new + 1) / (self._habit[node] + 1)) - ordinary
+        excess = max(above / unit + rarity * (above > 1e-9), _LEAST_EXCESS)
+        return excess + choices / (1 + new / _MOST_INDEPENDENT_LINKS)
+
+
 def _level(new: Counts) -> float:
     """The snapshot's mean of first-time partners, with the top 1% of nodes capped."""
     return float(np.minimum(new, max(np.quantile(new, 0.99), 1)).mean()) if len(new) else 0.0
@@ -126,16 +171,21 @@ def _excess(new: Counts, habit: Floats, active: Mask, known: Mask) -> Floats:
     """
     growth, found = np.log((new + 1) / (habit + 1)), np.zeros(len(new))
     for group in (active & known, active & ~known):
-        peers = growth[group if group.sum() >= _FEWEST_PEERS else active]
-        ordinary = np.quantile(peers, _ORDINARY_SHARE) if len(peers) else 0.0
-        excesses = peers[peers > ordinary + 1e-9] - ordinary
-        prior = _PRIOR_EXCESSES * _PRIOR_EXCESS
-        unit = (excesses.sum() + prior) / (len(excesses) + _PRIOR_EXCESSES)
-        # Where few nodes gain any partner, the tail starts further out.
-        rarity = math.log((1 - _ORDINARY_SHARE) * (len(peers) + 5) / (len(excesses) + 1))
+        ordinary, unit, rarity = _tail(growth[group if group.sum() >= _FEWEST_PEERS else active])
         above = (growth[group] - ordinary) / unit + rarity * (growth[group] > ordinary + 1e-9)
-        found[group] = np.maximum(above, math.log(1 - _ORDINARY_SHARE))
+        found[group] = np.maximum(above, _LEAST_EXCESS)
     return found
+
+
+def _tail(peers: Floats) -> tuple[float, float, float]:
+    """The growth that is ordinary, the mean excess over it, and how rare any excess is."""
+    ordinary = float(np.quantile(peers, _ORDINARY_SHARE)) if len(peers) else 0.0
+    excesses = peers[peers > ordinary + 1e-9] - ordinary
+    unit = float(excesses.sum() + _PRIOR_EXCESSES * _PRIOR_EXCESS) / (
+        len(excesses) + _PRIOR_EXCESSES
+    )
+    # Where few nodes gain any partner, the tail starts further out.
+    return ordinary, unit, math.log((1 - _ORDINARY_SHARE) * (len(peers) + 5) / (len(excesses) + 1))
 
 
 def _closeness(links: FirstLinks, chosen: Mask, before: LastFit, pool: Ints) -> list[Floats]:
@@ -150,10 +200,14 @@ def _closeness(links: FirstLinks, chosen: Mask, before: LastFit, pool: Ints) -> 
     (sends, receives), degrees = tally.busyness(pool), graph.degrees
     by_rates = rates / sends[node] + rates[links.twin] / receives[node]
     by_rates /= links.sent.astype(int) + links.received
-    # Overlaps grow with both degrees, and are about 1 for two average nodes.
-    average_degree = 2 * before.fit.history.n_pairs / before.fit.history.n_nodes
-    by_neighbours = shared * average_degree**2 / degrees[pool].mean() / degrees[node].clip(1)
+    by_neighbours = shared * _overlap_unit(before.fit, pool) / degrees[node].clip(1)
     return [by_rates[chosen], by_neighbours[chosen]]
+
+
+def _overlap_unit(fit: Scorer, pool: Ints) -> float:
+    """Overlaps grow with both degrees, and are about 1 for two average nodes."""
+    average_degree = 2 * fit.history.n_pairs / fit.history.n_nodes
+    return float(average_degree**2 / fit.graph.degrees[pool].mean())
 
 
 def _mix(causes: Floats, weights: Floats) -> Floats:

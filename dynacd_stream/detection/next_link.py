@@ -1,5 +1,6 @@
 """The scores that one pair would have if it were linked in the next snapshot, with no refit."""
 
+import math
 import threading
 
 import numba
@@ -19,6 +20,8 @@ from dynacd_stream.model.parameters import TINY, Parameters, log_terms
 from dynacd_stream.model.rates import summed, total_rate
 from dynacd_stream.model.shards import gathered
 from dynacd_stream.model.sliding import allocate, append_snapshot, merge_snapshot
+
+_COMMUNITY_SURPRISE = Scores._fields.index("community_surprise")
 
 
 class NextLink:
@@ -42,6 +45,7 @@ class NextLink:
         self._row = np.empty(len(Scores._fields))
         out = Scores(*self._row[:, None])
         room = scratch_for(longer), np.empty(2, np.int64), np.empty(1, np.int64), np.empty(1), out
+        self._shared = room[3]
         self._graph, self._arrays = (
             fit.graph,
             (self._evidence, fit.graph.lists, history, longer, *room),
@@ -57,6 +61,12 @@ class NextLink:
             self._compiled(*self._arrays, source, target, answered)
             row: list[float] = self._row.tolist()
         return row
+
+    def closeness(self, source: int, target: int) -> tuple[float, float]:
+        """For a pair that was never linked: the edge's left-out rate, and the ends' overlap."""
+        with self._scratch_lock:
+            self._compiled(*self._arrays, source, target, False)
+            return math.exp(-self._row.item(_COMMUNITY_SURPRISE)), self._shared.item()
 
     def scorer(self, source: int, target: int, answered: bool) -> Scorer:
         """The slow way to the same row, for explanations. It is right for this one pair only."""

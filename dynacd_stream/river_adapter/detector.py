@@ -23,7 +23,8 @@ from dynacd_stream.explanation.pair import Explanation, explain
 from dynacd_stream.river_adapter import pickling
 from dynacd_stream.river_adapter.clock import Clock
 from dynacd_stream.river_adapter.events import Event, EventStream
-from dynacd_stream.river_adapter.open_snapshot import OpenSnapshot, Past
+from dynacd_stream.river_adapter.open_snapshot import OpenSnapshot
+from dynacd_stream.river_adapter.past import Past
 from dynacd_stream.settings import Tuning
 from dynacd_stream.settings.estimator import Seed, seed_from
 from dynacd_stream.settings.tuning import USUAL_BUDGET
@@ -32,6 +33,8 @@ if TYPE_CHECKING:
     from narwhals.stable.v2.typing import IntoDataFrame, IntoSeries
 
 _DEFAULTS = Tuning()
+# The plain types come first, as they are far quicker to test for.
+_NUMBERS = float, int, Real, Decimal
 
 
 class DynACDDetector(base.AnomalyDetector):
@@ -39,8 +42,8 @@ class DynACDDetector(base.AnomalyDetector):
 
     Edges collect in an open snapshot, and the model is refitted when that closes. A score is that
     of the edge's pair as if the edge were added to the open snapshot, so an odd link stands out on
-    first sight. It is 0 during warm-up, for a self-loop, and for a node that no closed snapshot has
-    seen. A late edge joins the open snapshot.
+    first sight, and a scan or a burst as it happens. It is 0 during warm-up, for a self-loop, and
+    for the first event from a new node. A late edge joins the open snapshot.
 
     Parameters
     ----------
@@ -58,7 +61,8 @@ class DynACDDetector(base.AnomalyDetector):
         For events without a time: a snapshot closes when this many have been learned.
     score
         "q" is the paper's posterior, and "misfit" asks whether the rest of the network explains
-        the link. "alert" is the larger of the two, among those that the monitor would alert on.
+        the link. "alert" is the larger of the two, among those that the monitor would alert on,
+        or the evidence against the edge's nodes or its weight, if that is larger.
     directed
         By default, directed unless the first snapshot lists every edge both ways.
     n_communities, affinity, window, refit_every, warm_iterations, seed
@@ -68,6 +72,8 @@ class DynACDDetector(base.AnomalyDetector):
         The monitor's settings too. The last two decide when Q is too common to alert on.
     budget, alert_on, alert_off
         The monitor's settings, for `alerts`.
+    early
+        With False, nodes and weights are judged only when their snapshot closes.
 
     Examples
     --------
@@ -187,19 +193,26 @@ class DynACDDetector(base.AnomalyDetector):
         past = self._stream.snapshot.past
         return list(past.notices) if past else []
 
+    def early_alerts(self) -> list[Notice]:
+        """The high alerts that the open snapshot has earned so far. Each call judges it afresh."""
+        return self._stream.early_alerts()
+
     def score_one(self, x: Mapping[Any, Any]) -> float:
         source, target, position = self._read(x)
-        past, answered = self._stream.outlook(source, target, position)
-        if past is None or not past.state.progress.warmed_up:
+        snapshot = self._stream.outlook(position)
+        past, edges = snapshot.past, snapshot.edges
+        if past is None or not past.state.progress.warmed_up or source == target:
             return 0.0
-        numbers = past.fitted.numbers
+        numbers, score = past.fitted.numbers, 0.0
+        if self.score == "alert" and self.early:
+            score = edges.strengths(source, target, self._weight(x)).score
         i, j = numbers.get(source), numbers.get(target)
-        if i is None or j is None or i == j:
-            return 0.0
-        scores: Any = Scores._make(past.next_link.score(i, j, answered))
+        if i is None or j is None:
+            return score
+        scores: Any = Scores._make(past.next_link.score(i, j, (target, source) in edges.weights))
         if self.score == "alert":
-            grounds: Any = rule.grounds(scores, past.state.progress.routine, self._tuning)
-            return float(max(grounds))
+            grounds: Any = rule.grounds(scores, past.state.progress.routine, snapshot.tuning)
+            return float(max(*grounds, score))
         return float(scores.q if self.score == "q" else scores.misfit)
 
     def score_many(self, X: "IntoDataFrame") -> "IntoSeries":
@@ -210,13 +223,16 @@ class DynACDDetector(base.AnomalyDetector):
     def debug_one(self, x: Mapping[Any, Any]) -> str:
         """Explain `score_one(x)`: the reason in words, then each term of both scores."""
         source, target, position = self._read(x)
-        past, answered = self._stream.outlook(source, target, position)
+        snapshot = self._stream.outlook(position)
+        past, answered = snapshot.past, (target, source) in snapshot.edges.weights
         heading = f"Score ({self.score}): {self.score_one(x):.4f}\n"
         if past is None or not past.state.progress.warmed_up:
             closed = past.state.progress.applied if past else 0
             return f"{heading}Warming up: {closed} of {self.warmup} snapshots have closed."
         if source == target:
             return f"{heading}Self-loops are ignored."
+        if self.score == "alert" and self.early:
+            heading += snapshot.edges.strengths(source, target, self._weight(x)).account()
         if strangers := [repr(n) for n in (source, target) if n not in past.fitted.numbers]:
             return f"{heading}No closed snapshot in the window has seen {' or '.join(strangers)}."
         label = self._stream.label_of(position)
@@ -251,7 +267,7 @@ class DynACDDetector(base.AnomalyDetector):
 
     def _weight(self, x: Mapping[Any, Any]) -> float:
         weight = x.get(self.weight)
-        if weight is None or not isinstance(weight, Real | Decimal):
+        if weight is None or not isinstance(weight, _NUMBERS):
             return 1.0
         return float(weight) if math.isfinite(weight) else 0.0
 

@@ -1,93 +1,76 @@
-"""The engine for edges that come one at a time: closed snapshots, and an open one after them."""
+"""The engine for edges that come one at a time: an open snapshot after the closed ones."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from dataclasses import replace
 from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
-from dynacd_stream.core.weights import compact, weigh_rows
-from dynacd_stream.detection import rule
-from dynacd_stream.detection.next_link import NextLink
-from dynacd_stream.detection.scores import Scores
+from dynacd_stream.core.arrays import Ints
+from dynacd_stream.core.weights import Weights, compact, weigh_rows
 from dynacd_stream.engine.direction import settle_direction
 from dynacd_stream.engine.engine import Engine
+from dynacd_stream.engine.pairs import Step
 from dynacd_stream.engine.state import State
-from dynacd_stream.explanation.fitted import FittedNetwork
 from dynacd_stream.explanation.incidents import Notice, notice
-from dynacd_stream.explanation.pair import explain
+from dynacd_stream.river_adapter.evidence import OpenEdges
+from dynacd_stream.river_adapter.past import Edge, Past
 from dynacd_stream.settings import Tuning
 
-Edge = tuple[Hashable, Hashable]
 
-
-@dataclass(frozen=True, eq=False)
-class Past:
-    """The closed snapshots. Node ids are positions in `names`, so none outlives the window."""
+class _Numbered(NamedTuple):
+    """The open snapshot as the engine takes it, with the state before it."""
 
     state: State
+    edges: Ints
+    weights: Weights
     names: list[Hashable]
     labels: list[str]
-    notices: tuple[Notice, ...] = ()
 
-    @cached_property
-    def fitted(self) -> FittedNetwork:
-        return FittedNetwork(self.state.scorer, self.names, self.labels, self.state.weights_of)
-
-    @cached_property
-    def next_link(self) -> NextLink:
-        return NextLink(self.fitted.scorer)
-
-    def account_if_linked(self, edge: Edge, answered: bool, label: str, tuning: Tuning) -> str:
-        """Why the pair would score as it does with this edge in a next snapshot of that label."""
-        source, target = map(self.fitted.number, edge)
-        scorer = self.next_link.scorer(source, target, answered)
-        told = explain(FittedNetwork(scorer, self.names, [*self.labels, label]), *edge)
-        scores = Scores._make(self.next_link.score(source, target, answered))
-        why_not = rule.why_not(scores, self.state.progress.routine, tuning)
-        q_remark, misfit_remark = (f" (cannot alert: {why})" if why else "" for why in why_not)
-        return "\n\n".join(
-            [
-                told.reason,
-                _table(f"Q: {told.q:.4f}{q_remark}", told.q_terms),
-                _table(f"Misfit: {told.misfit:.4f}{misfit_remark}", told.misfit_terms),
-            ]
-        )
+    def after(self, step: Step) -> Past:
+        names = [self.names[node] for node in step.state.window.nodes.tolist()]
+        past = Past(step.state.renumbered(), names, self.labels)
+        notices = tuple(notice(past.fitted, each, self.labels[-1]) for each in step.findings)
+        return replace(past, notices=notices)
 
 
-def _table(title: str, terms: dict[str, float]) -> str:
-    rows = [*terms.items(), ("log-odds", sum(terms.values()))]
-    return "\n".join([title, *(f"  {name:12}{value:+9.2f}" for name, value in rows)])
-
-
-@dataclass(eq=False)
 class OpenSnapshot:
-    """The edges that have come since `past`, without self-loops, and their weights."""
+    """The edges that have come since `past`, without self-loops."""
 
-    tuning: Tuning
-    directed: bool | None
-    past: Past | None = None
-    edges: dict[Edge, float] = field(default_factory=dict)
-    _closing: tuple[str, Past] | None = None
+    def __init__(self, tuning: Tuning, directed: bool | None, past: Past | None = None) -> None:
+        self.tuning, self.directed, self.past = tuning, directed, past
+        self.edges = OpenEdges(past, tuning)
+        self._following: tuple[str, OpenSnapshot] | None = None
+
+    def emptied(self, past: Past | None) -> "OpenSnapshot":
+        return OpenSnapshot(self.tuning, self.directed, past)
 
     def add(self, edge: Edge, weight: float) -> None:
-        self.edges[edge] = self.edges.get(edge, 0.0) + weight
-        self._closing = None
-
-    def closed(self, label: str) -> Past | None:
-        """The past as it would be if this snapshot closed now. An empty snapshot is a gap."""
-        if not self.edges:
-            return self.past
-        if self._closing is None or self._closing[0] != label:
-            self._closing = label, self._advance(label)
-        return self._closing[1]
+        self.edges.add(edge, weight)
+        self._following = None
 
     def following(self, label: str) -> "OpenSnapshot":
-        return OpenSnapshot(self.tuning, self.directed, self.closed(label))
+        """The next one, as it would be if this closed now. An empty snapshot is a gap."""
+        if not self.edges.weights:
+            return self
+        if self._following is None or self._following[0] != label:
+            engine, own = Engine(self.tuning), self._numbered(label)
+            step = engine.advance(
+                engine.checked(own.state), own.edges, own.weights, labels=own.labels
+            )
+            self._following = label, self.emptied(own.after(step))
+        return self._following[1]
 
-    def _advance(self, label: str) -> Past:
-        past, ends = self.past, list(chain.from_iterable(self.edges))
+    def early_alerts(self, label: str) -> list[Notice]:
+        if not (self.past and self.edges.weights):
+            return []
+        own = self._numbered(label)
+        step = Engine(self.tuning).judge_open(own.state, own.edges, own.weights, labels=own.labels)
+        return list(own.after(step).notices)
+
+    def _numbered(self, label: str) -> _Numbered:
+        past, ends = self.past, list(chain.from_iterable(self.edges.weights))
         known = past.fitted.numbers if past else {}
         # The monitor numbers newcomers in this order too, and a cold fit depends on the numbers.
         newcomers = sorted((name for name in dict.fromkeys(ends) if name not in known), key=str)
@@ -95,13 +78,8 @@ class OpenSnapshot:
         ids = {name: number for number, name in enumerate(names)}
         source, target = np.array([ids[name] for name in ends]).reshape(-1, 2).T
         state = past.state if past else State.empty(settle_direction(self.directed, source, target))
-        weight = np.fromiter(self.edges.values(), float)
+        weight = np.fromiter(self.edges.weights.values(), float)
         directed = state.window.history.directed
         weighed = weigh_rows(np.arange(len(names)), source, target, weight, directed)
-        engine = Engine(self.tuning)
         labels = [*(past.labels if past else []), label][-self.tuning.window :]
-        step = engine.advance(engine.checked(state), weighed.edges, compact(weighed), labels=labels)
-        window = step.state.window
-        after = Past(step.state.renumbered(), [names[n] for n in window.nodes.tolist()], labels)
-        notices = tuple(notice(after.fitted, finding, label) for finding in step.findings)
-        return replace(after, notices=notices)
+        return _Numbered(state, weighed.edges, compact(weighed), names, labels)

@@ -14,7 +14,7 @@ from dynacd_stream.model.history import History
 from dynacd_stream.model.shards import gathered
 from dynacd_stream.river_adapter.clock import Span
 from dynacd_stream.river_adapter.events import EventStream
-from dynacd_stream.river_adapter.open_snapshot import Past
+from dynacd_stream.river_adapter.past import Past
 from dynacd_stream.settings.tuning import USUAL_BUDGET
 
 VERSION = 2
@@ -33,7 +33,7 @@ def flattened(attributes: dict[str, Any]) -> dict[str, Any]:
         "newest_is_open": stream.newest_is_open,
         "untimed": stream.untimed,
         "n_late": stream.n_late,
-        "edges": dict(stream.snapshot.edges),
+        "edges": dict(stream.snapshot.edges.weights),
         "past": past and _flat_past(past),
     }
 
@@ -65,13 +65,14 @@ def restore(stream: EventStream, pickled: dict[str, Any]) -> None:
     """Bring a new stream to where the pickled one was."""
     stream.newest, stream.newest_is_open = Span(*pickled["newest"]), pickled["newest_is_open"]
     stream.untimed, stream.n_late = pickled["untimed"], pickled["n_late"]
-    stream.snapshot.edges = dict(pickled["edges"])
     if past := pickled["past"]:
         window = Window(np.arange(len(past["names"])), History(**past["history"]))
         weights = tuple(Volumes(*w) if isinstance(w, tuple) else w for w in past["weights"])
         state = plain.state_of(window, past["scalars"], past["arrays"], past["latched"], weights)
         notices = tuple(Notice(**each) for each in past["notices"])
-        stream.snapshot.past = Past(state, past["names"], past["labels"], notices)
+        stream.resume(Past(state, past["names"], past["labels"], notices), None)
+    for edge, weight in pickled["edges"].items():
+        stream.snapshot.add(edge, weight)
 
 
 def _flat_past(past: Past) -> dict[str, Any]:

@@ -63,6 +63,11 @@ class HeavyLinks(Detector):
             for n in np.flatnonzero(is_settled).tolist()
         }
 
+    @staticmethod
+    def least_weights(heaviest: Floats, typical: float) -> Floats:
+        """From which a link would be heavy for each node."""
+        return np.maximum(_TIMES_THE_HEAVIEST * heaviest, _TIMES_THE_TYPICAL * typical)
+
     def _with_inherited(self, heaviest: Floats) -> Floats:
         return np.maximum(heaviest, self.activity.inherited(heaviest, 0))
 

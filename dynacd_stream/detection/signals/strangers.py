@@ -23,8 +23,12 @@ class Strangers(Growth):
 
     @cached_property
     def floor(self) -> float:
-        # The oddest of more nodes looks odder, by chance alone.
-        return max(math.log(max(self.activity.active.sum(), 1)) - 1, _LEAST_FLOOR)
+        return self.floor_among(self.activity.active.sum())
+
+    @staticmethod
+    def floor_among(n_nodes: float) -> float:
+        """The oddest of more nodes looks odder, by chance alone."""
+        return max(math.log(max(n_nodes, 1)) - 1, _LEAST_FLOOR)
 
     def measure(self) -> Floats:
         """A single odd link is left to the pair's own scores."""

@@ -9,7 +9,7 @@ import numpy as np
 from dynacd_stream.core.arrays import Floats, Ints
 from dynacd_stream.core.signals import SIGNALS
 from dynacd_stream.core.wording import Wording, rounded
-from dynacd_stream.detection.activity import RECENT
+from dynacd_stream.detection.activity import RECENT, Activity
 from dynacd_stream.detection.incidents import Details, Finding
 from dynacd_stream.detection.signals.base import Candidate, NodeDetector
 from dynacd_stream.detection.signals.growth import Growth, closing_sentences
@@ -43,6 +43,19 @@ class Surges(Growth):
                 beyond = np.log((partners[near] + _SLACK) / (often + _SLACK)) + math.log(1.5)
                 found[near] = np.minimum(found[near], beyond)
         return found
+
+    @staticmethod
+    def usual_next(closed: Activity) -> Floats:
+        """Each node's usual partners in the next snapshot, and last a newcomer's."""
+        partners = np.sort(closed.partners, axis=1)
+        often = partners[:, -min(_OFTEN, partners.shape[1])]
+        usual = np.append(np.maximum(closed.usual_partners(np.arange(len(often))), often / 1.5), 0)
+        return np.where(usual > 0, usual, np.median(partners[partners > 0]))
+
+    @classmethod
+    def strength(cls, partners: int, usual: float) -> float:
+        """One node's evidence, over the floor."""
+        return math.log((partners + _SLACK) / (usual + _SLACK)) / cls.floor
 
     @cached_property
     def codes(self) -> Ints:

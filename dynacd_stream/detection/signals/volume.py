@@ -6,9 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
+from dynacd_stream.core.arrays import Floats
 from dynacd_stream.core.keys import edge_ends
 from dynacd_stream.core.wording import Wording
 from dynacd_stream.detection.incidents import Details, Finding, Incident
+from dynacd_stream.detection.link_weights import UsualWeights
 from dynacd_stream.detection.signals.base import Candidate, Detector
 from dynacd_stream.detection.signals.growth import naming_partners
 
@@ -36,6 +38,13 @@ class Bursts(Detector):
             link: {name: getattr(links, name).item(n) for name in ("z", "weight", "most", "seen")}
             for link, n in zip(ends, risen.tolist(), strict=True)
         }
+
+    @staticmethod
+    def least_weights(usual: UsualWeights, typical: float) -> Floats:
+        """From which each edge would burst, in a snapshot that is otherwise as usual."""
+        by_evidence = typical * np.expm1(usual.mean + _LEAST_EVIDENCE * usual.deviation)
+        by_size = _LEAST_RISE * np.exp(usual.plain_mean), _LEAST_OVER_THE_MOST * usual.most
+        return np.asarray(np.max([by_evidence, *by_size], axis=0))
 
     def candidates(self) -> list[Candidate]:
         counts = Counter(node for ends in self._risen for node in ends)
