@@ -44,6 +44,8 @@ class Query(PulledSource):
         self._statement = Statement(url, settings.query, self._period.zone, self._failure)
         if not self._statement.has_bounds:
             raise InputError(f"the query has to use both :start and :end, {_ADVICE}")
+        if self._statement.is_sqlite:
+            self.why_empty += " SQLite gets them as text: for Unix times, write unixepoch(:start)."
         identity = settings.query, settings.since, settings.period, settings.timezone
         super().__init__(self._statement.shown, settings, self._statement.secrets, *identity)
         self._until = until
