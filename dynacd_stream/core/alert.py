@@ -63,7 +63,7 @@ class Alert(NamedTuple):
 
     @property
     def measure(self) -> str | None:
-        """What its signal measures: "partners", "new partners" or "weight"."""
+        """What its signal measures, such as "partners" or "weight"."""
         return SIGNALS[self.signal].measure if self.signal else None
 
     @property

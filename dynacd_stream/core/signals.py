@@ -17,7 +17,7 @@ class SignalRow(NamedTuple):
 
     code: int
     subject: Literal["link", "node", "group", "network"]
-    measure: Literal["partners", "new partners", "weight"]
+    measure: Literal["partners", "new partners", "weight", "hops", "context"]
     detector: str
     rises: bool = True
 
@@ -41,6 +41,7 @@ SIGNALS = {
     "spike": SignalRow(20, "network", "weight", _IN + "traffic:Traffic"),
     "slump": SignalRow(21, "network", "weight", _IN + "traffic:Traffic", rises=False),
     "mixing": SignalRow(22, "network", "new partners", _IN + "mixing:Mixing"),
+    "chain": SignalRow(23, "group", "hops", _IN + "chain:Chains"),
     "takeover": SignalRow(4, "node", "new partners", _IN + "takeover:Takeovers"),
     "swap": SignalRow(13, "node", "new partners", _IN + "loss:Swaps"),
     "ring": SignalRow(5, "group", "new partners", _IN + "group:Groups"),
@@ -57,6 +58,7 @@ SIGNALS = {
     "heavy": SignalRow(16, "link", "weight", _IN + "heavy:HeavyLinks"),
     "flood": SignalRow(8, "node", "weight", _IN + "volume:Bursts"),
     "burst": SignalRow(9, "link", "weight", _IN + "volume:Bursts"),
+    "novelty": SignalRow(24, "node", "context", _IN + "novelty:Novelties"),
     "rise": SignalRow(14, "node", "weight", _IN + "load:Loads"),
     "fall": SignalRow(15, "node", "weight", _IN + "load:Loads", rises=False),
 }

@@ -15,6 +15,9 @@ from dynacd_stream.detection.context_odds import SCOPES, ContextOdds, DetailsAt
 
 # The chance that an odd link brings a new value. Where any link does so as often, it says nothing.
 _NEW_IF_ODD = 0.5
+# The network as a whole may have a higher rate, up to this. Where most new values are unheard of,
+# as the ports of replies are, it is a well-known one that stands out.
+_MOST_NEW = 0.9
 # The prior for ordinary links, which counts as one more owner among a scope's peers.
 _NEW_IF_ORDINARY = 0.2
 # An intruder can use the usual port, so usual values take no more than this off a link's log-odds.
@@ -60,7 +63,10 @@ def weigh_context(details_at: DetailsAt, now: int, homes: Ints, directed: bool) 
         if not directed and scope in ("source", "target"):
             other = owners["target" if scope == "source" else "source"]
             table = pl.concat([table, seen.with_columns(owner=other, is_own=False)])
-        news = news.join(_scope_evidence(table).rename({"evidence": scope}), ["edge", "code"])
+        evidence = _scope_evidence(table, _MOST_NEW if scope == "network" else _NEW_IF_ODD)
+        news = news.join(
+            evidence.rename({"evidence": scope, "is_new": f"new for {scope}"}), ["edge", "code"]
+        )
     return _by_edge(news.join(_coded(today), ["edge", "code"]))._replace(n_compared=n_snapshots - 1)
 
 
@@ -125,10 +131,11 @@ def _link_evidence(seen: pl.DataFrame) -> pl.DataFrame:
     )
     rates = counts.select(*link, "is_repeated", rate=_rate(prior))
     today = seen.filter(pl.col("age") == 0).join(rates, [*link, "is_repeated"], "left")
-    return today.select("edge", "code", link=_evidence(pl.lit(True)).fill_null(0))
+    is_new = pl.col("rate").is_not_null().alias("new for link")
+    return today.select("edge", "code", is_new, link=_evidence(pl.lit(True)).fill_null(0))
 
 
-def _scope_evidence(table: pl.DataFrame) -> pl.DataFrame:
+def _scope_evidence(table: pl.DataFrame, highest_rate: float) -> pl.DataFrame:
     """For today's values that are new on their links. Each row's `owner` is its scope."""
     age, keys = pl.col("age"), ["owner", "kind", "is_first_link"]
     table = table.with_columns(
@@ -141,8 +148,9 @@ def _scope_evidence(table: pl.DataFrame) -> pl.DataFrame:
     )
     rates = counts.with_columns(rate=_rate(_mean_share(keys[1:])))
     today = table.filter(age == 0, "is_own").join(rates, keys)
-    evidence = pl.when("has_past").then(_evidence(pl.col("is_new"))).otherwise(0.0)
-    return today.select("edge", "code", evidence=evidence)
+    evidence = pl.when("has_past").then(_evidence(pl.col("is_new"), highest_rate)).otherwise(0.0)
+    is_new = pl.col("is_new") & pl.col("has_past")
+    return today.select("edge", "code", evidence=evidence, is_new=is_new)
 
 
 def _mean_share(peers: list[str], imagined: float = _NEW_IF_ORDINARY) -> pl.Expr:
@@ -156,8 +164,8 @@ def _rate(prior: pl.Expr) -> pl.Expr:
     return (pl.col("new") + prior) / (pl.col("trials") + 1)
 
 
-def _evidence(is_new: pl.Expr) -> pl.Expr:
-    rate = pl.col("rate").clip(upper_bound=_NEW_IF_ODD)
+def _evidence(is_new: pl.Expr, highest_rate: float = _NEW_IF_ODD) -> pl.Expr:
+    rate = pl.col("rate").clip(upper_bound=highest_rate)
     return pl.when(is_new).then(_NEW_IF_ODD / rate).otherwise((1 - _NEW_IF_ODD) / (1 - rate)).log()
 
 
@@ -169,6 +177,9 @@ def _by_edge(news: pl.DataFrame) -> ContextOdds:
     columns = news.unique(["edge", "column"], keep="first", maintain_order=True)
     odd, usual = pl.col("odds").clip(0).sum(), pl.col("odds").clip(upper_bound=0).sum()
     links = columns.group_by("edge", maintain_order=True).agg(
-        pl.col("column", "value", "first", *SCOPES).first(), odds=odd + usual.clip(_MOST_REASSURING)
+        pl.col(
+            "column", "value", "first", *SCOPES, *(f"new for {each}" for each in SCOPES)
+        ).first(),
+        odds=odd + usual.clip(_MOST_REASSURING),
     )
     return ContextOdds(links["edge"].to_numpy(), links["odds"].to_numpy(), links)

@@ -7,6 +7,9 @@ import numpy as np
 
 from dynacd_stream.core.arrays import NO_KEYS, Floats, Ints, locate
 from dynacd_stream.core.edge_details import NumberedDetails
+from dynacd_stream.core.keys import pack_edge, pair_keys
+from dynacd_stream.detection.activity import FirstLinks
+from dynacd_stream.detection.new_partners import NewPartners
 
 if TYPE_CHECKING:
     import polars as pl
@@ -24,7 +27,7 @@ SCOPES = {
 
 
 class Novelty(NamedTuple):
-    """A link's oddest value: when it first came, and the scopes in which it is new and rare."""
+    """A link's oddest value: when it first came, and the scopes in which it is new."""
 
     column: str
     value: str
@@ -42,7 +45,7 @@ class Novelty(NamedTuple):
 class ContextOdds(NamedTuple):
     """The log-odds that context adds, for the sorted `edges` that have a value new to them.
 
-    `oddest` has a row for each, with its `column`, `value`, `first` and the evidence by scope.
+    `oddest` has a row for each, with its `column`, `value`, `first` and where it is new.
     """
 
     edges: Ints = NO_KEYS
@@ -53,10 +56,24 @@ class ContextOdds(NamedTuple):
     def of(self, edges: Ints) -> Floats:
         return np.append(self.odds, 0.0)[locate(self.edges, edges)]
 
+    def of_pairs(self, pairs: Ints) -> Floats:
+        """That of the odder direction. One that has no new value does not count."""
+        odds = np.append(self.odds, np.nan)
+        ways = (odds[locate(self.edges, pack_edge(pairs, way))] for way in (False, True))
+        return np.nan_to_num(np.fmax(*ways))
+
+    def added_to(self, partners: NewPartners, links: FirstLinks) -> NewPartners:
+        """A node's links tend to share their port and their user, so it gains only their mean."""
+        if not len(self.edges):
+            return partners
+        odds = self.of_pairs(pair_keys(links.node, links.partner))
+        means = links.added_up(odds) / np.diff(links.offsets).clip(1)
+        return partners._replace(evidence=partners.evidence + means, odds=partners.odds + odds)
+
     def novelty(self, edge: int) -> Novelty | None:
         place = locate(self.edges, np.array([edge])).item()
         if place < 0 or self.oddest is None or self.odds[place] <= 0:
             return None
         row = self.oddest.row(place, named=True)
-        scopes = tuple(scope for scope in SCOPES if row[scope] > 0)
-        return Novelty(row["column"], row["value"], row["first"], scopes)
+        scopes = tuple(scope for scope in SCOPES if row[f"new for {scope}"])
+        return Novelty(row["column"], row["value"], row["first"], scopes) if scopes else None

@@ -8,10 +8,14 @@ from typing import NamedTuple
 
 # Taken off each hop's log-odds, so that a chain does not grow along barely odd links.
 _COST_OF_A_HOP = 0.5
+# Every node of a chain is one more place for a chance link to branch off, so a branch needs more.
+_LEAST_FOR_A_BRANCH = 3
 # A node with more odd links than this is scanning. It can end a chain, but not begin one.
 _MOST_FROM_THE_FIRST = 10
 # These bound the cost of the search, and the size of a chain.
 _MOST_COMPARED, MOST_HOPS = 20, 100
+# The time of a hop whose rows have none. It is long before any real one.
+NO_TIME = -(2**62)
 
 
 class Hop(NamedTuple):
@@ -21,6 +25,7 @@ class Hop(NamedTuple):
         odds: The log-odds that it is no ordinary link.
         note: What is odd about it, in words.
         is_weak: It counts only between two odd hops. Its `odds` are those of such a coincidence.
+        value: The column and the value of the context that `note` cites, if it cites one.
     """
 
     source: int
@@ -31,17 +36,21 @@ class Hop(NamedTuple):
     note: str
     weight: float | None = None
     is_weak: bool = False
+    value: tuple[str, ...] = ()
 
 
 class Chain(NamedTuple):
-    """Its hops are in order of time. Each starts where an earlier one ended."""
+    """Each of its `hops` starts where an earlier one ended. Those not on its `path` branch off."""
 
     evidence: float
     hops: tuple[Hop, ...]
+    path: tuple[Hop, ...]
 
     @property
     def nodes(self) -> tuple[int, ...]:
-        return (self.hops[0].source, *(hop.target for hop in self.hops))
+        """Those of the path come first."""
+        targets = dict.fromkeys(hop.target for hop in (*self.path, *self.hops))
+        return (self.path[0].source, *targets)
 
 
 class Odds(NamedTuple):
@@ -97,9 +106,10 @@ def _best_paths(hops: Sequence[Hop], odds: Odds) -> list[_Path]:
             last, wait = path.hop, hop.time - path.hop.time
             is_open = hop.target not in path.nodes and len(path.nodes) <= MOST_HOPS
             if 0 < wait <= odds.reach and is_open and not (hop.is_weak and last.is_weak):
-                # Hops meet by chance at a node that has many, and the longer one waits.
+                # Hops meet by chance at a node that has many. A long wait counts twice: it leaves
+                # more time for chance, and intruders seldom wait so long.
                 chances: float = max(n_leaving, entering[last.target, last.snapshot], 1)
-                chances *= max(wait / odds.period, 1)
+                chances *= max(wait / odds.period, 1) ** 2
                 gain = hop.odds if hop.is_weak else own + odds.meeting - math.log(chances)
                 options.append(
                     _Path(path.evidence + gain, hop, gain, path, path.nodes | {hop.target})
@@ -115,10 +125,11 @@ def _with_branches(main: _Path, others: Sequence[_Path], taken: set[int]) -> Cha
     hops, nodes = set(main), set(main.nodes)
     for path in others:
         is_free = path.hop.target not in nodes and path.hop.target not in taken
-        if path.before and path.before.hop in hops and path.gain > 0 and is_free:
+        if path.before and path.before.hop in hops and path.gain > _LEAST_FOR_A_BRANCH and is_free:
             hops.add(path.hop)
             nodes.add(path.hop.target)
     in_order = sorted(hops, key=lambda hop: (hop.time, hop.source, hop.target))
     branches = [hop for hop in in_order if hop.target not in main.nodes]
     dropped = set(branches[MOST_HOPS + 1 - len(main.nodes) :])
-    return Chain(main.evidence, tuple(hop for hop in in_order if hop not in dropped))
+    kept = tuple(hop for hop in in_order if hop not in dropped)
+    return Chain(main.evidence, kept, tuple(main)[::-1])

@@ -47,6 +47,9 @@ class Ledger:
         old, new, nodes = incident.row, SIGNALS[candidate.signal], set(candidate.nodes)
         if "network" in (old.subject, new.subject) or nodes.isdisjoint(incident.nodes):
             return False
+        if "hops" in (old.measure, new.measure):
+            # A chain is about its links, and `covers` says what else they account for.
+            return False
         if old.subject == "link":
             # A heavy link raises the weight of both of its ends.
             return nodes <= set(incident.nodes) and new.measure == "weight" and new.rises

@@ -14,6 +14,7 @@ from dynacd_stream.detection import series, succession
 from dynacd_stream.detection.activity import LATELY, RECENT, Activity
 from dynacd_stream.detection.calendar import WEEK, Calendar
 from dynacd_stream.detection.change import Change, change_of
+from dynacd_stream.detection.context_odds import ContextOdds, DetailsAt
 from dynacd_stream.detection.feedback import NO_FEEDBACK, Feedback
 from dynacd_stream.detection.incidents import Memory
 from dynacd_stream.detection.link_weights import NO_LINKS, LinkChanges, link_changes
@@ -44,6 +45,7 @@ class Observation:
             `activity` and `last_fit`, in which successors have their forerunners' past.
         weights: This snapshot's; None if its edges all weigh the same.
         weights_at: Those of any position in the window, or None if they are not known.
+        details_at: Likewise, times and context.
         is_open: More of the snapshot's rows may come.
     """
 
@@ -53,6 +55,7 @@ class Observation:
     memory: Memory
     weights: Volumes | None
     weights_at: Callable[[int], Volumes | None]
+    details_at: DetailsAt
     tuning: Tuning
     calendar: Calendar
     feedback: Feedback = NO_FEEDBACK
@@ -115,9 +118,23 @@ class Observation:
         return np.isin(self.counted.now - self.counted.joined, ages)
 
     @cached_property
+    def context(self) -> ContextOdds:
+        details = self.details_at(self.activity.now)
+        if details is None or details.stored.context is None:
+            return ContextOdds()
+        from dynacd_stream.detection.context import weigh_context  # Late, as it needs Polars.
+
+        directed = self.activity.history.directed
+        return weigh_context(self.details_at, self.activity.now, self.homes, directed)
+
+    @cached_property
+    def partners_by_structure(self) -> NewPartners:
+        return weigh_new_partners(self.activity, self.last_fit)
+
+    @cached_property
     def new_partners(self) -> NewPartners:
         """A forerunner is a guess, so a few of a fresh successor's partners may only seem new."""
-        found = weigh_new_partners(self.activity, self.last_fit)
+        found = self.context.added_to(self.partners_by_structure, self.activity.first_links)
         is_fresh = (self.forerunners >= 0) & (self.counted.now - self.counted.joined <= RECENT // 2)
         is_excused = is_fresh & (self.activity.first_time[:, -1] <= _MOST_MISTAKEN)
         return found._replace(

@@ -33,7 +33,9 @@ def ranked_pairs(seen: Observation, pairs: PairAlerts, most: int) -> dict[int, f
     if seen.tuning.allows_signals:
         joined = np.maximum(*(seen.counted.joined[each] for each in pair_ends(pairs.pairs)))
         is_news = pairs.first_seen > max(seen.now - _NEWS_FOR, seen.tuning.warmup)
-        is_news &= (pairs.scores >= _LEAST_CHANCE) & (seen.counted.now - joined > _NEWS_FOR)
+        odds = odds + seen.context.of_pairs(pairs.pairs)
+        is_news &= odds >= log_odds(np.array(_LEAST_CHANCE))
+        is_news &= seen.counted.now - joined > _NEWS_FOR
     rows = np.flatnonzero(is_news)
     rows = rows[np.argsort(-odds[rows], kind="stable")][:most]
     return {

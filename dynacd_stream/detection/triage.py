@@ -169,7 +169,8 @@ class Triage:
         self._ledger.incidents.append(incident)
         if not is_expected:
             forerunner = self._seen.forerunners.item(candidate.nodes[0]) if is_of_a_node else -1
-            self._findings.append(Finding(incident, score, details, parent, lesson, forerunner))
+            finding = Finding(incident, score, details, parent, lesson, forerunner)
+            self._findings.append(finding._replace(hops=detector.hops(candidate)))
             self._begin_links(candidate, cutoff, incident)
 
     def _begin_links(self, candidate: Candidate, cutoff: float, parent: Incident) -> None:

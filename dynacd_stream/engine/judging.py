@@ -107,6 +107,7 @@ class Judge(NamedTuple):
             memory=memory,
             weights=state.varying_volumes(position),
             weights_at=state.volumes,
+            details_at=state.details_at,
             tuning=self.tuning,
             calendar=Calendar.of(labels, position + 1, now),
             feedback=self.feedback.numbered(state.window.nodes),

@@ -9,6 +9,7 @@ import numpy as np
 from dynacd_stream.core.arrays import Floats, Ints
 from dynacd_stream.core.weights import Weights
 from dynacd_stream.detection.budget import Round
+from dynacd_stream.detection.hops import Hop
 from dynacd_stream.detection.incidents import N_COLUMNS, Incident, Memory
 from dynacd_stream.detection.leave_one_out import LeaveOneOut
 from dynacd_stream.engine.state import Model, Progress, State, Window
@@ -32,6 +33,7 @@ def scalars(state: State) -> dict[str, Any]:
             "incidents": [each._asdict() for each in state.memory.incidents],
             "structure": state.memory.structure,
             "totals": list(state.memory.totals),
+            "hops": [[*hop[:-1], list(hop.value)] for hop in state.memory.hops],
         },
     }
 
@@ -79,7 +81,7 @@ def state_of(
 
 
 def _memory_of(stored: Mapping[str, Any], nodes: Floats) -> Memory:
-    """Earlier releases kept fewer columns, fewer facts of an incident, and no totals."""
+    """Earlier releases kept fewer columns, fewer facts of an incident, and no totals or hops."""
     incidents = (
         Incident(**each | {name: tuple(each.get(name, ())) for name in ("nodes", "others")})
         for each in stored["incidents"]
@@ -90,4 +92,5 @@ def _memory_of(stored: Mapping[str, Any], nodes: Floats) -> Memory:
         nodes=np.pad(nodes, [(0, 0), (0, N_COLUMNS - nodes.shape[1])]),
         structure=stored["structure"],
         totals=tuple(stored.get("totals", ())),
+        hops=tuple(Hop._make([*each, tuple(value)]) for *each, value in stored.get("hops", ())),
     )

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from dynacd_stream.core.arrays import NO_KEYS, Ints, among, distinct, locate
-from dynacd_stream.core.keys import edge_ends, pair_keys, pair_of
+from dynacd_stream.core.keys import each_edge_key, edge_ends, pair_keys, pair_of
 from dynacd_stream.core.link import Link
+from dynacd_stream.detection.hops import NO_TIME, Hop
 from dynacd_stream.detection.incidents import Finding
 from dynacd_stream.explanation.fitted import FittedNetwork
 from dynacd_stream.model.history import History
@@ -38,13 +39,34 @@ def links_of_findings(
         own = [pairs for pairs, position in zip(wanted, positions, strict=True) if position == at]
         found[at] = _latest_links(network, np.concatenate(own), at)
     return [
-        _in_order([link for pair in pairs.tolist() for link in found[at][pair]])
-        for pairs, at in zip(wanted, positions, strict=True)
+        _links_of_hops(network, each.hops[:MOST_LINKS], applied)
+        or _in_order([link for pair in pairs.tolist() for link in found[at][pair]])
+        for each, pairs, at in zip(findings, wanted, positions, strict=True)
     ]
+
+
+def _links_of_hops(network: FittedNetwork, hops: Sequence[Hop], applied: int) -> tuple[Link, ...]:
+    """In the order in which they became odd. A hop may have outlived its snapshot's details."""
+    links, names, directed = {}, network.names, network.scorer.history.directed
+    for snapshot in {hop.snapshot for hop in hops}:
+        own = [hop for hop in hops if hop.snapshot == snapshot]
+        position = max(len(network.labels) - 1 - (applied - snapshot), 0)
+        sources, targets = np.array([hop[:2] for hop in own]).T
+        edges = each_edge_key(sources, targets, directed)
+        facts = _details_of(network, edges, position)
+        for hop, edge in zip(own, edges.tolist(), strict=True):
+            link = Link(str(names[hop.source]), str(names[hop.target]), network.labels[position])
+            time = None if hop.time == NO_TIME else _time(hop.time)
+            context = ((hop.value[0], hop.value[1:]),) if hop.value else ()
+            link = link._replace(first=time, last=time, weight=hop.weight, context=context)
+            links[hop] = link._replace(note=hop.note, **facts[edge])
+    return tuple(links[hop] for hop in sorted(hops, key=lambda hop: hop.time))
 
 
 def _pairs_of(network: FittedNetwork, finding: Finding, at: int) -> Ints:
     nodes, subject = np.array(finding.incident.nodes), finding.incident.row.subject
+    if finding.hops:
+        return NO_KEYS
     if subject == "link":
         return pair_keys(nodes[:1], nodes[1:])
     if subject == "node":
@@ -88,8 +110,8 @@ def _latest_positions(history: History, at: int) -> Ints:
     return latest
 
 
-def links_at(network: FittedNetwork, edges: Ints, position: int) -> Iterator[Link]:
-    """These edges of one snapshot, in the order given."""
+def _details_of(network: FittedNetwork, edges: Ints, position: int) -> dict[int, dict[str, Any]]:
+    """By edge, the fields of its `Link` that the snapshot's details give."""
     facts: dict[int, dict[str, Any]] = defaultdict(dict)
     if details := network.details_at(position):
         for edge, rows, first, last in details.totals_of(edges).iter_rows():
@@ -99,7 +121,12 @@ def links_at(network: FittedNetwork, edges: Ints, position: int) -> Iterator[Lin
         for (edge, column), own in groupby(cells, lambda cell: cell[:2]):
             leading = column, tuple(value for *_, value in own)
             facts[edge]["context"] = (*facts[edge].get("context", ()), leading)
+    return facts
 
+
+def links_at(network: FittedNetwork, edges: Ints, position: int) -> Iterator[Link]:
+    """These edges of one snapshot, in the order given."""
+    facts = _details_of(network, edges, position)
     back = len(network.labels) - position
     recent = network.weights_of(pair_of(edges), back)
     if len(recent) == back and (volumes := recent[0]):

@@ -10,6 +10,7 @@ import numpy as np
 from dynacd_stream.core.arrays import Floats, Ints
 from dynacd_stream.core.signals import SIGNALS, signal_with_code
 from dynacd_stream.core.wording import Wording
+from dynacd_stream.detection.hops import Hop
 from dynacd_stream.detection.incidents import Details, Finding, Incident, Memory
 from dynacd_stream.detection.observation import Observation
 
@@ -64,6 +65,10 @@ class Detector(ABC):
     @abstractmethod
     def sentences(finding: Finding, words: Wording) -> Iterator[str]:
         """The reason. Its first sentence says what happened, in numbers."""
+
+    def hops(self, candidate: Candidate) -> tuple[Hop, ...]:
+        """The links behind it. By default the alert finds them, from its nodes and partners."""
+        return ()
 
     def extent(self, candidate: Candidate) -> float:
         """Its size, to compare with that of an earlier time. By default, the node's partners."""
