@@ -60,7 +60,7 @@ class ContextOdds(NamedTuple):
         """That of the odder direction. One that has no new value does not count."""
         odds = np.append(self.odds, np.nan)
         ways = (odds[locate(self.edges, pack_edge(pairs, way))] for way in (False, True))
-        return np.nan_to_num(np.fmax(*ways))
+        return np.asarray(np.nan_to_num(np.fmax(*ways)))
 
     def added_to(self, partners: NewPartners, links: FirstLinks) -> NewPartners:
         """A node's links tend to share their port and their user, so it gains only their mean."""

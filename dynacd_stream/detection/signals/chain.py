@@ -55,10 +55,11 @@ class Chains(Detector):
         if not self._has_times:
             return []
         links = odd_links(self.seen, with_weights=True)
-        # A node with many old links has as many chances that one of them looks odd.
+        # More old links, and more snapshots in a day, are more chances that one looks odd.
         partners = self.activity.partners[:, -1]
         busyness = (partners[edge_ends(links.edges)[0]] / partners[partners > 0].mean()).clip(1)
-        odds = links.odds - ~links.is_first * (_COST_OF_AN_OLD_LINK + np.log(busyness))
+        chances = busyness * math.sqrt(max(DAY / self.seen.calendar.period, 1))
+        odds = links.odds - ~links.is_first * (_COST_OF_AN_OLD_LINK + np.log(chances))
         is_odd = odds > np.where(links.is_first, _LEAST_IF_FIRST, _LEAST_IF_OLD)
         links = links._replace(odds=odds).oddest(is_odd, _MOST_SEARCHED)
         hops = [hop for hop in as_hops(self.seen, links) if hop.time != NO_TIME]
