@@ -22,6 +22,9 @@ _MOST_NEW = 0.9
 _NEW_IF_ORDINARY = 0.2
 # An intruder can use the usual port, so usual values take no more than this off a link's log-odds.
 _MOST_REASSURING = -1.0
+# A help desk opens one new link after another with the same port and user. Each earlier one makes
+# the next more ordinary, up to so many.
+_MOST_HABITUAL = 4
 # In the first snapshots every value is new, so they do not count toward how often that happens.
 _SETTLING = 2
 # A column is left out if fewer lasting links than this share keep any of their values.
@@ -67,6 +70,7 @@ def weigh_context(details_at: DetailsAt, now: int, homes: Ints, directed: bool) 
         news = news.join(
             evidence.rename({"evidence": scope, "is_new": f"new for {scope}"}), ["edge", "code"]
         )
+    news = news.join(_habits(seen.with_columns(source=sources)), ["edge", "code"])
     return _by_edge(news.join(_coded(today), ["edge", "code"]))._replace(n_compared=n_snapshots - 1)
 
 
@@ -153,6 +157,13 @@ def _scope_evidence(table: pl.DataFrame, highest_rate: float) -> pl.DataFrame:
     return today.select("edge", "code", evidence=evidence, is_new=is_new)
 
 
+def _habits(seen: pl.DataFrame) -> pl.DataFrame:
+    """For today's values on first-time links: on how many earlier ones the source had them."""
+    is_first = pl.col("is_first_link")
+    habit = (is_first & pl.col("is_trial")).sum().over("source", "code") * is_first
+    return seen.with_columns(habit=habit).filter(pl.col("age") == 0).select("edge", "code", "habit")
+
+
 def _mean_share(peers: list[str], imagined: float = _NEW_IF_ORDINARY) -> pl.Expr:
     """Of trials that brought a new value. Each owner counts once, and so does an imagined one."""
     own = (pl.col("new") / pl.col("trials")).fill_nan(None)
@@ -176,10 +187,9 @@ def _by_edge(news: pl.DataFrame) -> ContextOdds:
     news = news.sort(order, descending=[name == "odds" for name in order])
     columns = news.unique(["edge", "column"], keep="first", maintain_order=True)
     odd, usual = pl.col("odds").clip(0).sum(), pl.col("odds").clip(upper_bound=0).sum()
+    habit = pl.col("habit").min().clip(upper_bound=_MOST_HABITUAL).log1p()
     links = columns.group_by("edge", maintain_order=True).agg(
-        pl.col(
-            "column", "value", "first", *SCOPES, *(f"new for {each}" for each in SCOPES)
-        ).first(),
-        odds=odd + usual.clip(_MOST_REASSURING),
+        pl.col("column", "value", "first", *SCOPES, "^new for .*$").first(),
+        odds=odd + usual.clip(_MOST_REASSURING) - habit,
     )
     return ContextOdds(links["edge"].to_numpy(), links["odds"].to_numpy(), links)

@@ -63,12 +63,14 @@ class ContextOdds(NamedTuple):
         return np.asarray(np.nan_to_num(np.fmax(*ways)))
 
     def added_to(self, partners: NewPartners, links: FirstLinks) -> NewPartners:
-        """A node's links tend to share their port and their user, so it gains only their mean."""
+        """A node's links tend to have the same port and user, so they share what those add."""
         if not len(self.edges):
             return partners
-        odds = self.of_pairs(pair_keys(links.node, links.partner))
-        means = links.added_up(odds) / np.diff(links.offsets).clip(1)
-        return partners._replace(evidence=partners.evidence + means, odds=partners.odds + odds)
+        odds, counts = self.of_pairs(pair_keys(links.node, links.partner)), np.diff(links.offsets)
+        return partners._replace(
+            evidence=partners.evidence + links.added_up(odds) / counts.clip(1),
+            odds=partners.odds + odds / np.maximum(counts[links.node], counts[links.partner]),
+        )
 
     def novelty(self, edge: int) -> Novelty | None:
         place = locate(self.edges, np.array([edge])).item()

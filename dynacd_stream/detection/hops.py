@@ -6,10 +6,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-# Taken off each hop's log-odds, so that a chain does not grow along barely odd links.
+# Taken off each hop's log-odds, as an intruder may also stop.
 _COST_OF_A_HOP = 0.5
+# A hop joins only if it adds this much, so that a chain does not grow along chance links.
+_LEAST_GAIN = 1.5
 # Every node of a chain is one more place for a chance link to branch off, so a branch needs more.
-_LEAST_FOR_A_BRANCH = 3
+_LEAST_FOR_A_BRANCH = 1.5
 # A node with more odd links than this is scanning. It can end a chain, but not begin one.
 _MOST_FROM_THE_FIRST = 10
 # These bound the cost of the search, and the size of a chain.
@@ -66,7 +68,10 @@ class Odds(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class _Path:
-    """The best path that ends in `hop`, which adds `gain` to the path `before` it."""
+    """The best path that ends in `hop`, which adds `gain` to the path `before` it.
+
+    Both `gain` and `evidence` count only what exceeds the least gain.
+    """
 
     evidence: float
     hop: Hop
@@ -111,6 +116,7 @@ def _best_paths(hops: Sequence[Hop], odds: Odds) -> list[_Path]:
                 chances: float = max(n_leaving, entering[last.target, last.snapshot], 1)
                 chances *= max(wait / odds.period, 1) ** 2
                 gain = hop.odds if hop.is_weak else own + odds.meeting - math.log(chances)
+                gain -= _LEAST_GAIN
                 options.append(
                     _Path(path.evidence + gain, hop, gain, path, path.nodes | {hop.target})
                 )
@@ -132,4 +138,4 @@ def _with_branches(main: _Path, others: Sequence[_Path], taken: set[int]) -> Cha
     branches = [hop for hop in in_order if hop.target not in main.nodes]
     dropped = set(branches[MOST_HOPS + 1 - len(main.nodes) :])
     kept = tuple(hop for hop in in_order if hop not in dropped)
-    return Chain(main.evidence, kept, tuple(main)[::-1])
+    return Chain(main.evidence + _LEAST_GAIN * (len(main.nodes) - 2), kept, tuple(main)[::-1])

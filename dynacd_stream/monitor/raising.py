@@ -61,7 +61,12 @@ class Raising:
         return list(self._of_incidents(fresh[: max(room, 0)]))
 
     def _repeats(self, incident: Incident, alert: Alert) -> bool:
-        """A group that grows may get another leading member, and with that another id."""
+        """A group that grows may get another leading member, and with that another id.
+
+        A chain that has grown is news again.
+        """
+        if incident.row.measure == "hops" and len(incident.nodes) > len(alert.partners) + 1:
+            return False
         if incident.row.subject == "group" and alert.kind == "node":
             members = {self._names[node] for node in incident.nodes}
             if alert.source in members and not members.isdisjoint(alert.partners):
@@ -120,6 +125,7 @@ class Raising:
     def _id_of(self, incident: Incident) -> str:
         row, label = incident.row, self._label_of(incident)
         names = sorted(self._names[node] for node in incident.nodes[: row.n_named])
+        names += [str(len(incident.nodes))] * (row.measure == "hops")
         return alert_id(self._network, label, "", row.kind, *names or [incident.signal])
 
     def _label_of(self, incident: Incident) -> str:

@@ -34,7 +34,7 @@ def test_a_weak_hop_counts_only_between_two_odd_ones():
 
 
 def test_branches_belong_to_the_chain_up_to_a_bound():
-    assert chains(hop(0, 1, 1), hop(1, 2, 2), hop(1, 3, 3), hop(3, 4, 4)) == [(0, 1, 2, 3, 4)]
+    assert chains(hop(0, 1, 1), hop(1, 2, 2), hop(1, 3, 3), hop(3, 4, 4)) == [(0, 1, 3, 4, 2)]
     [nodes] = chains(hop(0, 1, 1), *(hop(1, n, 2, 9) for n in range(2, 300)))
     assert len(nodes) == MOST_HOPS + 1
 

@@ -12,6 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from dynacd_stream.core.keys import edge_ends
+from dynacd_stream.core.signals import SIGNALS
 from dynacd_stream.core.text import counted
 from dynacd_stream.core.wording import Wording
 from dynacd_stream.detection.activity import RECENT
@@ -83,7 +84,8 @@ class Chains(Detector):
         calendar = self.seen.calendar
         recent = [each for each in self.seen.memory.totals if each["time"] > calendar.now - DAY]
         counts = [each[_RATE] for each in recent if _RATE in each] + [self._new_links]
-        return (sum(counts) + 1) * DAY / (len(counts) * calendar.period)
+        ways = 1 if self.activity.history.directed else 2
+        return ways * (sum(counts) + 1) * DAY / (len(counts) * calendar.period)
 
     @cached_property
     def _chains(self) -> dict[tuple[int, ...], Chain]:
@@ -135,9 +137,11 @@ class Chains(Detector):
             return _continues(candidate.nodes, incident)
         if incident.began < self.seen.now:
             return False
-        if candidate.nodes[0] == incident.nodes[0]:
+        nodes, row = candidate.nodes, SIGNALS[candidate.signal]
+        if row.subject == "network" or not row.rises or set(nodes).isdisjoint(incident.nodes):
+            return False
+        if len(nodes) == 1 and row.measure == "weight":
             return True
-        nodes = candidate.nodes
         if len(nodes) == 1:
             nodes = (*nodes, *self.by_signal[candidate.signal].details(candidate).partners.tolist())
         inside = len(set(nodes).intersection(incident.nodes))
