@@ -9,9 +9,9 @@ from typing import NamedTuple
 # Taken off each hop's log-odds, as an intruder may also stop.
 _COST_OF_A_HOP = 0.5
 # A hop joins only if it adds this much, so that a chain does not grow along chance links.
-_LEAST_GAIN = 1.5
+_LEAST_GAIN = 1.0
 # Every node of a chain is one more place for a chance link to branch off, so a branch needs more.
-_LEAST_FOR_A_BRANCH = 1.5
+_LEAST_FOR_A_BRANCH = 2
 # A node with more odd links than this is scanning. It can end a chain, but not begin one.
 _MOST_FROM_THE_FIRST = 10
 # These bound the cost of the search, and the size of a chain.

@@ -96,7 +96,7 @@ class Triage:
         )
         lesson = self._lesson(candidate.signal, named, evidence / cutoff) if is_high else None
         is_high = is_high and not (is_due or lesson)
-        if self._fold(candidate, is_high=is_high):
+        if self._fold(candidate, cutoff, is_high=is_high):
             return
         if not (is_due or lesson or is_silenced):
             self._places.count(key, evidence, is_high=is_high)
@@ -122,7 +122,7 @@ class Triage:
             return _DISTRUSTED if strength < MUCH_STRONGER * last.strength else None
         return None
 
-    def _fold(self, candidate: Candidate, *, is_high: bool) -> bool:
+    def _fold(self, candidate: Candidate, cutoff: float, *, is_high: bool) -> bool:
         """Let an open incident stand for the candidate. Returns whether one does.
 
         An older incident that nobody was paged for must not hide one that has become high.
@@ -134,8 +134,21 @@ class Triage:
                 continue
             if each.began == self._now and not each.is_expected and each.row.subject != "link":
                 self._begin_links(candidate, self._by_signal[candidate.signal].floor, each)
+                if is_high and each.row.measure == "hops":
+                    self._strengthen(each, _score(candidate.evidence, cutoff))
             return True
         return False
+
+    def _strengthen(self, chain: Incident, score: float) -> None:
+        """A chain ranks no lower than one of its links would have by itself."""
+        stronger = chain._replace(score=max(score, chain.score), priority=chain.priority and "high")
+        self._ledger.incidents[self._ledger.incidents.index(chain)] = stronger
+        self._findings = [
+            each._replace(incident=stronger, score=stronger.score)
+            if each.incident == chain and not each.lesson
+            else each
+            for each in self._findings
+        ]
 
     def _begin(
         self,
@@ -149,8 +162,7 @@ class Triage:
         is_expected: bool = False,
     ) -> None:
         details = self._by_signal[candidate.signal].details(candidate)
-        # In single precision, as the nodes' table keeps it.
-        score = float(np.float32(max(candidate.evidence / (candidate.evidence + cutoff), 0.5)))
+        score = _score(candidate.evidence, cutoff)
         is_of_a_node = SIGNALS[candidate.signal].subject == "node"
         incident = Incident(
             signal=candidate.signal,
@@ -230,6 +242,11 @@ class Triage:
         nodes = memory.nodes.astype(np.float32).astype(np.float64)
         nodes[:, FORERUNNER] = self._seen.forerunners + 1
         return replace(memory, nodes=nodes)
+
+
+def _score(evidence: float, cutoff: float) -> float:
+    """In single precision, as the nodes' table keeps it."""
+    return float(np.float32(max(evidence / (evidence + cutoff), 0.5)))
 
 
 def _key(detector: Detector, signal: str) -> str:

@@ -36,7 +36,8 @@ def sent_to(path):
 
 @pytest.mark.parametrize("settings", [{}, {"context": "none"}, {"directed": False}])
 def test_three_hops_are_one_alert_with_its_links_in_order(tmp_path, settings):
-    [alert] = high_alerts(tmp_path, INTRUSION, **settings)
+    [alert] = [each for each in high_alerts(tmp_path, INTRUSION, **settings) if each.signal]
+    assert alert.score > 0.8
     assert (alert.signal, hosts_of(alert)) == ("chain", HOSTS)
     assert "3 hops, one after another, in 12 hours from 2025-03-14 10:12 UTC" in alert.reason
     for link, hop in zip(alert.links, INTRUSION, strict=True):
