@@ -111,10 +111,10 @@ def _best_paths(hops: Sequence[Hop], odds: Odds) -> list[_Path]:
             last, wait = path.hop, hop.time - path.hop.time
             is_open = hop.target not in path.nodes and len(path.nodes) <= MOST_HOPS
             if 0 < wait <= odds.reach and is_open and not (hop.is_weak and last.is_weak):
-                # Hops meet by chance at a node that has many. A long wait counts twice: it leaves
-                # more time for chance, and intruders seldom wait so long.
+                # Hops meet by chance at a node that has many. A long wait costs more still: it
+                # leaves more time for chance, and intruders seldom wait so long.
                 chances: float = max(n_leaving, entering[last.target, last.snapshot], 1)
-                chances *= max(wait / odds.period, 1) ** 2
+                chances *= max(wait / odds.period, 1) ** 3
                 gain = hop.odds if hop.is_weak else own + odds.meeting - math.log(chances)
                 gain -= _LEAST_GAIN
                 options.append(

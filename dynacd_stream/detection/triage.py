@@ -141,11 +141,13 @@ class Triage:
 
     def _strengthen(self, chain: Incident, score: float) -> None:
         """A chain ranks no lower than one of its links would have by itself."""
+        if any(each.lesson and each.incident == chain for each in self._findings):
+            return
         stronger = chain._replace(score=max(score, chain.score), priority=chain.priority and "high")
         self._ledger.incidents[self._ledger.incidents.index(chain)] = stronger
         self._findings = [
             each._replace(incident=stronger, score=stronger.score)
-            if each.incident == chain and not each.lesson
+            if each.incident == chain
             else each
             for each in self._findings
         ]
