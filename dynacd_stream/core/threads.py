@@ -45,8 +45,9 @@ def run_shards(task: Callable[[int, int, int], T], bounds: list[int]) -> list[T]
 
 def in_stretches(task: Callable[[int, int], T], size: int, work: int | None = None) -> list[T]:
     """Call `task(first, end)` for even stretches, one for each thread that the work is worth."""
-    bounds = even_bounds(size, shard_count(size if work is None else work))
-    return run_shards(lambda _, first, end: task(first, end), bounds)
+    if (shards := shard_count(size if work is None else work)) == 1:
+        return [task(0, size)]
+    return run_shards(lambda _, first, end: task(first, end), even_bounds(size, shards))
 
 
 def in_slices(task: Callable[[slice], object], size: int, width: int = 1) -> None:

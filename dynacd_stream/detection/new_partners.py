@@ -136,6 +136,14 @@ class NextPartners:
             familiar = (by_rates + overlap * self._per_overlap[node] + familiar) / 3
         return -math.log(_AT_RANDOM + (1 - _AT_RANDOM) * familiar)
 
+    def fewest_for(self, excess: float) -> Floats:
+        """By node: the new partners that give so much evidence by their number alone."""
+        known, newcomer = (
+            base + max(excess - rarity, 0) * unit for base, unit, rarity in self._tails
+        )
+        growth = np.append(np.full(len(self._habit) - 1, known), newcomer)
+        return np.maximum(np.exp(growth) * (np.array(self._habit) + 1) - 1, 2)
+
     def evidence(self, node: int, new: int, choices: float) -> float:
         ordinary, unit, rarity = self._tails[node < 0]
         above = math.log((new + 1) / (self._habit[node] + 1)) - ordinary

@@ -2,7 +2,7 @@
 
 The detectors compare a node with the rest of its snapshot, which takes milliseconds. Here the
 recent closed snapshots stand in for that rest, and the formulas are the detectors' own. A strength
-is evidence over its signal's floor, so it is 1 where an alert can begin.
+is evidence over its signal's cutoff, so it is 1 where an alert can begin.
 """
 
 import math
@@ -16,53 +16,81 @@ from dynacd_stream.core.arrays import Floats, distinct
 from dynacd_stream.core.keys import edge_ends, pack_edge, pack_pair
 from dynacd_stream.core.weights import Volumes
 from dynacd_stream.detection.activity import Activity
+from dynacd_stream.detection.budget import routine_cutoff
+from dynacd_stream.detection.incidents import Memory
 from dynacd_stream.detection.link_weights import FEWEST_WEIGHTS, usual_weights
 from dynacd_stream.detection.new_partners import NextPartners
 from dynacd_stream.detection.next_link import NextLink
 from dynacd_stream.detection.observation import WEIGHED_SNAPSHOTS
 from dynacd_stream.detection.scores import Scorer
+from dynacd_stream.detection.signals.base import Detector
 from dynacd_stream.detection.signals.heavy import HeavyLinks
 from dynacd_stream.detection.signals.strangers import Strangers
 from dynacd_stream.detection.signals.surge import Surges
 from dynacd_stream.detection.signals.volume import Bursts
 from dynacd_stream.model.shards import gathered
-from dynacd_stream.settings import Tuning
+from dynacd_stream.settings.tuning import USUAL_BUDGET, Tuning
 
 # The number of a node that no closed snapshot has. Each table has a last entry for it.
 STRANGER = -1
+# Weaker evidence is left out, or it would drown the pairs' own scores.
+LEAST_STRENGTH = 0.8
+# A node's choices are weighed once the number of its new partners gives this share of the floor.
+_SHARE_BY_NUMBER = 0.4
 
 
 class NodeStrengths:
-    """For nodes that gain partners in the snapshot after this fit."""
+    """For nodes that gain partners in the snapshot after this fit.
 
-    def __init__(self, fit: Scorer, next_link: NextLink, tuning: Tuning) -> None:
+    Attributes:
+        fewest_new, fewest_partners: By node. With fewer than both, it is not worth looking at.
+    """
+
+    def __init__(self, fit: Scorer, memory: Memory, next_link: NextLink, tuning: Tuning) -> None:
         activity, self._next_link = Activity(fit.graph), next_link
         self._pairs, self._new = gathered(fit.history).pairs, NextPartners(activity, fit)
-        self._usual: list[float] = Surges.usual_next(activity).tolist()
-        self._floor = Strangers.floor_among(int((activity.partners > 0).sum(axis=0).max()))
-        self._allows = {
-            name: tuning.allows(name) for name in ("scan", "funnel", "newcomer", "surge")
-        }
+        floor = Strangers.floor_among(int((activity.partners > 0).sum(axis=0).max()))
+        self._cutoffs = {
+            signal: _cutoff(memory, tuning, Strangers, signal, floor)
+            for signal in ("scan", "funnel", "newcomer")
+        } | {"surge": _cutoff(memory, tuning, Surges, "surge", Surges.floor)}
+        self._usual = usual = Surges.usual_next(activity)
+        self.fewest_new: list[float] = self._new.fewest_for(_SHARE_BY_NUMBER * floor).tolist()
+        least = LEAST_STRENGTH * self._cutoffs["surge"]
+        self.fewest_partners: list[float] = Surges.partners_for(least, usual).tolist()
 
-    def choice(self, node: int, partner: int, *, sent: bool) -> float | None:
-        """What picking this partner adds to the node's evidence; None if it is no new partner."""
+    def is_new(self, node: int, partner: int) -> bool:
         if STRANGER in (node, partner):
-            return self._new.choice(node, partner)
+            return True
         pair = pack_pair(node, partner) if node < partner else pack_pair(partner, node)
         place = bisect_left(pairs := self._pairs.data, pair)
-        if place < len(pairs) and pairs[place] == pair:
-            return None
+        return place == len(pairs) or pairs[place] != pair
+
+    def choice(self, node: int, partner: int, *, sent: bool) -> float:
+        """What picking this new partner adds to the node's evidence."""
+        if STRANGER in (node, partner):
+            return self._new.choice(node, partner)
         closeness = self._next_link.closeness(*((node, partner) if sent else (partner, node)))
         return self._new.choice(node, partner, *closeness, sent=sent)
 
     def of_new_partners(self, node: int, new: int, choices: float, *, sent: bool) -> float:
         signal = "newcomer" if node == STRANGER else "scan" if sent else "funnel"
-        if new < 2 or not self._allows[signal]:
-            return 0.0
-        return self._new.evidence(node, new, choices) / self._floor
+        return self._new.evidence(node, new, choices) / self._cutoffs[signal]
 
     def of_partners(self, node: int, partners: int) -> float:
-        return Surges.strength(partners, self._usual[node]) if self._allows["surge"] else 0.0
+        return Surges.of_one(partners, self._usual.item(node)) / self._cutoffs["surge"]
+
+
+def _cutoff(
+    memory: Memory, tuning: Tuning, detector: type[Detector], signal: str, floor: float
+) -> float:
+    """What this network does all the time is no news. Today's rivals for a place are not known."""
+    if not tuning.allows(signal):
+        return math.inf
+    keys = {key for each in memory.rounds for key in each.evidence}
+    own = (key for key in keys if key.partition("/")[0] == detector.name)
+    rate = detector.share * USUAL_BUDGET
+    return max([floor, *(routine_cutoff(memory.rounds, key, rate) for key in own)])
 
 
 class WeightStrengths:

@@ -205,7 +205,7 @@ class DynACDDetector(base.AnomalyDetector):
             return 0.0
         numbers, score = past.fitted.numbers, 0.0
         if self.score == "alert" and self.early:
-            score = edges.strengths(source, target, self._weight(x)).score
+            score = snapshot.evidence.strengths(source, target, self._weight(x)).score
         i, j = numbers.get(source), numbers.get(target)
         if i is None or j is None:
             return score
@@ -232,7 +232,7 @@ class DynACDDetector(base.AnomalyDetector):
         if source == target:
             return f"{heading}Self-loops are ignored."
         if self.score == "alert" and self.early:
-            heading += snapshot.edges.strengths(source, target, self._weight(x)).account()
+            heading += snapshot.evidence.strengths(source, target, self._weight(x)).account()
         if strangers := [repr(n) for n in (source, target) if n not in past.fitted.numbers]:
             return f"{heading}No closed snapshot in the window has seen {' or '.join(strangers)}."
         label = self._stream.label_of(position)

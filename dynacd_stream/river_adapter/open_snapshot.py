@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import replace
+from functools import cached_property
 from itertools import chain
 from typing import NamedTuple
 
@@ -14,7 +15,7 @@ from dynacd_stream.engine.engine import Engine
 from dynacd_stream.engine.pairs import Step
 from dynacd_stream.engine.state import State
 from dynacd_stream.explanation.incidents import Notice, notice
-from dynacd_stream.river_adapter.evidence import OpenEdges
+from dynacd_stream.river_adapter.evidence import Evidence, OpenEdges
 from dynacd_stream.river_adapter.past import Edge, Past
 from dynacd_stream.settings import Tuning
 
@@ -40,8 +41,13 @@ class OpenSnapshot:
 
     def __init__(self, tuning: Tuning, directed: bool | None, past: Past | None = None) -> None:
         self.tuning, self.directed, self.past = tuning, directed, past
-        self.edges = OpenEdges(past, tuning)
+        self.edges = OpenEdges()
         self._following: tuple[str, OpenSnapshot] | None = None
+
+    @cached_property
+    def evidence(self) -> Evidence:
+        assert self.past is not None
+        return Evidence(self.past, self.edges, self.tuning)
 
     def emptied(self, past: Past | None) -> "OpenSnapshot":
         return OpenSnapshot(self.tuning, self.directed, past)

@@ -100,8 +100,12 @@ class Tuning(BaseModel):
 
     def allows(self, name: str) -> bool:
         """Whether a signal, or a pair's "q" or "misfit", may alert."""
-        own = {name, SIGNALS[name].kind} if name in SIGNALS else {name}
-        return not own.isdisjoint(self.alert_on) and own.isdisjoint(self.alert_off or ())
+        kind, on, off = (
+            SIGNALS[name].kind if name in SIGNALS else name,
+            self.alert_on,
+            self.alert_off,
+        )
+        return (name in on or kind in on) and not (off and (name in off or kind in off))
 
     @model_validator(mode="before")
     @classmethod

@@ -52,10 +52,13 @@ class Surges(Growth):
         usual = np.append(np.maximum(closed.usual_partners(np.arange(len(often))), often / 1.5), 0)
         return np.where(usual > 0, usual, np.median(partners[partners > 0]))
 
-    @classmethod
-    def strength(cls, partners: int, usual: float) -> float:
-        """One node's evidence, over the floor."""
-        return math.log((partners + _SLACK) / (usual + _SLACK)) / cls.floor
+    @staticmethod
+    def of_one(partners: int, usual: float) -> float:
+        return math.log((partners + _SLACK) / (usual + _SLACK))
+
+    @staticmethod
+    def partners_for(evidence: float, usual: Floats) -> Floats:
+        return math.exp(evidence) * (usual + _SLACK) - _SLACK
 
     @cached_property
     def codes(self) -> Ints:
