@@ -112,8 +112,8 @@ def follow(source, arguments):
 
 def report(name, delays, early):
     withdrawn = sum("was withdrawn" in alert.reason for alert in early)
-    demoted = sum(alert.priority == "low" for alert in early)
-    print(f"{name}: {len(early)} early alerts, {withdrawn} withdrawn, {demoted} low at the close")
+    absorbed = sum("is now part of" in alert.reason for alert in early)
+    print(f"{name}: {len(early)} early alerts, {withdrawn} withdrawn, {absorbed} of those absorbed")
     for shape, own in sorted(delays.items(), reverse=True):
         found = [each for each in own if each is not None]
         median = f"{statistics.median(found):.0f}" if found else "-"

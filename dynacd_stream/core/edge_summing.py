@@ -38,12 +38,15 @@ def summarise_rows(
     values = _Sum("edge", "column", "value")
     if coded.frames and texts is not None:
         values.add(coded.result().join(texts, "code"))
-    if earlier is not None:
-        totals.add(earlier.totals_of())
-        if (stored := earlier.context_of()) is not None:
-            values.add(stored)
-    context = encoded(_leading(values.result())) if values.frames else None
-    return EdgeDetails(encoded(totals.result().sort("edge")), context)
+    touched = totals.result()["edge"]
+    old_totals = totals.add_touched(earlier and earlier.totals_of(), touched)
+    old_values = values.add_touched(earlier and earlier.context_of(), touched)
+    context = _joined(_leading(values.result()), old_values) if values.frames else None
+    return EdgeDetails(_joined(totals.result().sort("edge"), old_totals), context)
+
+
+def _joined(summed: pl.DataFrame, untouched: pl.DataFrame | None) -> bytes:
+    return encoded(summed if untouched is None else untouched.merge_sorted(summed, "edge"))
 
 
 class _Sum:
@@ -56,6 +59,14 @@ class _Sum:
         self.frames.append(frame.group_by(self._keys).agg(_SUMS))
         if sum(map(len, self.frames)) > 2 * len(self.frames[0]):
             self.frames = [self.result()]
+
+    def add_touched(self, earlier: pl.DataFrame | None, edges: pl.Series) -> pl.DataFrame | None:
+        """Add the rows of these edges, and return the others, which need no summing."""
+        if earlier is None:
+            return None
+        is_touched = earlier["edge"].is_in(edges.implode())
+        self.add(earlier.filter(is_touched))
+        return earlier.filter(~is_touched)
 
     def result(self) -> pl.DataFrame:
         frames = self.frames

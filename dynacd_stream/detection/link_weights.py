@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dynacd_stream.core.arrays import NO_KEYS, Floats, Ints, locate
+from dynacd_stream.core.keys import pack_edge
 from dynacd_stream.core.weights import Volumes
 from dynacd_stream.detection.change import beyond_the_rest
 
@@ -15,6 +16,8 @@ FEWEST_WEIGHTS = 3
 _PRIOR_WEIGHTS = 30
 # Where weights never vary, any change would otherwise be infinitely surprising.
 _LEAST_VARIANCE = 0.05
+# These bound the cost of judging a snapshot again and again while it is open.
+_SAMPLE, _HEAVIEST = 10_000, 500
 
 
 class LinkChanges(NamedTuple):
@@ -51,6 +54,18 @@ class UsualWeights(NamedTuple):
     plain_mean: Floats
     most: Floats
     seen: Floats
+
+
+def in_focus(today: Volumes, touched: Ints) -> Volumes:
+    """The edges of these pairs, a sample to compare them with, and the heaviest of the others."""
+    if len(today.edges) <= 2 * _SAMPLE:
+        return today
+    is_chosen = np.zeros(len(today.edges) + 1, bool)
+    for backward in (False, True):
+        is_chosen[locate(today.edges, pack_edge(touched, backward))] = True
+    is_chosen[:: len(today.edges) // _SAMPLE] = True
+    is_chosen[np.argpartition(today.weights, -_HEAVIEST)[-_HEAVIEST:]] = True
+    return Volumes(*(each[is_chosen[:-1]] for each in today))
 
 
 def link_changes(today: Volumes, earlier: Iterable[Volumes]) -> LinkChanges:

@@ -17,7 +17,7 @@ from dynacd_stream.detection.change import Change, change_of
 from dynacd_stream.detection.context_odds import ContextOdds, DetailsAt
 from dynacd_stream.detection.feedback import NO_FEEDBACK, Feedback
 from dynacd_stream.detection.incidents import Memory
-from dynacd_stream.detection.link_weights import NO_LINKS, LinkChanges, link_changes
+from dynacd_stream.detection.link_weights import NO_LINKS, LinkChanges, in_focus, link_changes
 from dynacd_stream.detection.new_partners import LastFit, NewPartners, weigh_new_partners
 from dynacd_stream.model.communities import Communities
 from dynacd_stream.settings import Tuning
@@ -46,7 +46,7 @@ class Observation:
         weights: This snapshot's; None if its edges all weigh the same.
         weights_at: Those of any position in the window, or None if they are not known.
         details_at: Likewise, times and context.
-        is_open: More of the snapshot's rows may come.
+        touched: While the snapshot is open, the pairs that its newest rows touch.
     """
 
     now: int
@@ -59,7 +59,12 @@ class Observation:
     tuning: Tuning
     calendar: Calendar
     feedback: Feedback = NO_FEEDBACK
-    is_open: bool = False
+    touched: Ints | None = None
+
+    @property
+    def is_open(self) -> bool:
+        """Whether more of the snapshot's rows may come."""
+        return self.touched is not None
 
     @cached_property
     def activity(self) -> Activity:
@@ -181,7 +186,8 @@ class Observation:
         if self.weights is None:
             return NO_LINKS
         earlier = range(max(self.activity.now - WEIGHED_SNAPSHOTS, 0), self.activity.now)
-        return link_changes(self.weights, filter(None, map(self.weights_at, earlier)))
+        today = self.weights if self.touched is None else in_focus(self.weights, self.touched)
+        return link_changes(today, filter(None, map(self.weights_at, earlier)))
 
     def weight_of(self, nodes: tuple[int, ...]) -> dict[str, float]:
         """The figure "weight", if the feed has weights: of a node's links, or of a group's own."""

@@ -100,13 +100,14 @@ class Engine:
         details: EdgeDetails | None = None,
         *,
         labels: Sequence[str] = (),
-        pairs: Ints = NO_KEYS,
+        pairs: Ints,
         may_alert: bool = True,
     ) -> Step:
-        """Judge what there is of the next snapshot by the last fit, and score these of its pairs.
+        """Judge what there is of the next snapshot by the last fit, and score some of its pairs.
 
-        Its findings are the early ones. Its state is only for explaining them: the snapshot is
-        applied to the same `state` when it closes, so nothing here can change what comes of that.
+        `pairs` are those that the newest rows touch, in ids. The step's findings are the early
+        ones, and its state is only for explaining them: the snapshot is applied to the same `state`
+        when it closes, so nothing here can change what comes of that.
         """
         if state.model is None:
             return self.advance(state, edges, weights, details, labels=labels)
@@ -115,8 +116,8 @@ class Engine:
         self._on_stage("score")
         findings: Sequence[Finding] = ()
         if may_alert and self.tuning.early and state.progress.warmed_up:
-            findings = Judge(self.tuning, labels, self._feedback).early(state, moved)
-        fitted = self._fitter.frozen(moved, state.window, _snapshot_origins(state.window, moved))
+            findings = Judge(self.tuning, labels, self._feedback).early(state, moved, pairs)
+        fitted = self._fitter.carried(moved, state.window, _snapshot_origins(state.window, moved))
         return replace(
             rescore(fitted, self.tuning, Selection(pairs)), state=fitted, findings=findings
         )

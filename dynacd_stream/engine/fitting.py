@@ -69,14 +69,18 @@ class Fitter:
 
     def frozen(self, state: State, before: Window, snapshot_origins: Ints) -> State:
         """Fit the newest snapshot's affinity only, from the pairs that appear in it."""
+        state, history = self.carried(state, before, snapshot_origins), state.window.history
         assert state.model is not None
-        history = state.window.history
-        start = _carried(state, before, snapshot_origins)
-        dropped = before.history.n_snapshots + 1 - history.n_snapshots
+        appearing = history.lookup(history.reduce(History.appearing_last, union))
+        fitted = fit_newest_affinity(appearing, state.model.parameters)
+        return replace(state, model=Model(fitted, state.model.leave_one_out))
+
+    def carried(self, state: State, before: Window, snapshot_origins: Ints) -> State:
+        """No fit at all. The newest snapshot gets the usual affinity, sized to its appearances."""
+        assert state.model is not None
+        dropped = before.history.n_snapshots + 1 - state.window.history.n_snapshots
         model = Model(
-            fit_newest_affinity(
-                history.lookup(history.reduce(History.appearing_last, union)), start
-            ),
+            _carried(state, before, snapshot_origins),
             state.model.leave_one_out.carry_over(locate(before.nodes, state.window.nodes), dropped),
         )
         return replace(state, model=model, progress=replace(state.progress, start="frozen"))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dynacd_stream.core.arrays import locate
+from dynacd_stream.core.arrays import Ints, locate
 from dynacd_stream.detection.activity import Activity
 from dynacd_stream.detection.calendar import Calendar
 from dynacd_stream.detection.feedback import NO_FEEDBACK, Feedback
@@ -46,12 +46,12 @@ class Judge(NamedTuple):
         memory = replace(memory, structure=structure(activity, last_fit) or memory.structure)
         return self._triage(after, activity, last_fit, memory).judge
 
-    def early(self, before: State, after: State) -> list[Finding]:
+    def early(self, before: State, after: State, touched: Ints) -> list[Finding]:
         """`after` has one more snapshot, which is still open. The strongest finding comes first."""
         origins = locate(before.window.nodes, after.window.nodes)
         memory = memory_of(before, self.tuning).carried_over(origins)
         activity, last_fit = Activity(after.window.graph), LastFit(before.scorer, origins)
-        triage = self._triage(after, activity, last_fit, memory, is_open=True)
+        triage = self._triage(after, activity, last_fit, memory, after.window.from_ids(touched))
         found = (each for each in triage.judge(PairAlerts()).findings if _is_certain(each))
         return sorted(found, key=lambda each: -each.score)
 
@@ -94,8 +94,7 @@ class Judge(NamedTuple):
         activity: Activity,
         last_fit: LastFit,
         memory: Memory,
-        *,
-        is_open: bool = False,
+        touched: Ints | None = None,
     ) -> Triage:
         length, position = state.window.history.n_snapshots, activity.now
         now = state.progress.applied + 1 - length + position
@@ -111,7 +110,7 @@ class Judge(NamedTuple):
             tuning=self.tuning,
             calendar=Calendar.of(labels, position + 1, now),
             feedback=self.feedback.numbered(state.window.nodes),
-            is_open=is_open,
+            touched=touched,
         )
         return Triage(seen)
 

@@ -1,6 +1,7 @@
 """Changes to a network's snapshots, decided in memory before anything is fitted or written."""
 
 from datetime import UTC, datetime
+from functools import lru_cache
 from typing import Literal
 
 from dynacd_stream.core.arrays import Ints, among, locate
@@ -52,6 +53,8 @@ class Draft:
         self.renumbered: dict[int, Ints] = {}
         self._to_alert_on: set[int] = set()
         self.now = datetime.now(UTC)
+        # An open period's edges are asked for many times, as they were and as they are.
+        self._decode_edges = lru_cache(2)(codec.decode_edges)
 
     @property
     def newly_held(self) -> list[Entry]:
@@ -147,10 +150,11 @@ class Draft:
         return "retracted", self._put(entry._replace(state="retracted", is_open=False))
 
     def edges(self, entry: Entry) -> Ints:
-        return codec.decode_edges(self._content(entry).edges)
+        return self._decode_edges(self._content(entry).edges)
 
     def weights(self, entry: Entry) -> Weights:
-        return codec.decode_weights(self._content(entry))
+        content = self._content(entry)
+        return codec.decode_weights(content, self._decode_edges)
 
     def details(self, entry: Entry) -> EdgeDetails | None:
         if entry.id in self.new_details or entry.details_digest is None:
@@ -160,7 +164,7 @@ class Draft:
 
     def stored_edges(self, entry: Entry) -> Ints:
         """Its edges as they were before this draft."""
-        edges = codec.decode_edges(self._stored_content(entry).edges)
+        edges = self._decode_edges(self._stored_content(entry).edges)
         if (numbers := self.renumbered.get(entry.id)) is None:
             return edges
         return weigh_rows(numbers, *edge_ends(edges), None, bool(self.directed)).edges
@@ -168,7 +172,10 @@ class Draft:
     def changed_edges(self, entry: Entry) -> Ints:
         """Those that this draft adds to a stored snapshot, or gives another weight."""
         edges, weights, stored = self.edges(entry), self.weights(entry), self._stored_content(entry)
-        old_edges, old_weights = codec.decode_edges(stored.edges), codec.decode_weights(stored)
+        old_edges, old_weights = (
+            self.stored_edges(entry),
+            codec.decode_weights(stored, self._decode_edges),
+        )
         places = locate(old_edges, edges)
         is_changed = places < 0
         if weights is not None and old_weights is not None:

@@ -1,6 +1,5 @@
 """Alerts, with their ids and their reasons, from one move of the engine."""
 
-import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -56,9 +55,24 @@ class Raising:
             earlier = alerts.raised_early(connection, draft.base.network, self._move.label)
         labels = [entry.label for entry in self._move.entries]
         places = self._tuning.places(Calendar.of(labels, len(labels), len(labels)).period)
-        room = max(math.ceil(places), len(findings)) - len(earlier)
-        fresh = [f for f in findings if not any(self._repeats(f.incident, a) for a in earlier)]
-        return list(self._of_incidents(fresh[: max(room, 0)]))
+        placed, found = {(alert.source, alert.target) for alert in earlier}, []
+        for alert, pair in self._of_incidents(
+            [f for f in findings if not any(self._repeats(f.incident, a) for a in earlier)]
+        ):
+            if len(placed) < max(places, len(findings)):
+                placed.add((alert.source, alert.target))
+            if (alert.source, alert.target) in placed:
+                found.append((alert, pair))
+        return found
+
+    def absorbing(self, label: str, node: str | None) -> str | None:
+        """The id of the alert that an early one about this node has become part of, if any."""
+        for alert, _ in self.alerts:
+            is_group = alert.signal is not None and SIGNALS[alert.signal].subject == "group"
+            is_about = node in (alert.source, *(alert.partners if is_group else ()))
+            if is_about and alert.signal and alert.snapshot == label and alert.state == "firing":
+                return alert.id
+        return None
 
     def _repeats(self, incident: Incident, alert: Alert) -> bool:
         """A group that grows may get another leading member, and with that another id.

@@ -101,7 +101,7 @@ class Recording:
                 )
                 if not move.provisional:
                     waiting.discard(move.entries[-1].label)
-                    self._resolve_incidents(connection, raising.going_on, waiting)
+                    self._resolve_incidents(connection, raising, waiting)
             if replay.recounted and replay.state.model is None:
                 self._resolve_all(connection)
             firing = alerts.unresolved(connection, network, "feed")
@@ -148,14 +148,15 @@ class Recording:
         alerts.rearm(connection, self._network, step.rearmed.tolist())
 
     def _resolve_incidents(
-        self, connection: sa.Connection, going_on: set[str], waiting: set[str]
+        self, connection: sa.Connection, raising: Raising, waiting: set[str]
     ) -> None:
-        firing = alerts.unresolved(connection, self._network, *SIGNAL_KINDS)
-        over = [
-            each.seq
-            for each in firing
-            if (each.snapshot not in waiting if each.unconfirmed else each.id not in going_on)
-        ]
+        over = []
+        for each in alerts.unresolved(connection, self._network, *SIGNAL_KINDS):
+            if each.unconfirmed and each.snapshot not in waiting:
+                alerts.withdraw(connection, each.seq, raising.absorbing(each.snapshot, each.source))
+                over.append(each.seq)
+            elif not each.unconfirmed and each.id not in raising.going_on:
+                over.append(each.seq)
         if over:
             self._resolve(connection, over)
 

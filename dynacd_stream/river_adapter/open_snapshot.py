@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dynacd_stream.core.arrays import Ints
+from dynacd_stream.core.keys import linked_pairs
 from dynacd_stream.core.weights import Weights, compact, weigh_rows
 from dynacd_stream.engine.direction import settle_direction
 from dynacd_stream.engine.engine import Engine
@@ -72,7 +73,9 @@ class OpenSnapshot:
         if not (self.past and self.edges.weights):
             return []
         own = self._numbered(label)
-        step = Engine(self.tuning).judge_open(own.state, own.edges, own.weights, labels=own.labels)
+        step = Engine(self.tuning).judge_open(
+            own.state, own.edges, own.weights, labels=own.labels, pairs=linked_pairs(own.edges)
+        )
         return list(own.after(step).notices)
 
     def _numbered(self, label: str) -> _Numbered:

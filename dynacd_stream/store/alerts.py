@@ -19,7 +19,6 @@ Progress = Literal["pending", "done", "real", "false"]
 
 _MEMBERS_COMPARED = 30
 _KEPT_FROM_EARLY = {"id", "state", "raised_at", "verdict", "early"}
-_WITHDRAWN = " This early alert was withdrawn, as its whole snapshot did not bear it out."
 IS_PENDING = alerts.c.state.in_(PENDING_STATES)
 
 
@@ -208,6 +207,17 @@ def _confirm(connection: sa.Connection, alert: Alert) -> None:
     )
 
 
+def withdraw(connection: sa.Connection, seq: int, absorbed_by: str | None) -> None:
+    """Say why an early alert is about to be resolved."""
+    why = (
+        f"it is now part of alert {absorbed_by}"
+        if absorbed_by
+        else "its snapshot did not bear it out"
+    )
+    reason = alerts.c.reason + f" This early alert was withdrawn, as {why}."
+    connection.execute(sa.update(alerts).where(alerts.c.seq == seq).values(reason=reason))
+
+
 def raised_early(connection: sa.Connection, network: Network, label: str) -> list[Alert]:
     query = select(network).where(alerts.c.snapshot == label, alerts.c.early)
     return list(map(Alert._make, connection.execute(query)))
@@ -233,6 +243,7 @@ class Unresolved(NamedTuple):
     id: str
     pair: int | None
     snapshot: str
+    source: str | None
     unconfirmed: bool
 
 
@@ -246,10 +257,9 @@ def unresolved(connection: sa.Connection, network: Network, *kinds: str) -> list
 def resolve(connection: sa.Connection, seqs: Sequence[int], now: datetime) -> None:
     """What an operator did with an alert stays its state."""
     state = sa.case((alerts.c.state == "firing", "resolved"), else_=alerts.c.state)
-    reason = sa.case((alerts.c.unconfirmed, alerts.c.reason + _WITHDRAWN), else_=alerts.c.reason)
     for batch in batches(seqs):
         chosen = sa.update(alerts).where(alerts.c.seq.in_(batch))
-        connection.execute(chosen.values(resolved_at=now, state=state, reason=reason))
+        connection.execute(chosen.values(resolved_at=now, state=state))
 
 
 def acknowledge(

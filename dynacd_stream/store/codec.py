@@ -2,7 +2,7 @@
 
 import hashlib
 import io
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -32,12 +32,12 @@ def encode_weights(weights: Volumes | float) -> bytes:
     return _deflated(_numbers(weights))
 
 
-def decode_weights(content: Content) -> Weights:
+def decode_weights(content: Content, edges_of: Callable[[bytes], Ints] = decode_edges) -> Weights:
     if content.weights is None:
         return None
     if len(weights := _inflated(content.weights, "<f8")) == 1:
         return float(weights[0])
-    if len(keys := decode_edges(content.edges)) != len(weights):
+    if len(keys := edges_of(content.edges)) != len(weights):
         raise StoreError("a stored snapshot's weights do not match its edges: restore a backup")
     return Volumes(keys, weights)
 

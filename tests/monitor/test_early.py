@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from dynacd_stream import Monitor, Snapshot
+from dynacd_stream.detection import link_weights
 from dynacd_stream.engine import fitting
 from dynacd_stream.store.schema import deliveries
 from tests.monitor.contents import contents
@@ -155,6 +156,30 @@ def test_a_growing_group_is_raised_once(sqlite_url):
         [alert] = raised(monitor, routine(TODAY) + block(members))
         assert alert.source == "b7"
         assert raised(monitor, [("a3", each, 100) for each in members]) == []
+        [final] = [a for a in monitor.accept(day(TODAY)).alerts if a.signal]
+        [early] = [a for a in monitor.alerts(kind="node") if a.early]
+        assert (final.source, early.state) == ("a3", "resolved")
+        assert early.reason.endswith(f"it is now part of alert {final.id}.")
+
+
+def test_with_times_a_growing_group_keeps_its_id(sqlite_url):
+    members = ["b7", "c11", "d15", "e19", "f23"]
+    parts = [routine(TODAY) + block(members), [("a3", each, 100) for each in members]]
+    with watching(sqlite_url) as monitor:
+        for hour, rows in enumerate(parts):
+            seconds = 1_709_942_400 + 3600 * hour + np.arange(len(rows))
+            monitor.ingest(replace(log(TODAY, rows), seconds=seconds))
+        monitor.accept(day(TODAY))
+        [alert] = monitor.alerts(kind="node", snapshot=day(TODAY))
+        assert (alert.early, alert.state, len(alert.partners)) == (True, "firing", 5)
+
+
+def test_a_burst_is_found_among_many_edges_that_came_earlier(sqlite_url, monkeypatch):
+    monkeypatch.setattr(link_weights, "_SAMPLE", 50)
+    monkeypatch.setattr(link_weights, "_HEAVIEST", 1)
+    with watching(sqlite_url) as monitor:
+        assert len(raised(monitor, routine(TODAY) + BURST)) == 1
+        assert [alert.source for alert in raised(monitor, [("e9", "e8", 1e5)])] == ["e9"]
 
 
 def test_ever_stronger_scans_raise_no_more_than_the_close_would(sqlite_url, tmp_path):

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dynacd_stream.core.arrays import Floats, Ints, among
-from dynacd_stream.core.keys import pair_keys
+from dynacd_stream.core.keys import each_edge_key, edge_ends, pair_keys
 from dynacd_stream.core.wording import Wording, about
 from dynacd_stream.detection.incidents import Details, Finding, Incident
 from dynacd_stream.detection.signals.base import Candidate, NodeDetector
@@ -70,8 +70,17 @@ class Groups(NodeDetector):
             group = Group(
                 evidence, list(zip(node[own].tolist(), partner[own].tolist(), strict=True))
             )
-            found[_in_order(group.links)] = group
+            found[_in_order(group.links, self._first_to_link(group.links))] = group
         return found
+
+    def _first_to_link(self, links: list[tuple[int, int]]) -> int | None:
+        """The source of the earliest link, if there are times. It stays as the group grows."""
+        details = self.seen.details_at(self.activity.now)
+        if details is None or _shape(links) == "path":
+            return None
+        edges = each_edge_key(*np.array(links).T, self.activity.history.directed)
+        timed = details.totals_of(np.sort(edges)).drop_nulls("first").sort("first", "edge")
+        return edge_ends(timed["edge"].to_numpy())[0].item(0) if len(timed) else None
 
     def measure(self) -> Floats:
         """A group's leading member carries its evidence."""
@@ -125,11 +134,12 @@ def _shape(links: list[tuple[int, int]]) -> str:
     return "ring" if is_complete or max(degrees.values()) == 2 else "block"
 
 
-def _in_order(links: list[tuple[int, int]]) -> tuple[int, ...]:
-    """The members, as a walk meets them: from a path's start, or else from the busiest one."""
+def _in_order(links: list[tuple[int, int]], first: int | None) -> tuple[int, ...]:
+    """The members, as a walk meets them: from `first`, a path's start, or else the busiest one."""
     degrees, targets = Counter(n for link in links for n in link), {b for _, b in links}
     sign = 1 if _shape(links) == "path" else -1
     members = [min(degrees, key=lambda node: (sign * degrees[node], node in targets, node))]
+    members = members if first is None else [first]
     for member in members:
         members += sorted({n for link in links if member in link for n in link} - set(members))
     return tuple(members)
