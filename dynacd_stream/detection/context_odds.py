@@ -73,7 +73,7 @@ class ContextOdds(NamedTuple):
         )
 
     def novelty(self, edge: int) -> Novelty | None:
-        place = locate(self.edges, np.array([edge])).item()
+        place = locate(self.edges, np.array([edge])).item() if len(self.edges) else -1
         if place < 0 or self.oddest is None or self.odds[place] <= 0:
             return None
         row = self.oddest.row(place, named=True)

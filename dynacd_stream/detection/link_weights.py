@@ -65,7 +65,7 @@ def in_focus(today: Volumes, touched: Ints) -> Volumes:
         is_chosen[locate(today.edges, pack_edge(touched, backward))] = True
     is_chosen[:: len(today.edges) // _SAMPLE] = True
     is_chosen[np.argpartition(today.weights, -_HEAVIEST)[-_HEAVIEST:]] = True
-    return Volumes(*(each[is_chosen[:-1]] for each in today))
+    return Volumes(today.edges[is_chosen[:-1]], today.weights[is_chosen[:-1]])
 
 
 def link_changes(today: Volumes, earlier: Iterable[Volumes]) -> LinkChanges:

@@ -142,7 +142,7 @@ class NextPartners:
             base + max(excess - rarity, 0) * unit for base, unit, rarity in self._tails
         )
         growth = np.append(np.full(len(self._habit) - 1, known), newcomer)
-        return np.maximum(np.exp(growth) * (np.array(self._habit) + 1) - 1, 2)
+        return np.asarray(np.exp(growth) * (np.array(self._habit) + 1) - 1).clip(2)
 
     def evidence(self, node: int, new: int, choices: float) -> float:
         ordinary, unit, rarity = self._tails[node < 0]

@@ -9,6 +9,8 @@ from dynacd_stream.core.keys import each_edge_key, edge_ends
 from dynacd_stream.detection.activity import RECENT
 from dynacd_stream.detection.hops import NO_TIME, Hop
 from dynacd_stream.detection.observation import Observation
+from dynacd_stream.model.native import keys
+from dynacd_stream.model.native.compiler import kernel
 
 # The log-odds of a first-time link with a newcomer, of whom nothing is known.
 _OF_A_NEWCOMERS_LINK = 0.6
@@ -65,12 +67,9 @@ def _by_weight(seen: Observation, first: Ints) -> tuple[Ints, Floats]:
         return NO_KEYS, np.empty(0)
     directed, now, old = seen.activity.history.directed, seen.activity.now, seen.link_changes
     senders = np.array(edge_ends(first))[: 1 if directed else 2]
-    heaviest, is_wanted = np.zeros(len(seen.warming_up)), np.zeros(len(seen.warming_up), bool)
-    is_wanted[senders] = True
+    heaviest = np.zeros(len(seen.warming_up))
     for past in filter(None, map(seen.weights_at, range(max(now - RECENT, 0), now))):
-        for ends in edge_ends(past.edges)[: len(senders)]:
-            rows = np.flatnonzero(is_wanted[ends])
-            np.maximum.at(heaviest, ends[rows], past.weights[rows])
+        _raise_to_heaviest_sent(past.edges, past.weights, directed, heaviest)
     edges, most = np.append(first, old.edges), np.append(heaviest[senders].max(axis=0), old.most)
     weights = np.append(seen.weights.weights[locate(seen.weights.edges, first)], old.weight)
     # With a typical weight added, a rise from next to nothing to little does not count.
@@ -78,6 +77,16 @@ def _by_weight(seen: Observation, first: Ints) -> tuple[Ints, Floats]:
     rows = np.flatnonzero((weights > usual) & (most > 0))
     gains = _STEEPNESS * np.log(weights[rows] / usual[rows])
     return edges[rows], gains.clip(max=_MOST_FOR_A_WEIGHT)
+
+
+@kernel
+def _raise_to_heaviest_sent(edges: Ints, weights: Floats, directed: bool, heaviest: Floats) -> None:
+    for n in range(len(edges)):
+        low, high = keys.pair_ends(keys.pair_of(edges[n]))
+        sender = high if keys.backward_bit(edges[n]) else low
+        heaviest[sender] = max(heaviest[sender], weights[n])
+        if not directed:
+            heaviest[high] = max(heaviest[high], weights[n])
 
 
 def _roaming(seen: Observation) -> Floats:

@@ -183,7 +183,8 @@ def test_a_burst_is_found_among_many_edges_that_came_earlier(sqlite_url, monkeyp
 
 
 def test_ever_stronger_scans_raise_no_more_than_the_close_would(sqlite_url, tmp_path):
-    scans = [scan(f"{'abcdef'[n % 6]}{n}", 30 + 4 * n) for n in range(12)]
+    victims = iter(random.Random(0).sample(NODES[30:], 150))
+    scans = [[(f"a{3 * n}", next(victims), 1) for _ in range(15 + n)] for n in range(8)]
     with (
         watching(sqlite_url, budget=0.2) as monitor,
         watching(f"sqlite:///{tmp_path}/whole.db", budget=0.2) as whole,

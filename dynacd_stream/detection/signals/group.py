@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dynacd_stream.core.arrays import Floats, Ints, among
-from dynacd_stream.core.keys import each_edge_key, edge_ends, pair_keys
+from dynacd_stream.core.keys import each_edge_key, pair_keys
 from dynacd_stream.core.wording import Wording, about
 from dynacd_stream.detection.incidents import Details, Finding, Incident
 from dynacd_stream.detection.signals.base import Candidate, NodeDetector
@@ -62,7 +62,7 @@ class Groups(NodeDetector):
         node, partner = links.node[odd], links.partner[odd]
         lists = OddLinks(np.searchsorted(node, np.arange(len(new) + 1)), partner, odds[odd])
         branching = np.log(new[new > 0].sum() / size)
-        found = {}
+        found = []
         for evidence, members in find_groups(lists, node, branching, size, self.floor):
             own = np.concatenate([np.arange(*lists.offsets[n : n + 2]) for n in members])
             own = own[np.isin(partner[own], members)]
@@ -70,17 +70,19 @@ class Groups(NodeDetector):
             group = Group(
                 evidence, list(zip(node[own].tolist(), partner[own].tolist(), strict=True))
             )
-            found[_in_order(group.links, self._first_to_link(group.links))] = group
-        return found
+            found.append(group)
+        times = self._first_times([link for each in found for link in each.links])
+        return {_in_order(each.links, times): each for each in found}
 
-    def _first_to_link(self, links: list[tuple[int, int]]) -> int | None:
-        """The source of the earliest link, if there are times. It stays as the group grows."""
+    def _first_times(self, links: list[tuple[int, int]]) -> dict[tuple[int, int], int]:
+        """Of those that have one."""
         details = self.seen.details_at(self.activity.now)
-        if details is None or _shape(links) == "path":
-            return None
-        edges = each_edge_key(*np.array(links).T, self.activity.history.directed)
-        timed = details.totals_of(np.sort(edges)).drop_nulls("first").sort("first", "edge")
-        return edge_ends(timed["edge"].to_numpy())[0].item(0) if len(timed) else None
+        if details is None or not links:
+            return {}
+        sources, targets = np.array(links).T
+        edges = each_edge_key(sources, targets, self.activity.history.directed)
+        times = dict(details.totals_of(edges).select("edge", "first").drop_nulls().iter_rows())
+        return {link: times[e] for link, e in zip(links, edges.tolist(), strict=True) if e in times}
 
     def measure(self) -> Floats:
         """A group's leading member carries its evidence."""
@@ -134,12 +136,16 @@ def _shape(links: list[tuple[int, int]]) -> str:
     return "ring" if is_complete or max(degrees.values()) == 2 else "block"
 
 
-def _in_order(links: list[tuple[int, int]], first: int | None) -> tuple[int, ...]:
-    """The members, as a walk meets them: from `first`, a path's start, or else the busiest one."""
+def _in_order(links: list[tuple[int, int]], times: dict[tuple[int, int], int]) -> tuple[int, ...]:
+    """The members, as a walk meets them: from a path's start, or else from the busiest one.
+
+    With times, it starts from the first to link. So the alert keeps its id as the group grows.
+    """
     degrees, targets = Counter(n for link in links for n in link), {b for _, b in links}
     sign = 1 if _shape(links) == "path" else -1
     members = [min(degrees, key=lambda node: (sign * degrees[node], node in targets, node))]
-    members = members if first is None else [first]
+    if sign < 0 and (timed := [(times[link], link) for link in links if link in times]):
+        members = [min(timed)[1][0]]
     for member in members:
         members += sorted({n for link in links if member in link for n in link} - set(members))
     return tuple(members)
