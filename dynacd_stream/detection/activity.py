@@ -138,6 +138,15 @@ class Activity:
         )
         return links
 
+    def sending(self) -> Mask:
+        """The nodes that are the source of an edge in the newest snapshot."""
+        if not self.history.directed:
+            return self.active
+        found = np.zeros(len(self.active), bool)
+        for way, ends in zip((_FORWARD, _BACKWARD), pair_ends(self.lately), strict=True):
+            found[ends[self._marks & way > 0]] = True
+        return found
+
     def partners_of(self, node: int) -> Ints:
         """Those in the newest snapshot; for a silent node, those that it had lately."""
         return _others(node, self.linked if self.active[node] else self.lately)

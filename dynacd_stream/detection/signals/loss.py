@@ -36,7 +36,11 @@ class Losses(NodeDetector):
 
     @cached_property
     def codes(self) -> Ints:
-        return np.where(self.activity.active, SIGNALS["drop"].code, SIGNALS["silence"].code)
+        """A desk that is switched off is silent, even if a colleague tries to reach it."""
+        is_on = self.activity.active
+        if (is_on & (self.evidence >= self.floor)).any():
+            is_on = is_on & (self.activity.sending() | (self.seen.roles % 2 == 1))
+        return np.where(is_on, SIGNALS["drop"].code, SIGNALS["silence"].code)
 
     def extent(self, candidate: Candidate) -> float:
         now, usual, *_ = (each.item(candidate.nodes[0]) for each in self.seen.partner_change)
