@@ -36,12 +36,12 @@ class SignalRow(NamedTuple):
 _IN = "dynacd_stream.detection.signals."
 # Where several signals fit one node, the first names its alert.
 SIGNALS = {
+    "chain": SignalRow(23, "group", "hops", _IN + "chain:Chains"),
     "influx": SignalRow(18, "network", "new partners", _IN + "turnover:Turnover"),
     "outage": SignalRow(19, "network", "partners", _IN + "turnover:Turnover", rises=False),
     "spike": SignalRow(20, "network", "weight", _IN + "traffic:Traffic"),
     "slump": SignalRow(21, "network", "weight", _IN + "traffic:Traffic", rises=False),
     "mixing": SignalRow(22, "network", "new partners", _IN + "mixing:Mixing"),
-    "chain": SignalRow(23, "group", "hops", _IN + "chain:Chains"),
     "takeover": SignalRow(4, "node", "new partners", _IN + "takeover:Takeovers"),
     "swap": SignalRow(13, "node", "new partners", _IN + "loss:Swaps"),
     "ring": SignalRow(5, "group", "new partners", _IN + "group:Groups"),

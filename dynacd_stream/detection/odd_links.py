@@ -110,7 +110,8 @@ def as_hops(seen: Observation, links: OddLinks) -> list[Hop]:
     for weight, a, b, edge, odds, is_first, is_heavy in zip(weights, *columns, strict=True):
         novelty, (first, last) = seen.context.novelty(edge), times.get(edge, (NO_TIME, NO_TIME))
         time = first if is_first else (novelty.first or first) if novelty else last
-        remarks = [FIRST_TIME] * is_first + ["far heavier than usual"] * is_heavy
+        heavier = "far heavier than " + ("its source's others" if is_first else "before")
+        remarks = [FIRST_TIME] * is_first + [heavier] * is_heavy
         note = "; ".join([*remarks, str(novelty)] if novelty else remarks)
         value = (novelty.column, novelty.value) if novelty else ()
         hops.append(Hop(a, b, seen.now, time, round(odds, 4), note, weight, value=value))

@@ -138,10 +138,11 @@ class Chains(Detector):
         if incident.began < self.seen.now:
             return False
         nodes, row = candidate.nodes, SIGNALS[candidate.signal]
-        if row.subject == "network" or not row.rises or set(nodes).isdisjoint(incident.nodes):
+        if not row.rises or set(nodes).isdisjoint(incident.nodes):
             return False
-        if len(nodes) == 1 and row.measure == "weight":
-            return True
+        if row.measure == "weight" and row.subject != "link":
+            # The network's leading node is the one that accounts for most of its change.
+            return nodes[0] in incident.nodes
         if len(nodes) == 1:
             nodes = (*nodes, *self.by_signal[candidate.signal].details(candidate).partners.tolist())
         inside = len(set(nodes).intersection(incident.nodes))

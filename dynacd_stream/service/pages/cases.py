@@ -26,6 +26,7 @@ class Case(NamedTuple):
     inside: list[Alert]
     n_inside: int
     earlier: Sequence["Case"] = ()
+    grown_into: Alert | None = None
 
 
 @dataclass(frozen=True)
@@ -80,7 +81,16 @@ class Casebook:
     def in_full(self, case: Case) -> Case:
         """With the earlier alerts on its nodes, for the page that is about it."""
         found = alerts.earlier_on_same_nodes(self.connection, self.network, case.alert, _EARLIER)
-        return case._replace(earlier=self.cases(found))
+        return case._replace(earlier=self.cases(found), grown_into=self._grown_into(case.alert))
+
+    def _grown_into(self, alert: Alert) -> Alert | None:
+        """The newest chain that has this alert's links, and more."""
+        if not (own := {link[:3] for link in alert.links}):
+            return None
+        which = alerts.Filter(node=alert.source, signal="chain")
+        chains = list(alerts.listing(self.connection, self.network, which, _EARLIER))
+        longer = (c for c in chains if own < {link[:3] for link in c.links})
+        return next((each for each in longer if each.id != alert.parent), None)
 
     def next_to_review(self, after: Case | None) -> Alert | None:
         return alerts.next_in_queue(self.connection, self.network, after.alert.id if after else "")

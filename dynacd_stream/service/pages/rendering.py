@@ -15,6 +15,7 @@ from dynacd_stream import __version__
 from dynacd_stream.core.alert import Alert
 from dynacd_stream.core.signals import signals_about
 from dynacd_stream.core.text import clip, counted, printable
+from dynacd_stream.core.wording import abridged
 from dynacd_stream.explanation.links import MOST_LINKS
 from dynacd_stream.service.pages.story import story
 
@@ -40,14 +41,15 @@ def prose(reason: str) -> str:
 def gist(alert: Alert) -> str:
     """For a line that begins with the alert's nodes: its reason, less their first mention."""
     if alert.source is None and alert.kind != "feed":
-        return f"· {prose(alert.reason)[:_LONGEST_GIST]}"
+        return re.sub(r"^· The network (?=[a-z])", "", f"· {prose(alert.reason)[:_LONGEST_GIST]}")
     ends = [rf"(node )?{re.escape(end)}( \(.*?\))?" for end in (alert.source, alert.target) if end]
-    opening = rf"(The link (from|between) )?{' (and|to) '.join(ends)} (?=[a-z])"
-    match = None if alert.signal in signals_about("group") else re.match(opening, alert.reason)
+    opening = rf"(The link (from|between) )?{' (and|to) '.join(ends)} (?=[a-z→])"
+    is_a_list = alert.signal in signals_about("group") and alert.measure != "hops"
+    match = None if is_a_list else re.match(opening, alert.reason)
     rest = prose(alert.reason[match.end() :] if match else f"· {alert.reason}")[:_LONGEST_GIST]
     # A node's first sentence has its figures, while a pair's may have nothing but the date.
     if alert.kind == "node":
-        return re.split(r"(?<=\.) (?=I[ts]|The|All|None)", rest)[0]
+        return re.split(r"(?<=\.) (?=I[ts]|The|All|None|Hop|That)", rest)[0]
     return re.sub(r"^linked for the first time in .*?\. ", "are newly linked. ", rest)
 
 
@@ -105,6 +107,7 @@ def _environment() -> Environment:
         prose=prose,
         gist=gist,
         short=short,
+        abridged=abridged,
         figure=figure,
         chance=chance,
         counted=counted,

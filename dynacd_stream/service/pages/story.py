@@ -43,7 +43,10 @@ def story(links: Sequence[Link]) -> Story:
     span = (min(times), max(times)) if times else None
     steps = [Step(n, link, *_bar(link, span)) for n, link in enumerate(links, 1)]
     nodes = list(dict.fromkeys(end for link in links for end in (link.source, link.target)))
-    rows = {name: row for row, name in enumerate(nodes[:_MOST_NODES_DRAWN])}
+    # The victims of a scan must not crowd out the nodes from which the story goes on.
+    leading = {link.source for link in links} | {link.target for link in links[-1:]}
+    drawn = set(sorted(nodes, key=lambda name: name not in leading)[:_MOST_NODES_DRAWN])
+    rows = {name: row for row, name in enumerate(name for name in nodes if name in drawn)}
     arcs = [
         Arc(number, rows[link.source], rows[link.target])
         for number, link, *_ in steps

@@ -3,6 +3,7 @@ from urllib.parse import urlencode
 
 import pytest
 
+from benchmarks import office
 from dynacd_stream import Monitor
 from dynacd_stream.core.text import clip
 from dynacd_stream.evaluation import demo
@@ -141,3 +142,42 @@ def test_from_a_hooks_link_to_a_verdict_on_the_demos_scan(phone, dynacd, tmp_pat
     with Monitor(db) as monitor:
         assert [alert.id for alert in monitor.alerts(review="real")] == [message["id"]]
         assert len(monitor.alerts(review="false")) == 1
+
+
+def test_from_a_hooks_link_to_the_ports_of_an_intrusion(phone, dynacd, tmp_path):
+    *first_hops, last_hop = office.INTRUSION
+    hops = [*first_hops, last_hop._replace(hour=last_hop.hour + 4, user=SCRIPT)]
+    office.write(tmp_path, hops)
+    sent = tmp_path / "sent.jsonl"
+    settings = {"PERIOD": "1d", "WEIGHT": "bytes", "CONTEXT": "dst_port,user"}
+    settings |= {"NODE_LABELS": str(tmp_path / "hosts.csv")}
+    settings |= {"HOOKS__H__KIND": "file", "HOOKS__H__PATH": str(sent)}
+    environment = {f"DYNACD_{name}": value for name, value in settings.items()}
+    arguments = "run", "--inbox", tmp_path / "logs", "--listen", "0"
+    dynacd("--db", tmp_path / "store.db", *arguments, env=environment)
+
+    def both_messages():
+        lines = sent.read_text().split("\n")[:-1] if sent.exists() else []
+        chains = [each for each in map(json.loads, lines) if each["signal"] == "chain"]
+        return chains if len(chains) > 1 else None
+
+    first, grown = sorted(wait_for(both_messages), key=lambda each: each["snapshot"])
+    phone.goto(first["url"])
+    assert phone.locator(".steps > li").count() == 2
+    phone.locator("#grown a").click()
+    assert grown["id"] in phone.locator(".focus").inner_text()
+    assert phone.locator(".route li .label").all_inner_texts() == [
+        "design-pc3, design",
+        "legal-pc8, legal",
+        "research-web, research",
+        "payroll-db, payroll",
+    ]
+    for number, (step, hop) in enumerate(
+        zip(phone.locator(".steps > li").all(), hops, strict=True)
+    ):
+        assert step.locator(".chips dd").all_inner_texts() == [str(hop.port), hop.user]
+        assert grown["links"][number]["first"][11:19] in step.inner_text()
+        badge, ends = (step.locator(part).bounding_box() for part in (".number", ".ends"))
+        assert badge["x"] + badge["width"] <= ends["x"]
+    assert "G" in phone.locator(".steps p.muted b").last.inner_text()
+    assert_sound(phone)

@@ -4,12 +4,14 @@ import numpy as np
 import pytest
 
 from dynacd_stream import DynACD
+from dynacd_stream.core.link import Link
 from dynacd_stream.core.text import clip
 from dynacd_stream.service.pages import charts
 from dynacd_stream.service.pages.communities import communities_view
 from dynacd_stream.service.pages.pair import pair_view
 from dynacd_stream.service.pages.rendering import chance, prose
 from dynacd_stream.service.pages.report import fit_report
+from dynacd_stream.service.pages.story import story
 
 
 def fitted(snapshots, k, **settings):
@@ -72,3 +74,9 @@ def test_an_undirected_pair_has_one_lane_and_a_full_affinity_its_own_map():
     page = fit_report(network, "fit")
     assert "Between communities" in page
     assert "→" not in page
+
+
+def test_a_scan_in_the_middle_of_a_chain_leaves_room_for_its_end():
+    ends = [("a", "b"), *(("b", f"victim{n}") for n in range(40)), ("b", "c"), ("c", "d")]
+    drawn = story([Link(source, target, "1") for source, target in ends]).nodes
+    assert (drawn[:2], drawn[-2:], len(drawn)) == (["a", "b"], ["c", "d"], 16)
