@@ -86,6 +86,7 @@ def headline(message: Message) -> str:
             figure = message[kind if kind in PAIR_KINDS else "score"]
             about += "" if figure is None else f" {figure:.2f}"
     state = "" if message["state"] == "firing" else f" ({message['state']})"
+    state = state or " (early)" * bool(message.get("early"))
     if update := message.get("update"):
         state = " (resolved)" if update == "resolved" else f" (marked {message['verdict']})"
     return printable(f"dynacd {message['network']}: {about}{state}")

@@ -95,7 +95,7 @@ def create_the_views() -> None:
         SELECT n.name AS network, a.snapshot,
             coalesce(s.dated_at, s.received_at, a.raised_at) AS time,
             a.id, a.kind, a.signal, a.source, a.target, a.partners,
-            a.score, a.q, a.misfit, a.weight, a.priority, a.state, a.parent, a.reason,
+            a.score, a.q, a.misfit, a.weight, a.priority, a.state, a.parent, a.reason, a.early,
             a.source_labels, a.target_labels, a.links, a.raised_at, a.resolved_at, a.verdict,
             r.author AS verdict_by, r.made_at AS verdict_at, r.comment AS verdict_comment
         FROM alerts a JOIN networks n ON n.id = a.network_id
