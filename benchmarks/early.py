@@ -88,11 +88,11 @@ def is_about(alert, shape, rows):
 def follow(source, arguments):
     """The delays in minutes by shape, with None for a miss; and the early alerts at the end."""
     rng, delays, step = random.Random(arguments.seed), defaultdict(list), 60 * arguments.minutes
-    days = list(days_of(source, rng))[: arguments.after + arguments.days]
+    days = list(days_of(source, rng))
     whole = min(arguments.after, len(days) // 2)
     with tempfile.TemporaryDirectory() as folder, Monitor(f"sqlite:///{folder}/db") as monitor:
         monitor.ingest([log_of(*day, partial=False) for day in days[:whole]])
-        for n, (label, start, rows) in enumerate(days[whole:], whole):
+        for n, (label, start, rows) in enumerate(days[whole : whole + arguments.days], whole):
             earlier = [day[2] for day in days[max(n - 7, 0) : n]]
             shapes = ["scan", ("block", "burst")[n % 2]]
             incidents = {shape: planted(shape, start, earlier, rng) for shape in shapes}
@@ -124,7 +124,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sources", nargs="+", type=Path, metavar="SOURCE")
     parser.add_argument("--after", type=int, default=30, help="whole days first; half at most")
-    parser.add_argument("--days", type=int, default=14, help="days that arrive in short logs")
+    parser.add_argument("--days", type=int, default=10, help="days that arrive in short logs")
     parser.add_argument("--minutes", type=int, default=5, help="the length of each log")
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
