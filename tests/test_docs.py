@@ -84,6 +84,21 @@ def test_the_walk_through_runs(tmp_path):
     assert (tmp_path / "report.html").exists()
 
 
+@pytest.mark.slow
+def test_the_investigation_runs(tmp_path):
+    page = ROOT / "docs" / "investigating.md"
+    (tmp_path / "benchmarks").symlink_to(ROOT / "benchmarks")
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    command = ["bash", "-ec", "".join(blocks(page, "sh"))]
+    run = subprocess.run(
+        command, cwd=tmp_path, env=os.environ | {"PATH": path}, capture_output=True, text=True
+    )
+    assert run.returncode == 0, run.stderr
+    quoted = re.findall(r"^    (.+)", page.read_text(), re.MULTILINE)
+    assert quoted
+    assert " ".join(quoted) in run.stdout
+
+
 @pytest.mark.parametrize("page", pages_with("toml"))
 def test_example_settings_load(page, tmp_path):
     for block in blocks(page, "toml"):

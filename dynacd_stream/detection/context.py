@@ -9,8 +9,8 @@ links: a new visitor brings a new user name as a matter of course, but seldom a 
 import numpy as np
 import polars as pl
 
-from dynacd_stream.core.arrays import Ints
-from dynacd_stream.core.keys import edge_ends, pack_pair
+from dynacd_stream.core.arrays import Ints, among
+from dynacd_stream.core.keys import edge_ends, pack_pair, pair_of
 from dynacd_stream.detection.context_odds import SCOPES, ContextOdds, DetailsAt
 
 # The chance that an odd link brings a new value. Where any link does so as often, it says nothing.
@@ -37,8 +37,13 @@ _LEAST_FOR_A_LINK = 0.03
 _MOST_ROWS_READ = 20_000_000
 
 
-def weigh_context(details_at: DetailsAt, now: int, homes: Ints, directed: bool) -> ContextOdds:
-    """`now` is the snapshot's position in the window, and `homes` each node's community."""
+def weigh_context(
+    details_at: DetailsAt, now: int, homes: Ints, directed: bool, first_pairs: Ints
+) -> ContextOdds:
+    """`now` is the snapshot's position in the window, and `homes` each node's community.
+
+    `first_pairs` are the sorted pairs that the window has not had before.
+    """
     details = details_at(now)
     if details is None or (today := details.context_of()) is None:
         return ContextOdds()
@@ -52,7 +57,10 @@ def weigh_context(details_at: DetailsAt, now: int, homes: Ints, directed: bool) 
         is_trial=pl.col("age").is_between(1, n_snapshots - 1 - _SETTLING),
     )
     sources, targets = edge_ends(seen["edge"].to_numpy())
-    news = _link_evidence(seen.with_columns(source=sources))
+    # A desk that is back from a weekend has its usual user, though the details have forgotten it.
+    is_old = ~among(pair_of(seen["edge"].to_numpy()), first_pairs)
+    is_back = (pl.col("age").max().over("source") == 0) & pl.lit(pl.Series(is_old))
+    news = _link_evidence(seen.with_columns(source=sources).filter(~is_back))
     owners = {
         "source": sources,
         "target": targets,

@@ -8,7 +8,7 @@ from typing import TypeVar
 import numpy as np
 
 from dynacd_stream.core.arrays import NO_KEYS, Floats, Ints, Mask
-from dynacd_stream.core.keys import edge_ends
+from dynacd_stream.core.keys import edge_ends, pack_pair
 from dynacd_stream.core.weights import Volumes
 from dynacd_stream.detection import series, succession
 from dynacd_stream.detection.activity import LATELY, RECENT, Activity
@@ -129,8 +129,9 @@ class Observation:
             return ContextOdds()
         from dynacd_stream.detection.context import weigh_context  # Late, as it needs Polars.
 
-        directed = self.activity.history.directed
-        return weigh_context(self.details_at, self.activity.now, self.homes, directed)
+        directed, links = self.activity.history.directed, self.activity.first_links
+        first = pack_pair(links.node, links.partner)[links.node < links.partner]
+        return weigh_context(self.details_at, self.activity.now, self.homes, directed, first)
 
     @cached_property
     def partners_by_structure(self) -> NewPartners:

@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 import pytest
 
+from dynacd_stream.core.arrays import NO_KEYS
 from dynacd_stream.core.edge_details import NumberedDetails
 from dynacd_stream.core.edge_summing import summarise_rows
 from dynacd_stream.core.keys import each_edge_key
@@ -35,7 +36,7 @@ def weighed(*extra, columns=COLUMNS, directed=True):
         context = np.array([[codes[cell] for cell in row] for row in cells], np.uint64)
         details = summarise_rows([Rows(source, target, context=context)], NODES, directed, texts)
         days.append(NumberedDetails(details, NODES))
-    return weigh_context(dict(enumerate(days)).get, DAYS - 1, NODES % 2, directed)
+    return weigh_context(dict(enumerate(days)).get, DAYS - 1, NODES % 2, directed, NO_KEYS)
 
 
 def odds_of(source, target, port, directed=True, **options):
@@ -60,6 +61,15 @@ def test_a_new_link_is_odder_with_a_new_port_and_less_odd_with_the_usual_one():
 
 def test_a_visitor_brings_a_new_user_as_a_matter_of_course():
     assert odds_of(1, WEB[5], 443, columns=["user"])[0] <= 0
+
+
+def test_a_help_desks_next_session_is_more_ordinary_than_a_first_one():
+    of_visitors = [odds_of(desk, SSH, 443)[0] for desk in range(10, 20)]
+    assert min(of_visitors) < odds_of(1, SSH, 443)[0] - 0.5
+
+
+def test_a_node_that_is_back_on_an_old_link_brings_nothing_new():
+    assert odds_of(SSH, WEB[5], 4444) == (0, None)
 
 
 def test_a_column_whose_values_never_recur_counts_for_nothing():

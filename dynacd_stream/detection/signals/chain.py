@@ -70,8 +70,8 @@ class Chains(Detector):
 
     @cached_property
     def _earlier(self) -> list[Hop]:
-        """Those of the window. In warm-up, most links are first-time ones."""
-        first = max(self.seen.now - self.activity.now, self.seen.tuning.warmup + 1)
+        """Those of the window."""
+        first = self.seen.now - self.activity.now
         return [hop for hop in self.seen.memory.hops if first <= hop.snapshot < self.seen.now]
 
     @cached_property
@@ -80,12 +80,13 @@ class Chains(Detector):
 
     @cached_property
     def _daily_rate(self) -> float:
-        """First-time links a day: in the last day, or in this snapshot if it is longer."""
-        calendar = self.seen.calendar
-        recent = [each for each in self.seen.memory.totals if each["time"] > calendar.now - DAY]
-        counts = [each[_RATE] for each in recent if _RATE in each] + [self._new_links]
-        ways = 1 if self.activity.history.directed else 2
-        return ways * (sum(counts) + 1) * DAY / (len(counts) * calendar.period)
+        """First-time links a day: in the last day, or in the last week if that was busier."""
+        calendar, rates = self.seen.calendar, []
+        for span in (DAY, WEEK):
+            recent = (e for e in self.seen.memory.totals if e["time"] > calendar.now - span)
+            counts = [each[_RATE] for each in recent if _RATE in each] + [self._new_links]
+            rates.append((sum(counts) + 1) * DAY / (len(counts) * calendar.period))
+        return max(rates) * (1 if self.activity.history.directed else 2)
 
     @cached_property
     def _chains(self) -> dict[tuple[int, ...], Chain]:
@@ -154,14 +155,13 @@ class Chains(Detector):
 
     def remember(self, memory: Memory) -> Memory:
         """The last snapshots may be judged again, so hops are kept for that much longer."""
-        if not self._has_times:
+        if not (self._has_times or memory.hops) or self.seen.now <= self.seen.tuning.warmup:
             return memory
         now, calendar = self.seen.now, self.seen.calendar
         oldest = now - calendar.snapshots_in(self._reach) - RECENT
         in_chains = {hop for each in self._chains.values() for hop in each.hops}
         in_use = {node for each in memory.open if each.signal == "chain" for node in each.nodes}
-        hops = {*self._earlier, *self._today, *in_chains}
-        hops = {hop for hop in hops if hop.snapshot >= oldest or in_use >= set(hop[:2])}
+        hops = {hop for hop in (*self._earlier, *self._today, *in_chains) if hop.snapshot >= oldest}
 
         def worth(hop: Hop) -> tuple[bool, float, tuple[int, ...]]:
             age = math.log1p((now - hop.snapshot) * calendar.period / DAY)
