@@ -10,6 +10,7 @@ from dynacd_stream.core.arrays import Floats, Ints
 from dynacd_stream.core.signals import SIGNALS
 from dynacd_stream.core.text import counted
 from dynacd_stream.core.wording import Wording, rounded
+from dynacd_stream.detection.activity import LATELY
 from dynacd_stream.detection.change import MISSING, Change, change_of
 from dynacd_stream.detection.incidents import Details, Finding, Incident
 from dynacd_stream.detection.signals.base import Candidate, NodeDetector
@@ -19,6 +20,8 @@ from dynacd_stream.detection.signals.growth import Growth, naming_partners
 _FEWEST_PARTNERS = 5
 # Small counts dip by chance more often than their variance says, so a lesser fall is discounted.
 _CLEAR_FALL = 4.5
+# A drop must also be by this factor against the last few busy snapshots.
+_SUDDEN_FALL = 3
 
 
 def losses(change: Change) -> Floats:
@@ -32,7 +35,16 @@ class Losses(NodeDetector):
     name, share, floor = "loss", 0.6, 3
 
     def measure(self) -> Floats:
-        return losses(self.seen.partner_change) * ~self.seen.retired
+        """A drop is sudden. Partners that dwindle one by one are how a node drifts."""
+        change, partners = self.seen.partner_change, self.activity.partners
+        evidence = losses(change) * ~self.seen.retired
+        dropping = np.flatnonzero((evidence >= self.floor) & self.activity.active)
+        lately = partners[:, -1 - LATELY : -1]
+        lately = lately[dropping][:, 2 * lately.sum(axis=0) >= partners[:, -1].sum()]
+        if lately.size:
+            falls = (np.median(lately, axis=1) + 1) / (change.now[dropping] + 1)
+            evidence[dropping] *= falls > _SUDDEN_FALL
+        return evidence
 
     @cached_property
     def codes(self) -> Ints:

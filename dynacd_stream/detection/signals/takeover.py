@@ -90,7 +90,7 @@ def find_takeovers(activity: Activity, strangers: NewPartners) -> tuple[Floats, 
     new = activity.first_time[:, -1]
     size = max((activity.active & activity.known).sum(), 1)
     evidence, owners = np.zeros(len(new)), np.full(len(new), -1)
-    suspects = np.flatnonzero(new >= _FEWEST_TAKEN)
+    suspects = np.flatnonzero((new >= _FEWEST_TAKEN) & (strangers.excess > 0))
     if not len(suspects):
         return evidence, owners
     suspects = suspects[np.argsort(-strangers.excess[suspects], kind="stable")]
