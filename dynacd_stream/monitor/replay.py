@@ -71,6 +71,10 @@ def replay(draft: Draft, engine: Engine, *, backfill: bool = False) -> Replay:
         directed = state.window.history.directed
         state = moves[0].step.state if moves else State.empty(directed, base.home)
     for entry in catalogue.closed[len(past) :]:
+        # Two periods can close in one change, and a cold check may be due between them.
+        if moves and state.progress.is_check_due:
+            moves.append(Move(engine.check(state), entries, entries[-1].label))
+            state = moves[-1].step.state
         moves.append(_advance(draft, engine, state, entries, entry))
         state, entries = moves[-1].step.state, moves[-1].entries
     if catalogue.open and (recounted or moves or catalogue.open != base.catalogue.open):

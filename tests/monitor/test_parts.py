@@ -113,6 +113,17 @@ def test_the_scores_and_alerts_do_not_depend_on_where_a_log_is_cut(
         assert {outcome.state for outcome in again} == {"unchanged"}
 
 
+def test_two_periods_that_close_together_get_the_cold_check_between_them(tmp_path):
+    rows, options = growing_log(), {"period": "1d", "n_communities": 4}
+    noon = sum(time < START + 5.5 * DAY for time, *_ in rows)
+    with Monitor(tmp_path / "a.db", **options) as cut, Monitor(tmp_path / "b.db", **options) as one:
+        cut.ingest([io.BytesIO(log(own).encode()) for own in (rows[:noon], rows[noon:])])
+        one.ingest(io.BytesIO(log(rows).encode()))
+        assert contents(cut) == contents(one)
+        assert cut.check() == []
+        assert cut.checkpoint().state.progress == one.checkpoint().state.progress
+
+
 @pytest.mark.parametrize("meanwhile", ["late rows", "accept", "retract", "rescore", "replace"])
 def test_an_open_period_keeps_its_names_whatever_happens_between_its_pieces(sqlite_url, meanwhile):
     def piece(number, *edges):
