@@ -78,12 +78,12 @@ def evaluate(
         f"from {series.labels[kept[planting.start]]} on."
     )
     tried = sorted(set(thresholds or [*_USUAL_THRESHOLDS, tuning.threshold]))
-    late = len(kept) - planting.start
+    late, labels = len(kept) - planting.start, [series.labels[p] for p in kept]
     steps = (len(tried) + 1) * len(kept) + short_list.replays_needed(late) * late
     with progress("Replaying", steps) as tick:
         outcomes = replay.evaluate(planting, directed, tuning, tried, tick)
         listed = short_list.measure(
-            [weighed[p] for p in kept], directed, planting.start, tuning, tick
+            [weighed[p] for p in kept], directed, planting.start, tuning, tick, labels
         )
     rows = [outcome._asdict() for outcome in outcomes]
     if output_format != "table":

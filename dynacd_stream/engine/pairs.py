@@ -17,6 +17,10 @@ from dynacd_stream.model.shards import Shards
 from dynacd_stream.settings import Tuning
 
 
+# A lull is told by so many snapshots, the newest among them: a week of daily ones.
+_LULL_SPAN = 7
+
+
 @dataclass(frozen=True)
 class Step:
     """A new state and what changed on the way to it. All keys are in node ids, and sorted.
@@ -130,11 +134,16 @@ def rescore(
 
 
 def _is_lull(history: Shards) -> bool:
-    """Whether the newest snapshot has under half as many edges as the average one."""
-    newest, all_told = history.reduce(_edges_now_and_ever, add)
-    return bool(2 * newest * history.n_snapshots < all_told)
+    """Whether the newest snapshot has under half as many edges as the recent ones.
+
+    Against all of them, a network that has shrunk would be in a lull for ever.
+    """
+    newest, lately = history.reduce(_edges_now_and_lately, add)
+    return bool(2 * newest * min(history.n_snapshots, _LULL_SPAN) < lately)
 
 
-def _edges_now_and_ever(history: History) -> Ints:
+def _edges_now_and_lately(history: History) -> Ints:
     newest = np.count_nonzero(history.stop == history.n_snapshots)
-    return np.array([newest, (history.stop - history.start).sum(dtype=np.int64)])
+    oldest = max(history.n_snapshots - _LULL_SPAN, 0)
+    lengths = np.maximum(history.stop, oldest) - np.maximum(history.start, oldest)
+    return np.array([newest, lengths.sum(dtype=np.int64)])

@@ -15,7 +15,7 @@ from dynacd_stream.engine.pairs import Step
 from dynacd_stream.engine.state import State
 from dynacd_stream.evaluation.incidents import KINDS, PlantedIncident, Planter
 from dynacd_stream.evaluation.replay import arrival_ids
-from dynacd_stream.evaluation.short_list import Listed, _is_about, _listed, replays_needed
+from dynacd_stream.evaluation.short_list import Listed, is_about, listed_in, replays_needed
 from dynacd_stream.settings import Tuning
 
 _HOUR, _DAY = 3600, 86_400
@@ -188,7 +188,7 @@ def _measure(
             labels = timeline.labels[: state.progress.applied + 1][-tuning.window - 1 :]
             step = engine.advance(state, weighed.edges, compact(weighed), labels=labels)
             state = engine.checked(step.state)
-            listed.update(_renumbered(each, originals) for each in _listed(step))
+            listed.update(_renumbered(each, originals) for each in listed_in(step))
             n_alerts += _count_alerts(step)
             on_snapshot()
         return state, listed, n_alerts
@@ -232,5 +232,5 @@ def _delay(
         return None
     # An alert in the snapshot after `last` counts too.
     incident = incident._replace(first=during[0], last=during[-1] - 1)
-    positions = [each.position for each in news if _is_about(each, incident)]
+    positions = [each.position for each in news if is_about(each, incident)]
     return float(timeline.ends[min(positions)] - onset) if positions else None

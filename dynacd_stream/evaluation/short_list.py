@@ -45,6 +45,7 @@ def measure(
     start: int,
     tuning: Tuning,
     on_snapshot: Callable[[], None] = lambda: None,
+    labels: Sequence[str] = (),
 ) -> ShortList:
     """Replay the snapshots from `start` on as they are, and then with incidents, several times."""
     engine = Engine(tuning)
@@ -52,9 +53,10 @@ def measure(
     def replay(state: State, coming: Sequence[Volumes]) -> tuple[State, set[Listed]]:
         listed: set[Listed] = set()
         for weighed in coming:
-            step = engine.advance(state, weighed.edges, compact(weighed))
+            so_far = labels[: state.progress.applied + 1]
+            step = engine.advance(state, weighed.edges, compact(weighed), labels=so_far)
             state = engine.checked(step.state)
-            listed.update(_listed(step))
+            listed.update(listed_in(step))
             on_snapshot()
         return state, listed
 
@@ -66,11 +68,11 @@ def measure(
         planter = Planter(snapshots, directed, start, tuning.seed, turn * len(KINDS) // replays)
         news = replay(halfway, planter.snapshots[start:])[1] - calm
         for incident in planter.incidents:
-            found[incident.kind].append(any(_is_about(each, incident) for each in news))
+            found[incident.kind].append(any(is_about(each, incident) for each in news))
     return ShortList(len(calm) / (len(snapshots) - start), found)
 
 
-def _listed(step: Step) -> list[Listed]:
+def listed_in(step: Step) -> list[Listed]:
     position, ids = step.state.progress.applied - 1, step.state.window.nodes
     listed = [Listed(position, pair=step.pairs.item(row)) for row in step.high]
     for incident in (finding.incident for finding in step.findings):
@@ -85,7 +87,7 @@ def _listed(step: Step) -> list[Listed]:
     return listed
 
 
-def _is_about(listed: Listed, incident: PlantedIncident) -> bool:
+def is_about(listed: Listed, incident: PlantedIncident) -> bool:
     in_time = incident.first <= listed.position <= incident.last + 1
     shares_a_node = not set(listed.nodes).isdisjoint(incident.nodes.tolist())
     return in_time and (shares_a_node or listed.pair in incident.pairs.tolist())
