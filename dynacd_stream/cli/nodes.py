@@ -15,7 +15,7 @@ from dynacd_stream.monitor.labelling import checked_labels
 @format_flag
 @limit_flag
 def nodes(saved_fit: Path | None, output_format: str, limit: int | None) -> None:
-    """List the nodes by their scores in the newest snapshot. A half is the bar for an alert.
+    """List the nodes by their scores in the newest snapshot. A half is the cutoff for an alert.
 
     \b
     dynacd nodes
