@@ -16,7 +16,9 @@ _FEWEST_SHARED = 3
 # This share of a successor's partners were its forerunner's.
 _INHERITED = 0.5
 # How alike the two must be, as a cosine: if the forerunner has fallen silent, and if it has not.
-_LIKE_THE_SILENT, _LIKE_THE_ACTIVE = 0.5, 0.8
+_LIKE_THE_SILENT, _LIKE_THE_ACTIVE = 0.4, 0.8
+# Among several that fit, one that fell silent in this very snapshot counts as so much more alike.
+_FOR_JUST_LEAVING = 0.5
 # These bound the cost. A hub is a partner of so many nodes that it points at none of them.
 _LARGEST_CIRCLE, _MOST_STEPS = 2000, 5_000_000
 
@@ -81,7 +83,9 @@ def find_forerunners(activity: Activity, earlier: Ints) -> Ints:
     fits = shared >= _INHERITED * new
     fits &= likeness >= np.where(is_silent, _LIKE_THE_SILENT, _LIKE_THE_ACTIVE)
     taken = set(found[found >= 0].tolist())
-    for match in np.flatnonzero(fits)[np.argsort(-(likeness + is_silent)[fits], kind="stable")]:
+    has_just_left = is_silent & (4 * activity.partners[owner, -2] > usual)
+    ranks = (likeness + _FOR_JUST_LEAVING * has_just_left)[fits]
+    for match in np.flatnonzero(fits)[np.argsort(-ranks, kind="stable")]:
         if found[node[match]] < 0 and owner[match] not in taken:
             found[node[match]] = owner[match]
             taken.add(owner[match])

@@ -16,7 +16,6 @@ from dynacd_stream.model.history import History, Seen
 from dynacd_stream.model.shards import Shards
 from dynacd_stream.settings import Tuning
 
-
 # A lull is told by so many snapshots, the newest among them: a week of daily ones.
 _LULL_SPAN = 7
 

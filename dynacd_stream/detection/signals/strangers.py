@@ -15,6 +15,8 @@ from dynacd_stream.detection.signals.growth import Growth, closing_sentences
 
 # Log-odds. In a small network, ordinary nodes reach less than this by chance.
 _LEAST_FLOOR = 5.5
+# One or two odd links are left to their pairs' own scores.
+_FEWEST = 3
 
 
 class Strangers(Growth):
@@ -31,8 +33,9 @@ class Strangers(Growth):
         return max(math.log(max(n_nodes, 1)) - 1, _LEAST_FLOOR)
 
     def measure(self) -> Floats:
-        """A single odd link is left to the pair's own scores."""
-        return np.where(self.activity.first_time[:, -1] >= 2, self.seen.new_partners.evidence, 0)
+        return np.where(
+            self.activity.first_time[:, -1] >= _FEWEST, self.seen.new_partners.evidence, 0
+        )
 
     @cached_property
     def codes(self) -> Ints:

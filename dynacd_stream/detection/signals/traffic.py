@@ -106,6 +106,8 @@ class Traffic(NetworkDetector):
 
     def _of_communities(self) -> Iterator[Event]:
         homes, (now, baselines, slack) = self.seen.homes + 1, self._series
+        # A forerunner's past is counted with its successor.
+        homes[self.seen.retired] = 0
         sizes = np.bincount(homes, self._change.usual > 0)
         tables = [
             np.array([np.bincount(homes, column.clip(0)) for column in each.T], np.float32).T
