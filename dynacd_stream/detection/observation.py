@@ -98,6 +98,15 @@ class Observation:
         return found
 
     @cached_property
+    def transient(self) -> Mask:
+        """The young nodes, if most that came before them are gone, as guests or workers go."""
+        joined, now = self.counted.joined, self.counted.now
+        ages = np.where(joined > 0, now - joined, RECENT)
+        earlier = (ages >= LATELY) & (ages < RECENT)
+        gone = (self.counted.partners[earlier, -LATELY:-1] == 0).all(axis=1)
+        return (ages < RECENT) & bool(gone.sum() >= max(_SMALLEST_CROWD, len(gone) / 2))
+
+    @cached_property
     def usual_arrivals(self) -> float:
         now = self.counted.now
         counts = np.bincount(self.counted.joined, minlength=now)

@@ -21,6 +21,8 @@ from dynacd_stream.model.generator import Recipe, SyntheticNetwork
 from dynacd_stream.model.history import count_history
 from dynacd_stream.model.shards import gathered
 from tests.dask_cluster import ROOT, loopback_cluster
+from tests.detection.test_routine import DESKS, TEAMS, changed, office, renamed
+from tests.incidents import as_snapshots
 from tests.monitor.contents import contents
 from tests.networks import day, edge_lists, snapshots
 from tests.service.harness import Dynacd, drop, names_in, wait_for
@@ -217,3 +219,17 @@ def test_a_scheduler_is_an_address(address):
     with pytest.raises(InputError, match="tcp://HOST:PORT") as refusal:
         Monitor("unused.db", scheduler=address)
     assert "secret" not in str(refusal.value)
+
+
+def test_changes_of_the_whole_network_are_found_on_workers_too(cluster, tmp_path):
+    """Successors, cycles and mixing each read the history in a way of their own."""
+    dumps = changed(office(19), renamed({DESKS[30]: "10.5.5.5"}), range(15, 19))
+    changed(dumps, lambda e, w: None if e[0] in TEAMS[4] else (e, w), [18])
+    dumps[17].update(dict.fromkeys(zip(TEAMS[0] * 2, TEAMS[2] + TEAMS[2][::-1], strict=True), 10))
+    found = []
+    for name, scheduler in [("here", None), ("there", cluster.address)]:
+        with Monitor(tmp_path / f"{name}.db", n_communities=5, scheduler=scheduler) as monitor:
+            monitor.ingest(as_snapshots(dumps))
+            found.append([(a.signal, a.reason) for a in monitor.alerts(priority="high")])
+    assert found[0] == found[1]
+    assert {"takeover", "mixing", "outage"} <= {signal for signal, _ in found[1]}

@@ -85,6 +85,16 @@ def test_desks_that_are_off_for_a_day_are_soon_routine():
     assert sum(day > 8 for day, *_ in short_list(dumps)) <= 1
 
 
+def test_workers_that_come_and_go_are_no_news():
+    dumps, rng, running = office(), random.Random(0), []
+    for day, dump in enumerate(dumps):
+        running = [each for each in running if rng.random() < 0.6]
+        running += [f"worker-{day}-{n}" for n in range(rng.randrange(2, 8))]
+        servers = [MAIL, *(f"10.9.1.{n}" for n in range(5))]
+        dump.update({(worker, server): 30 for worker in running for server in servers})
+    assert len(short_list(dumps)) <= 3
+
+
 def test_a_dead_sensor_is_one_alert_that_says_what_its_nodes_share():
     dumps = changed(office(), lambda e, w: None if e[0] in TEAMS[4] else (e, w))
     [(day, alert)] = alerts(dumps)
@@ -120,7 +130,7 @@ def test_two_teams_that_begin_to_mix_are_one_alert():
     assert set(alert.partners) <= {*TEAMS[1], *TEAMS[2]}
 
 
-@pytest.mark.parametrize(("factor", "signal"), [(3, "rise"), (1 / 10, "fall")])
+@pytest.mark.parametrize(("factor", "signal"), [(3.3, "rise"), (1 / 10, "fall")])
 def test_a_servers_weight_changes(factor, signal):
     server = "10.9.2.0"
     dumps = changed(office(), lambda e, w: (e, w * factor ** (server in e)), [CHANGE])

@@ -20,6 +20,8 @@ from dynacd_stream.model.native.compiler import kernel
 
 # It must weigh so many times its ends' heaviest link, and so many times a typical link.
 _TIMES_THE_HEAVIEST, _TIMES_THE_TYPICAL = 5, 20
+# Bytes vary so widely that it must also be over this quantile of the snapshot's links.
+_TOP = 0.99
 _POWER = 2 / 3
 
 
@@ -35,7 +37,8 @@ class HeavyLinks(Detector):
         today, series, now = self.seen.weights, self.seen.weight_series, self.activity.now
         if today is None or series is None:
             return {}
-        kept = today.weights >= _TIMES_THE_TYPICAL * series.slack
+        top = np.quantile(today.weights, _TOP, method="lower")
+        kept = today.weights >= max(_TIMES_THE_TYPICAL * series.slack, top)
         edges, weights = today.edges[kept], today.weights[kept]
         (sources, targets), seen = edge_ends(edges), np.zeros(len(edges))
         heaviest, snapshots = np.zeros(len(series.now)), 0

@@ -37,7 +37,7 @@ class Losses(NodeDetector):
     def measure(self) -> Floats:
         """A drop is sudden. Partners that dwindle one by one are how a node drifts."""
         change, partners = self.seen.partner_change, self.activity.partners
-        evidence = losses(change) * ~self.seen.retired
+        evidence = losses(change) * ~(self.seen.retired | self.seen.transient)
         dropping = np.flatnonzero((evidence >= self.floor) & self.activity.active)
         lately = partners[:, -1 - LATELY : -1]
         lately = lately[dropping][:, 2 * lately.sum(axis=0) >= partners[:, -1].sum()]
