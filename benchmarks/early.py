@@ -2,12 +2,14 @@
 
 A source is a timestamped log, or a folder of daily dumps, whose rows then get random times. The
 first days are ingested whole. The next ones arrive as a log every five minutes, with a scan planted
-in each, and by turns a block or a burst. A delay runs from an incident's first row to the end of
-the log that raised its alert, or to midnight if it waited for the close.
+in each, and by turns a block or a burst. Each such day goes into a copy of the store, as a scan on
+every day would become routine. A delay runs from an incident's first row to the end of the log that
+raised its alert, or to midnight if it waited for the close.
 """
 
 import argparse
 import random
+import shutil
 import statistics
 import tempfile
 from collections import defaultdict
@@ -85,29 +87,39 @@ def is_about(alert, shape, rows):
     return alert.signal and alert.source in {node for row in rows for node in row[1:3]}
 
 
+def one_day(monitor, day, incidents, step):
+    """Each incident's delay in minutes, or None if it raised no high alert."""
+    (label, start, rows), logs, raised = day, defaultdict(list), []
+    for row in sorted([*rows, *(row for each in incidents.values() for row in each)]):
+        logs[row.second // step * step + step].append(row)
+    for end, own in logs.items():
+        [outcome] = monitor.ingest(log_of(label, start, own, partial=True))
+        raised += [(end, alert) for alert in outcome.alerts]
+    raised += [(start + DAY, alert) for alert in monitor.accept(label).alerts]
+    for shape, own in incidents.items():
+        high = (at for at, a in raised if a.priority == "high" and is_about(a, shape, own))
+        yield shape, next(((at - own[0].second) / 60 for at in high if at > own[0].second), None)
+
+
 def follow(source, arguments):
-    """The delays in minutes by shape, with None for a miss; and the early alerts at the end."""
-    rng, delays, step = random.Random(arguments.seed), defaultdict(list), 60 * arguments.minutes
+    """The delays by shape, and the early alerts as the close left them."""
+    rng, delays, early = random.Random(arguments.seed), defaultdict(list), []
     days = list(days_of(source, rng))
     whole = min(arguments.after, len(days) // 2)
-    with tempfile.TemporaryDirectory() as folder, Monitor(f"sqlite:///{folder}/db") as monitor:
-        monitor.ingest([log_of(*day, partial=False) for day in days[:whole]])
-        for n, (label, start, rows) in enumerate(days[whole : whole + arguments.days], whole):
+    with tempfile.TemporaryDirectory() as folder:
+        clean, trial = Path(folder, "clean.db"), Path(folder, "trial.db")
+        for n in range(whole, min(whole + arguments.days, len(days))):
+            with Monitor(clean) as monitor:
+                coming = days[0 if n == whole else n - 1 : n]
+                monitor.ingest([log_of(*day, partial=False) for day in coming])
             earlier = [day[2] for day in days[max(n - 7, 0) : n]]
             shapes = ["scan", ("block", "burst")[n % 2]]
-            incidents = {shape: planted(shape, start, earlier, rng) for shape in shapes}
-            logs, raised = defaultdict(list), []
-            for row in sorted([*rows, *(row for each in incidents.values() for row in each)]):
-                logs[row.second // step * step + step].append(row)
-            for end, own in logs.items():
-                [outcome] = monitor.ingest(log_of(label, start, own, partial=True))
-                raised += [(end, alert) for alert in outcome.alerts]
-            raised += [(start + DAY, alert) for alert in monitor.accept(label).alerts]
-            for shape, own in incidents.items():
-                high = (at for at, a in raised if a.priority == "high" and is_about(a, shape, own))
-                at = next((at for at in high if at > own[0].second), None)
-                delays[shape].append(at and (at - own[0].second) / 60)
-        return delays, [alert for alert in monitor.alerts() if alert.early]
+            incidents = {shape: planted(shape, days[n][1], earlier, rng) for shape in shapes}
+            with Monitor(shutil.copy(clean, trial)) as monitor:
+                for shape, delay in one_day(monitor, days[n], incidents, 60 * arguments.minutes):
+                    delays[shape].append(delay)
+                early += [alert for alert in monitor.alerts() if alert.early]
+    return delays, early
 
 
 def report(name, delays, early):
