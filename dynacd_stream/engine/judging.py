@@ -26,7 +26,7 @@ from dynacd_stream.settings import Tuning
 # Evidence adds up over this many snapshots, so a replay has to start that much earlier.
 _LEAD_IN = 4
 # The rest of a snapshot can still raise a cutoff, so an early finding must be so many times over.
-_EARLY_MARGIN = 1.1
+_EARLY_MARGIN = 1.2
 
 
 class Judge(NamedTuple):

@@ -9,6 +9,7 @@ from dynacd_stream.core.keys import pack_pair
 from dynacd_stream.core.patterns import Patterns
 from dynacd_stream.core.signals import SIGNALS
 from dynacd_stream.detection.calendar import Calendar
+from dynacd_stream.detection.feedback import MUCH_STRONGER, strength_of
 from dynacd_stream.detection.incidents import Finding, Incident
 from dynacd_stream.explanation.incidents import notice
 from dynacd_stream.explanation.links import links_of_findings, links_of_pairs
@@ -46,7 +47,7 @@ class Raising:
     def _of_open_period(self) -> list[Keyed]:
         """The early alerts that have not been raised yet, as far as the budget has room.
 
-        One that was raised keeps its place, even if stronger ones have overtaken it since.
+        One that was raised keeps its place if it is overtaken, unless by a much stronger one.
         """
         draft, findings = self._draft, self._move.step.findings
         if not findings:
@@ -55,13 +56,14 @@ class Raising:
             earlier = alerts.raised_early(connection, draft.base.network, self._move.label)
         labels = [entry.label for entry in self._move.entries]
         places = self._tuning.places(Calendar.of(labels, len(labels), len(labels)).period)
-        placed, found = {(alert.source, alert.target) for alert in earlier}, []
+        placed, found = {(a.source, a.target): strength_of(a.score or 0) for a in earlier}, []
         for alert, pair in self._of_incidents(
             [f for f in findings if not any(self._repeats(f.incident, a) for a in earlier)]
         ):
-            if len(placed) < max(places, len(findings)):
-                placed.add((alert.source, alert.target))
-            if (alert.source, alert.target) in placed:
+            subject, strength = (alert.source, alert.target), strength_of(alert.score or 0)
+            rivals = sum(MUCH_STRONGER * each > strength for each in placed.values())
+            if subject in placed or rivals < max(places, len(findings)):
+                placed[subject] = strength
                 found.append((alert, pair))
         return found
 

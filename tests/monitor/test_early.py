@@ -195,6 +195,13 @@ def test_ever_stronger_scans_raise_no_more_than_the_close_would(sqlite_url, tmp_
         assert 0 < len(early) <= len(high) < len(scans)
 
 
+def test_a_weak_alert_does_not_keep_the_only_place_from_a_far_stronger_one(sqlite_url):
+    with watching(sqlite_url, budget=0.1) as monitor:
+        [weak] = raised(monitor, [*routine(TODAY), ("e9", "e8", 2000)])
+        [strong] = raised(monitor, BURST)
+        assert (weak.source, strong.source) == ("e9", "c5")
+
+
 def test_an_open_period_shows_in_pairs_and_status_without_a_refit(sqlite_url, monkeypatch):
     with watching(sqlite_url) as monitor:
         monitor.tend()

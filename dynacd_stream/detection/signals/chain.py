@@ -76,7 +76,14 @@ class Chains(Detector):
 
     @cached_property
     def _new_links(self) -> float:
-        return float(self.activity.first_time[:, -1].clip(max=_MOST_COUNTED).sum() / 2)
+        """An open snapshot is expected to get as many as the busier recent ones did."""
+        so_far = float(self.activity.first_time[:, -1].clip(max=_MOST_COUNTED).sum() / 2)
+        recent = [each[_RATE] for each in self.seen.memory.totals[-RECENT:] if _RATE in each]
+        return (
+            max(so_far, float(np.quantile(recent, 0.75)))
+            if self.seen.is_open and recent
+            else so_far
+        )
 
     @cached_property
     def _daily_rate(self) -> float:
