@@ -22,6 +22,8 @@ _FEWEST_TAKEN = 5
 _LEAST_SHARE = 0.5
 # Links are not independent evidence, so however many there are, they count as at most this many.
 _MOST_INDEPENDENT_LINKS = 100
+# This bounds the cost. Those with the most unusual number of new partners are searched.
+_MOST_SUSPECTS = 2000
 # Nodes are replaced as a matter of routine if it happened in so many of the last snapshots.
 _ROUTINE_SNAPSHOTS = 3
 
@@ -93,7 +95,7 @@ def find_takeovers(activity: Activity, strangers: NewPartners) -> tuple[Floats, 
     suspects = np.flatnonzero((new >= _FEWEST_TAKEN) & (strangers.excess > 0))
     if not len(suspects):
         return evidence, owners
-    suspects = suspects[np.argsort(-strangers.excess[suspects], kind="stable")]
+    suspects = suspects[np.argsort(-strangers.excess[suspects], kind="stable")[:_MOST_SUSPECTS]]
     surprise = -np.log(strangers.most_familiar / size)
     # A copy has the owner's partners of today. A successor has some of those that it had lately.
     matches = (
