@@ -138,6 +138,7 @@ def test_from_a_hooks_link_to_a_verdict_on_the_demos_scan(phone, dynacd, tmp_pat
     phone.get_by_role("button", name="False alarm").first.click()
     assert "on-call marked it as a false alarm" in phone.get_by_role("status").inner_text()
     phone.get_by_role("button", name="Sign out").click()
+    phone.get_by_role("link", name="Reviewed").click()
     assert phone.get_by_label("Token").count() > 0
     with Monitor(db) as monitor:
         assert [alert.id for alert in monitor.alerts(review="real")] == [message["id"]]

@@ -4,6 +4,7 @@ import pytest
 
 from dynacd_stream import Monitor, Snapshot
 from dynacd_stream.monitor import alerting
+from dynacd_stream.service.pages.report import store_report
 from dynacd_stream.store import alerts, networks
 from tests.made_up import BURST, FEED, INSIDE, ODD, OLD, SCAN, fill, queue, states
 from tests.networks import day
@@ -164,3 +165,19 @@ def test_a_pairs_chance_is_not_taken_for_its_score(monitor, site):
     with monitor.database.writing() as connection:
         alerts.add(connection, networks.get(connection, "default"), [(sure, None)])
     assert "db* → web-1 Q 0.97" in words(site.get(""))
+
+
+def test_an_alert_on_the_network_has_a_page_of_its_own(monitor, site):
+    [scan] = monitor.alerts(signal="scan")
+    slump = scan._replace(id="7" * 16, kind="network", signal="slump", source=None)
+    slump = slump._replace(reason="The network carries 2 links.", partners=("web-1", SCRIPT))
+    with monitor.database.writing() as connection:
+        alerts.add(connection, networks.get(connection, "default"), [(slump, None)])
+    assert "slump The network carries 2 links." in words(site.get(""))
+    address = f"alert?network=default&id={slump.id}"
+    page = site.get(address)
+    assert f"web-1 {SCRIPT}" in words(page)
+    assert SCRIPT not in page.text
+    assert 'value="silence"' not in page.text.partition('id="earlier"')[0]
+    assert post(site, token=TOKEN, alert=slump.id, back=address).headers["location"] == address
+    assert "Nodes that it covers" in store_report(monitor)
