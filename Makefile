@@ -12,7 +12,7 @@ test: .venv/dev-installed
 	$(BIN)/pytest --numprocesses 3 --dist worksteal --quiet -m "not slow"
 
 test-slow: .venv/dev-installed
-	$(BIN)/pytest --quiet -m slow
+	$(BIN)/pytest --numprocesses 2 --dist loadfile --quiet -m slow
 
 check: .venv/dev-installed
 	$(BIN)/ruff check .

@@ -179,9 +179,10 @@ class Trial:
             deadline = time.monotonic() + 240
             while not due <= set(self.receiver.ids) and time.monotonic() < deadline:
                 time.sleep(0.1)
-            pairs, alerts, snapshots = (
-                a == b for a, b in zip(contents(store), contents(calm), strict=True)
-            )
+            ours, theirs = contents(store), contents(calm)
+            pairs, snapshots = ours[0] == theirs[0], ours[2] == theirs[2]
+            # Only a daemon sees a snapshot's first part alone, and can alert early on it.
+            alerts = [each._replace(early=False) for each in ours[1]] == theirs[1]
             printed = [alert["id"] for daemon in self.daemons for alert in daemon.alerts]
             checks = {
                 "every file is in done/, once": names_in(done) == self.fed,

@@ -358,6 +358,7 @@ def test_reasons_for_planted_incidents(sqlite_url, kinds):
 @pytest.mark.parametrize(
     "folder", ["networks/eu-email", "networks/bitcoin-alpha", "labelled/darpa98"]
 )
+@pytest.mark.slow
 def test_reasons_on_real_networks(sqlite_url, real_data, folder):
     dumps = []
     for path in sorted((real_data / folder / "dumps").iterdir()):

@@ -49,11 +49,13 @@ def test_three_hops_are_one_alert_with_its_links_in_order(tmp_path, settings):
     assert ("dst_port 5985 is new for the network" in alert.reason) == ("context" not in settings)
 
 
+@pytest.mark.slow
 def test_the_routine_and_hops_in_the_wrong_order_make_no_chain(tmp_path):
     assert high_alerts(tmp_path / "calm", []) == []
     assert "chain" not in {a.signal for a in high_alerts(tmp_path / "back", at_hours(22, 14, 10))}
 
 
+@pytest.mark.slow
 def test_a_chain_outlives_a_restart_and_is_sent_again_when_it_grows(db_url, tmp_path):
     hooks = {"log": {"kind": "file", "path": tmp_path / "sent", "min_priority": "high"}}
     logs = office.write(tmp_path, at_hours(-14, -10, 22))
@@ -70,6 +72,7 @@ def test_a_chain_outlives_a_restart_and_is_sent_again_when_it_grows(db_url, tmp_
     assert all(link.rows == 3 for link in grown.links)
 
 
+@pytest.mark.slow
 def test_a_chain_that_grows_within_an_open_day_is_sent_again_once(tmp_path):
     logs = office.write(tmp_path)
     header, *rows = logs[13].read_text().splitlines()
@@ -114,6 +117,7 @@ def test_a_value_that_is_new_everywhere_at_once_is_one_alert(tmp_path):
     assert (alert.source, len(alert.partners)) == (address("dns"), len(desks))
 
 
+@pytest.mark.slow
 def test_a_source_port_changes_no_alert(tmp_path):
     plain, noisy = (
         high_alerts(tmp_path / context, INTRUSION, context=context)
