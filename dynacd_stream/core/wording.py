@@ -46,6 +46,11 @@ class Wording:
         words += [f"{len(numbers) - most:,} others"] if is_cut else []
         return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
+    def link(self, source: int, target: int) -> str:
+        """As in "from a to b", or "between a and b" where links have no direction."""
+        way = "from {} to {}" if self.directed else "between {} and {}"
+        return way.format(self(source), self(target))
+
     def spread(self, nodes: Ints) -> str:
         """As in " in 3 communities"; nothing if they are all in one."""
         count = len(set(self.homes(nodes).tolist()))

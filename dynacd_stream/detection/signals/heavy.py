@@ -14,7 +14,6 @@ from dynacd_stream.detection.incidents import Details, Finding, Incident
 from dynacd_stream.detection.link_weights import FEWEST_WEIGHTS
 from dynacd_stream.detection.observation import WEIGHED_SNAPSHOTS
 from dynacd_stream.detection.signals.base import Candidate, Detector
-from dynacd_stream.detection.signals.volume import link_words
 from dynacd_stream.model.native import keys
 from dynacd_stream.model.native.compiler import kernel
 
@@ -100,9 +99,9 @@ class HeavyLinks(Detector):
 
     @staticmethod
     def sentences(finding: Finding, words: Wording) -> Iterator[str]:
-        figures = finding.details.figures
+        link, figures = words.link(*finding.incident.nodes), finding.details.figures
         yield (
-            f"The link {link_words(finding, words)} weighs {words.weight(figures['weight'])}; in "
+            f"The link {link} weighs {words.weight(figures['weight'])}; in "
             f"the last {figures['snapshots']} snapshots no link of either end weighed over "
             f"{words.weight(figures['most'])}."
         )

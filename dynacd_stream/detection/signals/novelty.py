@@ -75,10 +75,9 @@ class Novelties(Detector):
     @staticmethod
     def sentences(finding: Finding, words: Wording) -> Iterator[str]:
         oddest, *others = finding.hops
-        way = "from {} to {}" if words.directed else "between {} and {}"
         novelty = oddest.note.removeprefix(f"{FIRST_TIME}; ")
         link = "old link" if novelty == oddest.note else "first-time link"
-        yield f"On the {link} {way.format(*map(words, oddest[:2]))}, {novelty}."
+        yield f"On the {link} {words.link(oddest.source, oddest.target)}, {novelty}."
         compared = counted(int(finding.details.figures["snapshots"]), "snapshot")
         yield f"That is against the last {compared}."
         if oddest.weight is not None:

@@ -83,7 +83,7 @@ class Bursts(Detector):
         weight, most = words.weight(figures["weight"]), words.weight(figures["most"])
         if finding.incident.signal == "burst":
             yield (
-                f"The link {link_words(finding, words)} weighs {weight}; "
+                f"The link {words.link(*finding.incident.nodes)} weighs {weight}; "
                 f"its last {figures['seen']:.0f} weights were at most {most}."
             )
         else:
@@ -93,8 +93,3 @@ class Bursts(Detector):
                 f"highest recent weights add up to {most}."
             )
             yield naming_partners(finding.details, words)
-
-
-def link_words(finding: Finding, words: Wording) -> str:
-    way = "from {} to {}" if words.directed else "between {} and {}"
-    return way.format(*map(words, finding.incident.nodes))
