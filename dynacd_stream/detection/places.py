@@ -14,8 +14,8 @@ from dynacd_stream.settings import Tuning
 
 # Lowering the budget below this one demotes alerts to low. It does not drop them.
 _USUAL_BUDGET = Tuning().places(math.inf)
-# A short past gives rough baselines. For each snapshot that it lacks of so many, a high alert
-# must clear its cutoff by this share more.
+# A new feed has rough baselines, so a high alert must clear its cutoff by a margin. The margin
+# shrinks by `_DOUBT` with each snapshot, and is gone after snapshot number `_SETTLED`.
 _SETTLED, _DOUBT = 7, 0.08
 # In a feed's first days, so many nodes that are away in one snapshot already show a routine.
 _FIRST_ABSENCES = 4
@@ -69,7 +69,7 @@ class Places:
         )
 
     def routine(self, key: str, places: float | None = None) -> float:
-        """Where pairs alone may alert, they fill the budget."""
+        """The evidence that is routine in this queue. None is, where only pairs may alert."""
         if not self._seen.tuning.allows_signals:
             return -math.inf
         rate = self._shares.get(_detector(key), 0) * (self._widest if places is None else places)
