@@ -90,9 +90,6 @@ class FormatOptions(BaseModel):
     records: str | None = Field(
         default=None, description="Path to the list of rows in a JSON document, such as hits.hits."
     )
-    rename: tuple[str, ...] = Field(
-        default=(), description="REGEX=REPLACEMENT that rewrites node names; repeat it for each."
-    )
     bipartite: bool | None = Field(
         default=None, description="A source and a target with the same name are two nodes."
     )
@@ -105,19 +102,6 @@ class FormatOptions(BaseModel):
     def _as_one_text(cls, given: Any) -> Any:
         """A file or a program may give a list."""
         return (",".join(map(str, given)) if isinstance(given, list | tuple) else given) or None
-
-    @field_validator("rename", mode="before")
-    @classmethod
-    def _one_to_a_line(cls, given: Any) -> Any:
-        """A variable has no other way to give several, as a pattern may hold a comma."""
-        return given.splitlines() if isinstance(given, str) else given or ()
-
-    @field_validator("rename")
-    @classmethod
-    def _usable_rules(cls, rules: tuple[str, ...]) -> tuple[str, ...]:
-        for rule in rules:
-            parse_rule(rule)
-        return rules
 
     @field_validator("time_format")
     @classmethod
@@ -177,8 +161,11 @@ class FormatOptions(BaseModel):
 
 
 class ReadOptions(FormatOptions):
-    """With the limits, which are not for a dump's sender to set."""
+    """With what a dump's sender may not set: the limits, and `rename`, as a regex can hang."""
 
+    rename: tuple[str, ...] = Field(
+        default=(), description="REGEX=REPLACEMENT that rewrites node names; repeat it for each."
+    )
     max_rows: int | None = Field(
         default=None, ge=1, lt=2**32, description=f"Most rows in one file (default: {MAX_ROWS:,})."
     )
@@ -187,3 +174,16 @@ class ReadOptions(FormatOptions):
         ge=1,
         description=f"Largest input, in MiB once unpacked (default: {MAX_UNPACKED_MB:,}).",
     )
+
+    @field_validator("rename", mode="before")
+    @classmethod
+    def _one_to_a_line(cls, given: Any) -> Any:
+        """A variable has no other way to give several, as a pattern may hold a comma."""
+        return given.splitlines() if isinstance(given, str) else given or ()
+
+    @field_validator("rename")
+    @classmethod
+    def _usable_rules(cls, rules: tuple[str, ...]) -> tuple[str, ...]:
+        for rule in rules:
+            parse_rule(rule)
+        return rules

@@ -31,9 +31,9 @@ def serve(sqlite_url):
     """`as_if` is the address whose rules apply. The socket is always on loopback."""
     with ExitStack() as stack:
 
-        def serve(url=sqlite_url, token=TOKEN, as_if="127.0.0.1:0", **service):
+        def serve(url=sqlite_url, token=TOKEN, as_if="127.0.0.1:0", rename=(), **service):
             metrics = Metrics(["mail"])
-            monitor = stack.enter_context(Monitor(url, "mail", n_communities=4))
+            monitor = stack.enter_context(Monitor(url, "mail", n_communities=4, rename=rename))
             running = worker.Worker(monitor, metrics, None, once=False)
             settings, server = ServiceSettings(**service), Server(Address.parse("0"))
             server.start(
@@ -56,13 +56,20 @@ def post(client, body=DUMP, headers=BEARER, **parameters):
     return client.post(SNAPSHOTS, content=body, params=parameters, headers=headers)
 
 
-def test_a_post_takes_records_and_several_rules_for_names(serve):
-    client, rows = serve(), [{"from": "A:1", "to": "1"}, {"from": "1", "to": "1"}]
-    options = {"records": "rows", "rename": [r":\d+$=", "A=a"], "bipartite": True}
-    assert post(client, json.dumps({"rows": rows, "errors": [{}]}), **options).is_success
+def test_a_post_takes_records_and_gets_the_networks_rules_for_names(serve):
+    client = serve(rename=[r":\d+$=", "A=a"])
+    rows = [{"from": "A:1", "to": "1"}, {"from": "1", "to": "1"}]
+    body = json.dumps({"rows": rows, "errors": [{}]})
+    assert post(client, body, records="rows", bipartite=True).is_success
     nodes = {row["node"] for row in client.get("/api/v1/nodes").json()}
     assert nodes == {"left:a", "left:1", "right:1"}
-    assert post(client, rename="(=").status_code == 422
+
+
+def test_a_post_cannot_bring_a_regex_of_its_own(serve):
+    client = serve()
+    answer = post(client, rename="(a+)+$=")
+    assert (answer.status_code, answer.json()) == (422, {"detail": "rename: unknown parameter"})
+    assert client.get(SNAPSHOTS).json() == []
 
 
 def test_posted_dumps_raise_alerts_that_can_be_read_back(serve, db_url, capsys):
