@@ -13,6 +13,7 @@ class SignalRow(NamedTuple):
         subject, measure: What its alerts are about, and what has changed there.
         detector: The class that finds it, as `module:name`. It is imported when first used.
         rises: Whether the measure goes up, or down.
+        is_sequence: Its nodes follow one another, and one that grows longer is a new alert.
     """
 
     code: int
@@ -20,6 +21,7 @@ class SignalRow(NamedTuple):
     measure: Literal["partners", "new partners", "weight", "hops", "context"]
     detector: str
     rises: bool = True
+    is_sequence: bool = False
 
     @property
     def kind(self) -> SignalKind:
@@ -33,10 +35,13 @@ class SignalRow(NamedTuple):
         return {"link": 2, "network": 0}.get(self.subject, 1)
 
 
+# Stands in for the signal of an alert on Q or misfit, which has none, in budgets and in verdicts.
+PAIR_SIGNAL = "pair"
+
 _IN = "dynacd_stream.detection.signals."
 # Where several signals fit one node, the first names its alert.
 SIGNALS = {
-    "chain": SignalRow(23, "group", "hops", _IN + "chain:Chains"),
+    "chain": SignalRow(23, "group", "hops", _IN + "chain:Chains", is_sequence=True),
     "influx": SignalRow(18, "network", "new partners", _IN + "turnover:Turnover"),
     "outage": SignalRow(19, "network", "partners", _IN + "turnover:Turnover", rises=False),
     "spike": SignalRow(20, "network", "weight", _IN + "traffic:Traffic"),

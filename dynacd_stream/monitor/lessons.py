@@ -7,6 +7,7 @@ from typing import NamedTuple
 import sqlalchemy as sa
 
 from dynacd_stream.core.alert import Alert, subject
+from dynacd_stream.core.signals import PAIR_SIGNAL
 from dynacd_stream.store import alerts
 from dynacd_stream.store.networks import Network
 
@@ -59,5 +60,5 @@ def learned(connection: sa.Connection, network: Network) -> Lessons:
 
 
 def finding_of(alert: Alert) -> tuple[str, tuple[str, ...]]:
-    """Its signal, which is "pair" for Q and misfit, and its nodes' names."""
-    return alert.signal or "pair", tuple(sorted(filter(None, (alert.source, alert.target))))
+    """What a verdict on this alert is about: its signal, and its nodes' sorted names."""
+    return alert.signal or PAIR_SIGNAL, tuple(sorted(filter(None, (alert.source, alert.target))))

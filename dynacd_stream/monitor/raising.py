@@ -79,9 +79,9 @@ class Raising:
     def _repeats(self, incident: Incident, alert: Alert) -> bool:
         """A group that grows may get another leading member, and with that another id.
 
-        A chain that has grown is news again.
+        A sequence that has grown is a new alert.
         """
-        if incident.row.measure == "hops" and len(incident.nodes) > len(alert.partners) + 1:
+        if incident.row.is_sequence and len(incident.nodes) > len(alert.partners) + 1:
             return False
         if incident.row.subject == "group" and alert.kind == "node":
             members = {self._names[node] for node in incident.nodes}
@@ -141,7 +141,8 @@ class Raising:
     def _id_of(self, incident: Incident) -> str:
         row, label = incident.row, self._label_of(incident)
         names = sorted(self._names[node] for node in incident.nodes[: row.n_named])
-        names += [str(len(incident.nodes))] * (row.measure == "hops")
+        if row.is_sequence:
+            names.append(str(len(incident.nodes)))
         return alert_id(self._network, label, "", row.kind, *names or [incident.signal])
 
     def _label_of(self, incident: Incident) -> str:

@@ -9,6 +9,7 @@ import sqlalchemy as sa
 
 from dynacd_stream.core.alert import Alert
 from dynacd_stream.core.node_labels import LabelTable
+from dynacd_stream.core.signals import SIGNALS
 from dynacd_stream.monitor.labelling import labelled
 from dynacd_stream.monitor.searching import Search, find_alerts
 from dynacd_stream.store import alerts, reviews
@@ -84,13 +85,14 @@ class Casebook:
         return case._replace(earlier=self.cases(found), grown_into=self._grown_into(case.alert))
 
     def _grown_into(self, alert: Alert) -> Alert | None:
-        """The newest chain that has this alert's links, and more."""
-        if not (own := {link[:3] for link in alert.links}):
-            return None
-        which = alerts.Filter(node=alert.source, signal="chain")
-        chains = list(alerts.listing(self.connection, self.network, which, _EARLIER))
-        longer = (c for c in chains if own < {link[:3] for link in c.links})
-        return next((each for each in longer if each.id != alert.parent), None)
+        """The newest sequence, such as a chain, that has this alert's links and more."""
+        own = {link[:3] for link in alert.links}
+        for signal in (name for name, row in SIGNALS.items() if own and row.is_sequence):
+            which = alerts.Filter(node=alert.source, signal=signal)
+            for other in list(alerts.listing(self.connection, self.network, which, _EARLIER)):
+                if other.id != alert.parent and own < {link[:3] for link in other.links}:
+                    return other
+        return None
 
     def next_to_review(self, after: Case | None) -> Alert | None:
         return alerts.next_in_queue(self.connection, self.network, after.alert.id if after else "")

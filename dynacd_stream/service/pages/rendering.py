@@ -13,7 +13,7 @@ from markupsafe import Markup
 
 from dynacd_stream import __version__
 from dynacd_stream.core.alert import Alert
-from dynacd_stream.core.signals import signals_about
+from dynacd_stream.core.signals import SIGNALS, signals_about
 from dynacd_stream.core.text import clip, counted, printable
 from dynacd_stream.core.wording import abridged
 from dynacd_stream.explanation.links import MOST_LINKS
@@ -44,7 +44,8 @@ def gist(alert: Alert) -> str:
         return re.sub(r"^· The network (?=[a-z])", "", f"· {prose(alert.reason)[:_LONGEST_GIST]}")
     ends = [rf"(node )?{re.escape(end)}( \(.*?\))?" for end in (alert.source, alert.target) if end]
     opening = rf"(The link (from|between) )?{' (and|to) '.join(ends)} (?=[a-z→])"
-    is_a_list = alert.signal in signals_about("group") and alert.measure != "hops"
+    row = SIGNALS.get(alert.signal or "")
+    is_a_list = row and row.subject == "group" and not row.is_sequence
     match = None if is_a_list else re.match(opening, alert.reason)
     rest = prose(alert.reason[match.end() :] if match else f"· {alert.reason}")[:_LONGEST_GIST]
     # A node's first sentence has its figures, while a pair's may have nothing but the date.
