@@ -37,31 +37,25 @@ def _deliver(monitor: "Monitor", settings: Settings, only: str | None) -> list[s
     from dynacd_stream.store import deliveries, networks
 
     hooks = {name: hook for name, hook in monitor.settings.hooks.items() if only in (None, name)}
-    if monitor.database.revision() is None:
+    if (network := networks.find(monitor.database, monitor.network)) is None:
         return []
     if hooks:
         from dynacd_stream.hooks.courier import Courier
 
         courier = Courier(monitor.database, monitor.network, hooks, settings.service.public_url)
         courier.drain(max(_PATIENCE_SECONDS, *(h.timeout.total_seconds() for h in hooks.values())))
-    behind = []
     with monitor.database.reading() as connection:
-        if monitor.network not in networks.names(connection):
-            return []
-        network_id = networks.get(connection, monitor.network).id
-        for name, counts in deliveries.tally(connection, network_id).items():
-            if only not in (None, name) or not (counts["pending"] or counts["failed"]):
-                continue
-            say(_remark(name, counts, deliveries.last_error(connection, network_id, name)))
-            if name in hooks:
-                behind.append(name)
-    return behind
+        behind = deliveries.undelivered(connection, network.id)
+    for hook in behind:
+        if only in (None, hook.name):
+            say(_remark(*hook))
+    return [hook.name for hook in behind if hook.name in hooks]
 
 
-def _remark(hook: str, counts: dict[str, int], error: str | None) -> str:
+def _remark(hook: str, pending: int, failed: int, error: str | None) -> str:
     parts = []
-    if counts["pending"]:
-        parts.append(f"{counted(counts['pending'], 'message')} left for the daemon or the next run")
-    if counts["failed"]:
-        parts.append(f"{counted(counts['failed'], 'message')} kept for `dynacd alerts redeliver`")
+    if pending:
+        parts.append(f"{counted(pending, 'message')} left for the daemon or the next run")
+    if failed:
+        parts.append(f"{counted(failed, 'message')} kept for `dynacd alerts redeliver`")
     return f"Hook {hook}: {' and '.join(parts)}{f' ({error})' if error else ''}."

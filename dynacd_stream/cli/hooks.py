@@ -29,14 +29,12 @@ def list_hooks(output_format: str) -> None:
     monitor = options.open_monitor()
     kinds = {name: hook.kind for name, hook in monitor.settings.hooks.items()}
     found: dict[str, dict[str, Any]] = {}
-    if monitor.database.revision() is not None:
+    if network := networks.find(monitor.database, monitor.network):
         with monitor.database.reading() as connection:
-            if monitor.network in networks.names(connection):
-                network_id = networks.get(connection, monitor.network).id
-                counts = deliveries.tally(connection, network_id)
-                for name in deliveries.recipients(connection, network_id, counts):
-                    error = deliveries.last_error(connection, network_id, name)
-                    found[name] = {**counts.get(name, {}), "error": error}
+            counts = deliveries.tally(connection, network.id)
+            for name in deliveries.recipients(connection, network.id, counts):
+                error = deliveries.last_error(connection, network.id, name)
+                found[name] = {**counts.get(name, {}), "error": error}
     blank = {**dict.fromkeys(deliveries.STATES, 0), "error": None}
     rows = [
         {"hook": name, "kind": kinds.get(name), **blank, **found.get(name, {})}

@@ -14,6 +14,7 @@ PAIR_KINDS, SIGNAL_KINDS = ("q", "misfit"), get_args(SignalKind)
 Priority = Literal["high", "low"]
 AlertState = Literal["firing", "resolved", "acknowledged", "silenced", "baseline"]
 PENDING_STATES = ("firing", "resolved")
+PairOrder = Literal["q", "misfit", "recent"]
 AlertVerdict = Literal["real", "false"]
 
 

@@ -169,10 +169,7 @@ class Courier:
 
     def _find_network(self) -> Network | None:
         """None until it has been created."""
-        if self._found is None and self._database.revision() is not None:
-            with self._database.reading() as connection:
-                if self._network in networks.names(connection):
-                    self._found = networks.get(connection, self._network)
+        self._found = self._found or networks.find(self._database, self._network)
         return self._found
 
     def _complain(self, error: Exception, hook: str | None = None) -> None:

@@ -10,7 +10,7 @@ from dynacd_stream.core.alert import Alert, alert_id
 from dynacd_stream.core.labels import label_time
 from dynacd_stream.core.text import printable
 from dynacd_stream.engine import pace
-from dynacd_stream.monitor.alerting import feed_alert, publish, resolve
+from dynacd_stream.monitor.alerting import feed_alert, publish
 from dynacd_stream.settings import NetworkSettings
 from dynacd_stream.store import alerts, bookmarks, deliveries, refusals, reviews, snapshots
 from dynacd_stream.store.networks import Network
@@ -27,7 +27,7 @@ SNAPSHOT_COLUMNS = (
     "ignored",
 )
 # The bookmark that holds the id of the alert about a source that is down.
-_OUTAGE = "outage"
+OUTAGE = "outage"
 _LONGEST_LABEL, _LONGEST_CAUSE = 200, 600
 
 
@@ -40,7 +40,7 @@ def status(
         by_state[state] += count
     dated, refusal = _dated(entries), _refusal_id(network, entries)
     unresolved = {each.id for each in alerts.unresolved(connection, network, "feed")}
-    outage = _outage(connection, network)
+    outage = open_outage(connection, network)
     return {
         "network": network.name,
         "direction": {None: None, True: "directed", False: "undirected"}[network.directed],
@@ -126,27 +126,9 @@ def report_refusal(
     return publish(connection, network, settings, [(alert, None)])
 
 
-def report_outage(
-    connection: sa.Connection, network: Network, settings: NetworkSettings, cause: str
-) -> list[Alert]:
-    """One alert lasts for the whole outage, across restarts."""
-    if _outage(connection, network):
-        return []
-    now, entries = datetime.now(UTC), _current(snapshots.entries(connection, network.id))
-    reason = f"The source is down, and what it holds is taken once it is back: {cause}"
-    label = entries[-1].label if entries else "none yet"
-    alert = feed_alert(network.name, label, reason, now, _OUTAGE, now.isoformat())
-    bookmarks.save(connection, network.id, _OUTAGE, {_OUTAGE: alert.id})
-    return publish(connection, network, settings, [(alert, None)])
-
-
-def end_outage(connection: sa.Connection, network: Network, settings: NetworkSettings) -> None:
-    if outage := _outage(connection, network):
-        resolve(connection, network, settings, [outage.seq], datetime.now(UTC))
-
-
-def _outage(connection: sa.Connection, network: Network) -> alerts.Unresolved | None:
-    if not (marked := bookmarks.load(connection, network.id, _OUTAGE).get(_OUTAGE)):
+def open_outage(connection: sa.Connection, network: Network) -> alerts.Unresolved | None:
+    """The alert about a source that is down, while it is."""
+    if not (marked := bookmarks.load(connection, network.id, OUTAGE).get(OUTAGE)):
         return None
     return next((a for a in alerts.unresolved(connection, network, "feed") if a.id == marked), None)
 

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar, overload
 import sqlalchemy as sa
 
 from dynacd_stream.cluster.recovery import on_whole_shards
-from dynacd_stream.core.alert import Alert
+from dynacd_stream.core.alert import Alert, PairOrder
 from dynacd_stream.core.errors import InputError
 from dynacd_stream.core.frames import AsFrame, Listing, listing
 from dynacd_stream.core.memory import release_freed_memory
@@ -22,8 +22,9 @@ from dynacd_stream.monitor.loaded import Loaded
 from dynacd_stream.monitor.outcome import Outcome, Refusal
 from dynacd_stream.monitor.searching import node_named
 from dynacd_stream.settings import DEFAULT_DB, NetworkSettings, validated
-from dynacd_stream.store import alerts, migrate, networks, pairs, snapshots
+from dynacd_stream.store import alerts, migrate, networks, snapshots
 from dynacd_stream.store.database import Database
+from dynacd_stream.store.locks import NetworkLocks
 
 if TYPE_CHECKING:
     from dynacd_stream.core.snapshot import Snapshot
@@ -33,7 +34,6 @@ if TYPE_CHECKING:
     from dynacd_stream.monitor.checkpoint import Checkpoint
     from dynacd_stream.monitor.sources import Source
     from dynacd_stream.monitor.writer import Writer
-    from dynacd_stream.store.locks import NetworkLocks
 
 T = TypeVar("T")
 
@@ -197,13 +197,15 @@ class Monitor:
 
     def pairs(
         self,
-        by: pairs.Order = "q",
+        by: PairOrder = "q",
         *,
         node: str | None = None,
         limit: int | None = None,
         as_frame: AsFrame = False,
     ) -> Listing[dict[str, Any]]:
         """The stored scores, highest first."""
+        from dynacd_stream.store import pairs
+
         node = node and self.node_named(node)
         with self.reading() as (connection, network):
             rows = pairs.listing(connection, network.id, by, node, limit)
@@ -315,7 +317,7 @@ class Monitor:
             return on_whole_shards(attempt, self._loaded.forget)
 
     @contextmanager
-    def _writer(self, locks: "NetworkLocks", *, amending: bool = False) -> Iterator["Writer"]:
+    def _writer(self, locks: NetworkLocks, *, amending: bool = False) -> Iterator["Writer"]:
         from dynacd_stream.monitor.writer import Writer
 
         self._loaded.follow_workers()
@@ -329,7 +331,7 @@ class Monitor:
         yield writer
         self._loaded.checkpoint = writer.checkpoint
 
-    def _run_due_cold_check(self, locks: "NetworkLocks") -> None:
+    def _run_due_cold_check(self, locks: NetworkLocks) -> None:
         from dynacd_stream.monitor.writer import Writer
 
         if (current := self.checkpoint()).is_check_due:
@@ -340,15 +342,13 @@ class Monitor:
             release_freed_memory()
 
     @contextmanager
-    def _locked(self, *, create: bool) -> Iterator["NetworkLocks"]:
+    def _locked(self, *, create: bool) -> Iterator[NetworkLocks]:
         with self._writing:
             locks = self._network_locks(create=create)
             with locks.writer(lambda: self.on_stage("wait")):
                 yield locks
 
-    def _network_locks(self, *, create: bool) -> "NetworkLocks":
-        from dynacd_stream.store.locks import NetworkLocks
-
+    def _network_locks(self, *, create: bool) -> NetworkLocks:
         if self._locks is None:
             if create:
                 migrate.create_if_missing(self.database)

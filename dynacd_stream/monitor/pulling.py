@@ -1,7 +1,10 @@
 """What the store keeps for a pulled source: its bookmarks, and the alert while it is down."""
 
+from datetime import UTC, datetime
+
 from dynacd_stream.core.alert import Alert
-from dynacd_stream.monitor import health
+from dynacd_stream.monitor.alerting import feed_alert, publish, resolve
+from dynacd_stream.monitor.health import OUTAGE, open_outage
 from dynacd_stream.monitor.monitor import Monitor
 from dynacd_stream.sources.pulled import PulledSource
 from dynacd_stream.store import bookmarks, networks, snapshots
@@ -14,13 +17,10 @@ def resume(monitor: Monitor, source: PulledSource) -> None:
         with monitor.reading() as (connection, network):
             return {e.label: e.is_open for e in snapshots.entries(connection, network.id)}
 
-    if monitor.database.revision() is None:
-        return
-    with monitor.database.reading() as connection:
-        if monitor.network not in networks.names(connection):
-            return
-        found = bookmarks.load(connection, networks.get(connection, monitor.network).id, source.id)
-    source.resume(found, stored)
+    if network := networks.find(monitor.database, monitor.network):
+        with monitor.database.reading() as connection:
+            found = bookmarks.load(connection, network.id, source.id)
+        source.resume(found, stored)
 
 
 def save_bookmarks(monitor: Monitor, source: PulledSource) -> None:
@@ -32,10 +32,19 @@ def save_bookmarks(monitor: Monitor, source: PulledSource) -> None:
 
 
 def report_outage(monitor: Monitor, cause: str) -> list[Alert]:
+    """One alert lasts for the whole outage, across restarts."""
     with monitor.writing() as (connection, network):
-        return health.report_outage(connection, network, monitor.settings, cause)
+        if open_outage(connection, network):
+            return []
+        kept = [e for e in snapshots.entries(connection, network.id) if e.state != "retracted"]
+        label, now = kept[-1].label if kept else "none yet", datetime.now(UTC)
+        reason = f"The source is down, and what it holds is taken once it is back: {cause}"
+        alert = feed_alert(network.name, label, reason, now, OUTAGE, now.isoformat())
+        bookmarks.save(connection, network.id, OUTAGE, {OUTAGE: alert.id})
+        return publish(connection, network, monitor.settings, [(alert, None)])
 
 
 def end_outage(monitor: Monitor) -> None:
     with monitor.writing() as (connection, network):
-        health.end_outage(connection, network, monitor.settings)
+        if outage := open_outage(connection, network):
+            resolve(connection, network, monitor.settings, [outage.seq], datetime.now(UTC))

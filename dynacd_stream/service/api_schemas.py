@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from dynacd_stream.core.alert import AlertState, AlertVerdict, Kind, Priority
+from dynacd_stream.core.alert import AlertState, AlertVerdict, Kind, PairOrder, Priority
 from dynacd_stream.core.signals import SIGNALS
 from dynacd_stream.monitor.outcome import Verdict
 from dynacd_stream.settings.durations import Duration
@@ -37,7 +37,7 @@ class Page(Choice):
 
 
 class PairQuery(Page):
-    by: Literal["q", "misfit", "recent"] = Field(default="q", description="The score to sort by.")
+    by: PairOrder = Field(default="q", description="The score to sort by.")
     node: Text | None = Field(default=None, description="Only this node's pairs.")
 
 

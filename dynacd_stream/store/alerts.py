@@ -75,15 +75,11 @@ def select(network: Network) -> sa.Select[Any]:
 
 
 def listing(
-    connection: sa.Connection,
-    network: Network,
-    which: Filter,
-    limit: int | None = None,
-    offset: int = 0,
+    connection: sa.Connection, network: Network, which: Filter, limit: int | None = None
 ) -> Iterator[Alert]:
     """Newest first and, within a snapshot, by priority and score."""
     query = select(network).where(which.clause(network)).order_by(alerts.c.seq.desc())
-    query = query.limit(limit).offset(offset).execution_options(yield_per=10_000)
+    query = query.limit(limit).execution_options(yield_per=10_000)
     return (Alert._make(row) for row in connection.execute(query))
 
 

@@ -14,11 +14,13 @@ import sqlalchemy as sa
 from dynacd_stream.core.errors import DynacdError, RejectedError, StoreError
 from dynacd_stream.store import postgres, urls
 from dynacd_stream.store.advisory import AdvisoryLocks, Session
+from dynacd_stream.store.file_locks import FileLocks
 from dynacd_stream.store.sql import driver
 
 # Every migration, oldest first. Listed here so that opening a store need not import Alembic.
 REVISIONS = ("0001", "0002", "0003")
 _BUSY_SECONDS = 120
+_NO_VACUUM = "this role may not vacuum the tables, so replaced rows wait for autovacuum: %s"
 
 _log = logging.getLogger("dynacd_stream.store")
 
@@ -31,7 +33,7 @@ class Database:
         self.is_sqlite = self.url.get_backend_name() == "sqlite"
         self._pool = None if self.is_sqlite else postgres.Pool(self.url, str(self))
         self.engine = self._pool.engine if self._pool else _sqlite_engine(self.url)
-        self.advisory_locks = AdvisoryLocks(self.session())
+        self.locks = FileLocks(self.path) if self.is_sqlite else AdvisoryLocks(self.session())
         self._verified = self._has_warned = False
         self._reclaiming: threading.Thread | None = None
 
@@ -46,7 +48,7 @@ class Database:
     def close(self) -> None:
         if self._reclaiming:
             self._reclaiming.join()
-        self.advisory_locks.close()
+        self.locks.close()
         self.engine.dispose()
 
     def session(self) -> Session:
@@ -119,15 +121,12 @@ class Database:
                 if self.is_sqlite:
                     driver(connection).execute("PRAGMA wal_checkpoint").close()
                 elif not postgres.vacuum(connection):
-                    self._warn_of_skipped_vacuum(postgres.how_to_own_the_tables(connection))
+                    advice = postgres.how_to_own_the_tables(connection)
+                    if advice and not self._has_warned:
+                        self._has_warned = True
+                        _log.warning(_NO_VACUUM, advice, extra={"action": "vacuum_skipped"})
         except DynacdError as error:
             _log.warning("could not reclaim disk, which the next snapshot tries again: %s", error)
-
-    def _warn_of_skipped_vacuum(self, advice: str | None) -> None:
-        if advice and not self._has_warned:
-            self._has_warned = True
-            problem = "this role may not vacuum the tables, so replaced rows wait for autovacuum"
-            _log.warning("%s: %s", problem, advice, extra={"action": "vacuum_skipped"})
 
     @contextmanager
     def translated(self) -> Iterator[None]:

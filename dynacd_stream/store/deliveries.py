@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from datetime import datetime, timedelta
-from typing import Any
+from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
@@ -13,6 +13,13 @@ STATES = ("pending", "failed", "delivered", "summarised")
 _UNFINISHED = ("pending", "failed")
 KEPT_FOR = timedelta(days=30)
 _AFRESH = {"state": "pending", "attempts": 0, "failing_since": None, "not_before": None}
+
+
+class Undelivered(NamedTuple):
+    name: str
+    pending: int
+    failed: int
+    error: str | None
 
 
 def new_row(network_id: int, hook: str, id: str, now: datetime) -> dict[str, Any]:
@@ -116,6 +123,15 @@ def tally(connection: sa.Connection, network_id: int) -> dict[str, dict[str, int
     for hook, state, count in connection.execute(query.group_by(*groups).order_by(*groups)):
         counts.setdefault(hook, dict.fromkeys(STATES, 0))[state] = count
     return counts
+
+
+def undelivered(connection: sa.Connection, network_id: int) -> list[Undelivered]:
+    """For each hook that has pending or failed messages."""
+    return [
+        Undelivered(hook, n["pending"], n["failed"], last_error(connection, network_id, hook))
+        for hook, n in tally(connection, network_id).items()
+        if n["pending"] or n["failed"]
+    ]
 
 
 def last_error(connection: sa.Connection, network_id: int, hook: str) -> str | None:

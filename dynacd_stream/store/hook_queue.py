@@ -1,6 +1,5 @@
 """One hook's part of the outbox. Only the holder of its claim sends from it."""
 
-import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -8,10 +7,8 @@ from datetime import datetime
 from typing import Any, NamedTuple
 
 import sqlalchemy as sa
-from filelock import FileLock, Timeout
 
 from dynacd_stream.core.alert import SIGNAL_KINDS, Alert
-from dynacd_stream.core.errors import StoreError
 from dynacd_stream.store import alerts as stored_alerts
 from dynacd_stream.store.advisory import Lock
 from dynacd_stream.store.database import Database
@@ -48,16 +45,11 @@ class HookQueue:
     @contextmanager
     def claim(self, database: Database) -> Iterator[bool]:
         """Whether this thread may send. Never waits; the claim ends with the process at once."""
-        if database.is_sqlite:
-            key = zlib.crc32(self.hook.encode())
-            with _file_claim(f"{database.path.resolve()}.{self.network.id}.{key:08x}.lock") as held:
-                yield held
-            return
         lock, holder = Lock(f"hook {self.hook}", self.network.id), object()
         try:
-            yield database.advisory_locks.acquire(lock, holder)
+            yield database.locks.acquire(lock, holder)
         finally:
-            database.advisory_locks.release(lock, holder)
+            database.locks.release(lock, holder)
 
     def backlog(self, connection: sa.Connection, *, feed_only: bool = False) -> Backlog:
         figures = sa.func.count(), sa.func.max(deliveries.c.not_before)
@@ -207,18 +199,3 @@ def _in_state(*states: str) -> sa.ColumnElement[bool]:
         covers(deliveries, covered), alert.c.id == covered.c.alert_id, alert.c.state.in_(states)
     )
     return sa.case((deliveries.c.alert_id.is_(None), any_covered), else_=alerts.c.state.in_(states))
-
-
-@contextmanager
-def _file_claim(path: str) -> Iterator[bool]:
-    lock = FileLock(path)
-    try:
-        lock.acquire(blocking=False)
-    except Timeout:
-        pass
-    except OSError as error:
-        raise StoreError(f"{path}: {error.strerror}") from error
-    try:
-        yield lock.is_locked
-    finally:
-        lock.release()

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import sqlalchemy as sa
 
 from dynacd_stream.core.errors import BusyError, InputError
+from dynacd_stream.store.database import Database
 from dynacd_stream.store.schema import networks
 from dynacd_stream.store.sql import insert
 
@@ -30,6 +31,14 @@ def get(connection: sa.Connection, name: str) -> Network:
         others = ", ".join(names(connection)) or "none yet"
         raise InputError(f"the store has no network named {name!r}; it has: {others}")
     return Network(*row)
+
+
+def find(database: Database, name: str) -> Network | None:
+    """None while the store, or this network in it, is yet to be made."""
+    if database.revision() is None:
+        return None
+    with database.reading() as connection:
+        return get(connection, name) if name in names(connection) else None
 
 
 def get_or_create(connection: sa.Connection, name: str) -> Network:

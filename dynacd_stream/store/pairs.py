@@ -1,23 +1,23 @@
-"""Listing the pairs' cached counts and scores. NumPy is imported late, for other listings' sake."""
+"""Listing the pairs' cached counts and scores."""
 
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any
 
+import numpy as np
 import sqlalchemy as sa
 
+from dynacd_stream.core.alert import PairOrder
+from dynacd_stream.core.arrays import Floats
+from dynacd_stream.core.keys import pair_ends
 from dynacd_stream.store import nodes
+from dynacd_stream.store.pair_layers import Columns, joined, read, stream, taken
 from dynacd_stream.store.schema import snapshots
-
-if TYPE_CHECKING:
-    from dynacd_stream.core.arrays import Floats
-    from dynacd_stream.store.pair_layers import Columns
 
 COLUMNS = (
     *("source", "target", "q", "misfit", "first_seen", "last_seen", "scored_at"),
     *("a0", "n01", "n10", "n11", "weight"),
 )
-Order = Literal["q", "misfit", "recent"]
 _ROWS_AT_ONCE = 100_000
 # "recent" is misfit, halved for every so many snapshots since the pair first linked.
 _HALF_LIFE = 3
@@ -30,18 +30,14 @@ def count(connection: sa.Connection, network_id: int, node: str | None = None) -
 def listing(
     connection: sa.Connection,
     network_id: int,
-    order: Order,
+    order: PairOrder,
     node: str | None = None,
     limit: int | None = None,
     offset: int = 0,
 ) -> Iterator[dict[str, Any]]:
     """Highest score first. Rows are made as they are needed, since there may be many millions."""
-    import numpy as np
 
-    from dynacd_stream.core.keys import pair_ends
-    from dynacd_stream.store.pair_layers import joined, read, taken
-
-    def ranked(parts: list["Columns"], most: int | None) -> "Columns":
+    def ranked(parts: list[Columns], most: int | None) -> Columns:
         scores = joined(parts)
         if most and most < len(scores[order]):
             scores = taken(scores, scores[order] >= np.partition(scores[order], -most)[-most])
@@ -76,10 +72,8 @@ def listing(
             yield dict(zip(COLUMNS, row, strict=True))
 
 
-def _freshness(connection: sa.Connection, network_id: int) -> "Floats":
+def _freshness(connection: sa.Connection, network_id: int) -> Floats:
     """By snapshot id. The links of the first snapshot were there before, so they are no news."""
-    import numpy as np
-
     own = sa.select(snapshots.c.id, snapshots.c.state).where(snapshots.c.network_id == network_id)
     rows = connection.execute(own.order_by(snapshots.c.position.desc())).all()
     newest_first = [id for id, state in rows if state == "applied"][:-1]
@@ -90,10 +84,7 @@ def _freshness(connection: sa.Connection, network_id: int) -> "Floats":
 
 def _chosen(
     connection: sa.Connection, network_id: int, node: str | None, names: list[str]
-) -> Iterator["Columns"]:
-    from dynacd_stream.core.keys import pair_ends
-    from dynacd_stream.store.pair_layers import stream, taken
-
+) -> Iterator[Columns]:
     if node is None:
         yield from stream(connection, network_id, names)
         return

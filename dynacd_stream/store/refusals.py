@@ -34,6 +34,5 @@ def outstanding(connection: sa.Connection, network_id: int, since: datetime) -> 
     query = sa.select(*(refusals.c[name] for name in Refused._fields)).where(
         refusals.c.network_id == network_id, refusals.c.refused_at >= since, ~made_good
     )
-    return list(
-        map(Refused._make, connection.execute(query.order_by(refusals.c.refused_at.desc())))
-    )
+    rows = connection.execute(query.order_by(refusals.c.refused_at.desc()))
+    return list(map(Refused._make, rows))

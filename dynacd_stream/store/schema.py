@@ -4,7 +4,9 @@ The views for users' own SQL are defined in the migrations alone.
 """
 
 import json
+from collections.abc import Callable
 from datetime import UTC, datetime
+from typing import Any
 
 from sqlalchemy import (
     JSON,
@@ -28,7 +30,7 @@ from sqlalchemy import (
 )
 
 from dynacd_stream.core.link import Link, PartnerGroup
-from dynacd_stream.core.node_labels import NO_LABELS, Labels
+from dynacd_stream.core.node_labels import Labels
 
 metadata = MetaData(
     naming_convention={
@@ -55,58 +57,34 @@ class Moment(TypeDecorator[datetime]):
         return value and (value.astimezone(UTC) if value.tzinfo else value.replace(tzinfo=UTC))
 
 
-class Names(TypeDecorator[tuple[str, ...]]):
-    """A JSON list as text, which both databases can search. None are null."""
+class JsonText(TypeDecorator[Any]):
+    """A collection as JSON in a text column, which both databases can search. Empty is null.
+
+    `load` makes the collection from plain JSON values, and `dump` does the reverse.
+    """
 
     impl = Text
     cache_ok = True
 
-    def process_bind_param(self, value: tuple[str, ...] | None, dialect: Dialect) -> str | None:
-        return json.dumps(value) if value else None
+    def __init__(self, load: Callable[[Any], Any], dump: Callable[[Any], Any]) -> None:
+        super().__init__()
+        self.load, self.dump = load, dump
 
-    def process_result_value(self, value: str | None, dialect: Dialect) -> tuple[str, ...]:
-        return tuple(json.loads(value)) if value else ()
+    def process_bind_param(self, value: Any, dialect: Dialect) -> str | None:
+        return json.dumps(self.dump(value)) if value else None
 
-
-class Texts(TypeDecorator[Labels]):
-    """A node's labels as a JSON object. None are null."""
-
-    impl = Text
-    cache_ok = True
-
-    def process_bind_param(self, value: Labels | None, dialect: Dialect) -> str | None:
-        return json.dumps(value) if value else None
-
-    def process_result_value(self, value: str | None, dialect: Dialect) -> Labels:
-        return Labels(json.loads(value)) if value else NO_LABELS
+    def process_result_value(self, value: str | None, dialect: Dialect) -> Any:
+        return self.load(json.loads(value) if value else ())
 
 
-class Links(TypeDecorator[tuple[Link, ...]]):
-    """A JSON list, as in the alert's own JSON. None are null."""
-
-    impl = Text
-    cache_ok = True
-
-    def process_bind_param(self, value: tuple[Link, ...] | None, dialect: Dialect) -> str | None:
-        return json.dumps([link.to_dict() for link in value]) if value else None
-
-    def process_result_value(self, value: str | None, dialect: Dialect) -> tuple[Link, ...]:
-        return tuple(map(Link.from_dict, json.loads(value))) if value else ()
-
-
-class Groups(TypeDecorator[tuple[PartnerGroup, ...]]):
-    """Likewise."""
-
-    impl = Text
-    cache_ok = True
-
-    def process_bind_param(
-        self, value: tuple[PartnerGroup, ...] | None, dialect: Dialect
-    ) -> str | None:
-        return json.dumps([group._asdict() for group in value]) if value else None
-
-    def process_result_value(self, value: str | None, dialect: Dialect) -> tuple[PartnerGroup, ...]:
-        return tuple(PartnerGroup(**each) for each in json.loads(value)) if value else ()
+Names, Texts = JsonText(tuple, list), JsonText(Labels, dict)
+Links = JsonText(
+    lambda rows: tuple(map(Link.from_dict, rows)), lambda links: list(map(Link.to_dict, links))
+)
+PartnerGroups = JsonText(
+    lambda rows: tuple(PartnerGroup(**row) for row in rows),
+    lambda groups: list(map(PartnerGroup._asdict, groups)),
+)
 
 
 def _network_id(*, primary_key: bool = False) -> Column[int]:
@@ -275,7 +253,7 @@ alerts = Table(
     Column("target_labels", Texts),
     Column("verdict", Text),
     Column("links", Links),
-    Column("partner_groups", Groups),
+    Column("partner_groups", PartnerGroups),
     Column("early", Boolean, nullable=False, server_default=false()),
     # It is early, and the whole snapshot has not borne it out, or not yet.
     Column("unconfirmed", Boolean, nullable=False, server_default=false()),

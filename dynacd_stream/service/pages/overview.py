@@ -35,19 +35,12 @@ class Volume(NamedTuple):
         return cls(shown, len(rows), axis_top(edges), axis_top(raised))
 
 
-class FailingHook(NamedTuple):
-    name: str
-    pending: int
-    failed: int
-    error: str
-
-
 class Surroundings(NamedTuple):
     """What there is to show even of a network without snapshots. `networks` has the store's."""
 
     networks: list[standings.Standing]
     refused: list[refusals.Refused]
-    hooks: list[FailingHook]
+    hooks: list[deliveries.Undelivered]
     label_problem: str | None
 
 
@@ -69,28 +62,21 @@ def surroundings(monitor: Monitor) -> Surroundings:
     found = Surroundings([], [], [], label_problem(monitor.settings))
     if monitor.database.revision() is None:
         return found
+    network = networks.find(monitor.database, monitor.network)
+    since = datetime.now(UTC) - _REFUSALS_SHOWN_FOR
     with monitor.database.reading() as connection:
         found.networks.extend(standings.of_all(connection))
-        if monitor.network not in networks.names(connection):
-            return found
-        own, now = networks.get(connection, monitor.network).id, datetime.now(UTC)
-        found.refused.extend(refusals.outstanding(connection, own, now - _REFUSALS_SHOWN_FOR))
-        for hook, counts in deliveries.tally(connection, own).items():
-            is_behind = counts["pending"] or counts["failed"]
-            if is_behind and (error := deliveries.last_error(connection, own, hook)):
-                found.hooks.append(FailingHook(hook, counts["pending"], counts["failed"], error))
+        if network:
+            found.refused.extend(refusals.outstanding(connection, network.id, since))
+            found.hooks.extend(h for h in deliveries.undelivered(connection, network.id) if h.error)
     return found
 
 
 def has_snapshots(monitor: Monitor) -> bool:
-    """False too while the store, or the network in it, is yet to be made."""
-    if monitor.database.revision() is None:
+    if (network := networks.find(monitor.database, monitor.network)) is None:
         return False
     with monitor.database.reading() as connection:
-        if monitor.network not in networks.names(connection):
-            return False
-        entries = snapshots.entries(connection, networks.get(connection, monitor.network).id)
-    return any(entry.state != "retracted" for entry in entries)
+        return any(e.state != "retracted" for e in snapshots.entries(connection, network.id))
 
 
 def _health(status: Mapping[str, Any], rows: Sequence[Mapping[str, Any]]) -> Health:
