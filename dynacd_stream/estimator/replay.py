@@ -45,14 +45,7 @@ def replay(
         step = engine.advance(engine.checked(state), weighed.edges, own, details, labels=labels)
         state = step.state
         in_window = [names[node] for node in state.window.nodes.tolist()]
-        then = FittedNetwork(
-            state.scorer,
-            in_window,
-            labels,
-            state.weights_of,
-            state.details_at,
-            state.varying_volumes,
-        )
+        then = FittedNetwork.of(state, in_window, labels)
         findings = [each for each in step.findings if each.incident.priority]
         if facts.is_unfinished and label == whole.labels[-1]:
             # What seems to have fallen or vanished may only be still to come.

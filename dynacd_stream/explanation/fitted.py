@@ -3,9 +3,9 @@
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
-from dynacd_stream.core.arrays import Floats, Ints
+from dynacd_stream.core.arrays import Floats
 from dynacd_stream.core.edge_details import NumberedDetails
 from dynacd_stream.core.errors import InputError
 from dynacd_stream.core.node_labels import LabelTable
@@ -13,17 +13,10 @@ from dynacd_stream.core.weights import Volumes
 from dynacd_stream.core.wording import Wording
 from dynacd_stream.detection.activity import Activity
 from dynacd_stream.detection.scores import Scorer
+from dynacd_stream.engine.state import State
 from dynacd_stream.model.communities import Communities
 
 _LEADERS_LISTED = 5
-
-
-def _no_weights(pairs: Ints, most: int = 0) -> list[Volumes | None]:
-    return []
-
-
-def _not_kept(position: int) -> None:
-    return None
 
 
 @dataclass(frozen=True)
@@ -38,9 +31,14 @@ class FittedNetwork:
     scorer: Scorer
     names: Sequence[Hashable]
     labels: Sequence[str]
-    weights_of: Callable[..., list[Volumes | None]] = _no_weights
-    details_at: Callable[[int], NumberedDetails | None] = _not_kept
-    volumes_at: Callable[[int], Volumes | None] = _not_kept
+    weights_of: Callable[..., list[Volumes | None]] = lambda pairs, most=None: []
+    details_at: Callable[[int], NumberedDetails | None] = lambda position: None
+    volumes_at: Callable[[int], Volumes | None] = lambda position: None
+
+    @classmethod
+    def of(cls, state: State, names: Sequence[Hashable], labels: Sequence[str]) -> Self:
+        lookups = state.weights_of, state.details_at, state.varying_volumes
+        return cls(state.scorer, names, labels, *lookups)
 
     @cached_property
     def numbers(self) -> dict[Hashable, int]:

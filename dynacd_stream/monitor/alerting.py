@@ -1,4 +1,4 @@
-"""What happens to alerts, inside the transaction of a snapshot or of an operator."""
+"""Publishing, resolving and redelivering alerts, inside the caller's transaction."""
 
 from collections.abc import Sequence
 from datetime import UTC, datetime
@@ -27,7 +27,7 @@ def publish(
     *,
     notify: bool = True,
 ) -> list[Alert]:
-    """Store alerts with their pair keys. Returns those that are news, the most urgent first."""
+    """Store alerts and queue them for the hooks. Returns the new firing ones, most urgent first."""
     if not raised:
         return []
     now = datetime.now(UTC)
@@ -51,7 +51,7 @@ def resolve(
     seqs: Sequence[int],
     now: datetime,
 ) -> None:
-    """These alerts are over. Those that go on, and have outlasted their silence, fire."""
+    """Resolve these alerts, and fire any unresolved alert whose silence has expired."""
     alerts.resolve(connection, seqs, now)
     silences.release(connection, network.id, settings.hooks, now)
 

@@ -8,7 +8,7 @@ from dynacd_stream.core.errors import InputError
 from dynacd_stream.core.labels import order_key
 from dynacd_stream.store.snapshots import Entry
 
-# What the readers call input that has no name. Such a label says nothing of its order.
+# The readers label unnamed input by a hash, which says nothing about its place in time.
 _NAMELESS = re.compile(r"(stdin|table)-[0-9a-f]{12}")
 
 
@@ -52,7 +52,7 @@ class Catalogue:
         return entry
 
     def position_for(self, label: str) -> int:
-        """At the end, unless it sorts before labels of its own kind (dates, numbers or names)."""
+        """Where a new label goes: in order among those of its kind (dates, numbers or names)."""
         position, key = len(self.entries), order_key(label)
         for entry in reversed([] if _NAMELESS.fullmatch(label) else self.entries):
             other = order_key(entry.label)

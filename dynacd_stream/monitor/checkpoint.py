@@ -1,4 +1,4 @@
-"""A network's state in memory, and its way to and from the store."""
+"""A network's state in memory, and how it is loaded from the store and prepared for saving."""
 
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, suppress
@@ -32,7 +32,7 @@ class _ChangedError(Exception):
     """A writer has replaced or pruned something that was still to be read."""
 
 
-@dataclass(frozen=True)
+@dataclass
 class Checkpoint:
     """One revision of a network. A period that is still open is not part of `state`.
 
@@ -54,19 +54,16 @@ class Checkpoint:
     def followed_by(
         self, network: networks.Network, catalogue: Catalogue, state: State, names: Sequence[str]
     ) -> "Checkpoint":
+        """The next revision. If the nodes are the same, it reuses the table of their ids."""
         following = Checkpoint(network, catalogue, state, names, self.home)
-        if names is self.names and "ids" in vars(self):
-            vars(following)["ids"] = self.ids
+        if names is self.names:
+            following.ids = self.ids
         return following
 
     @property
     def entries(self) -> list[snapshots.Entry]:
         """The snapshots in the window."""
         return self.catalogue.newest(self.state.window.history.n_snapshots)
-
-    @property
-    def is_check_due(self) -> bool:
-        return self.state.progress.is_check_due
 
     @property
     def labels(self) -> list[str]:
@@ -79,15 +76,7 @@ class Checkpoint:
 
     @cached_property
     def fitted(self) -> FittedNetwork:
-        state = self.state
-        return FittedNetwork(
-            state.scorer,
-            self.names,
-            self.labels,
-            state.weights_of,
-            state.details_at,
-            state.varying_volumes,
-        )
+        return FittedNetwork.of(self.state, self.names, self.labels)
 
     @cached_property
     def memory(self) -> Memory:
@@ -95,7 +84,7 @@ class Checkpoint:
 
 
 def load(reading: BeginRead, name: str, home: Home | None = None) -> Checkpoint:
-    """Recount the history from its snapshots, here or on a cluster.
+    """Rebuild the window's counts from the stored snapshots, on the cluster `home` if given.
 
     That can take long, so each snapshot is fetched in a transaction of its own, and no connection
     is held in between. If a writer changes one of them in the meantime, this starts again.
@@ -134,7 +123,7 @@ def _load(reading: BeginRead, name: str, home: Home | None) -> Checkpoint:
         )
         if len(names) < len(ids) and networks.get(connection, name).revision != network.revision:
             raise _ChangedError
-    # The kernels do not check their bounds.
+    # The compiled kernels check no bounds, so arrays of the wrong size would crash them.
     sizes = len(arrays["u"]), len(names), len(arrays["b"])
     if sizes != (len(ids), len(ids), window.history.n_snapshots):
         raise StoreError(f"network {name!r} is damaged: its fit does not match its snapshots")
@@ -143,7 +132,7 @@ def _load(reading: BeginRead, name: str, home: Home | None) -> Checkpoint:
 
 
 def scalars(state: State, tuning: Tuning, catalogue: Catalogue) -> dict[str, Any]:
-    """What `load` needs beside the arrays, and the settings that were in force."""
+    """The part of the state that is stored as JSON, with the settings that were in force."""
     labels = [entry.label for entry in catalogue.newest(tuning.window)] or [""]
     budget = tuning.budget_for(Calendar.of(labels, len(labels), len(labels)).period)
     return {"tuning": tuning.model_dump() | {"budget": budget}} | plain.scalars(state)

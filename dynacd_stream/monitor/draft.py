@@ -39,7 +39,7 @@ class Draft:
 
     `contents` holds the edges and weights of the new and changed snapshots, by snapshot id, and
     `new_details` their times and context. `renumbered` gives the new id of each node, for a stored
-    snapshot whose nodes have changed theirs.
+    snapshot whose nodes were renumbered.
     """
 
     def __init__(
@@ -53,7 +53,7 @@ class Draft:
         self.renumbered: dict[int, Ints] = {}
         self._to_alert_on: set[int] = set()
         self.now = datetime.now(UTC)
-        # An open period's edges are asked for many times, as they were and as they are.
+        # An open period's old and new edges are each needed many times, so cache both.
         self._decode_edges = lru_cache(2)(codec.decode_edges)
 
     @property
@@ -95,7 +95,8 @@ class Draft:
             return "unchanged", stored._replace(note=OTHER_WEIGHTS)
         if arrival == "conflict":
             raise self._conflict(snapshot.label, rows.edges)
-        if (not stored or stored.has_final_ids) and self._settle_ids():
+        if (not stored or stored.has_final_ids) and self._finalise_ids():
+            # Another snapshot's nodes were renumbered, so the ids above are out of date.
             return self.add(given, replace=replace, patient=patient)
 
         self.directed = directed
@@ -110,19 +111,19 @@ class Draft:
         self.new_details[entry.id] = rows.details
         self._check_arrival(entry, stored, arrival, ids)
         if not self.catalogue.get(entry.label).is_open:
-            self._settle_ids()
-        return self.standing(entry)
+            self._finalise_ids()
+        return self.state_of(entry)
 
     def complete(self, label: str) -> tuple[Verdict, Entry]:
-        """No more parts will come."""
+        """Close a snapshot that was waiting for more parts."""
         entry = self.catalogue.get(label)
         if not (entry.is_open and entry.n_parts):
             return "unchanged", entry
         self._close(entry)
-        self._settle_ids()
-        return self.standing(entry)
+        self._finalise_ids()
+        return self.state_of(entry)
 
-    def standing(self, entry: Entry) -> tuple[Verdict, Entry]:
+    def state_of(self, entry: Entry) -> tuple[Verdict, Entry]:
         """The entry's current state, which later changes in this draft may have altered."""
         entry = self.catalogue.get(entry.label)
         return "open" if entry.is_open else entry.state, entry
@@ -133,11 +134,11 @@ class Draft:
             return "unchanged", entry
         entry = self._put(entry._replace(state="applied", is_open=False))
         self._close_earlier(entry)
-        self._settle_ids()
-        return self.standing(entry)
+        self._finalise_ids()
+        return self.state_of(entry)
 
     def hold_as_failed(self, entry: Entry, note: str) -> None:
-        """It raises a feed alert, unless it did so when it failed before."""
+        """Hold a snapshot that could not be applied. Only its first failure raises a feed alert."""
         self._put(entry._replace(state="held", is_open=False, doubt="failed", note=note))
         stored = self.base.catalogue.find(entry.label)
         if not (stored and stored.has_failed):
@@ -153,8 +154,7 @@ class Draft:
         return self._decode_edges(self._content(entry).edges)
 
     def weights(self, entry: Entry) -> Weights:
-        content = self._content(entry)
-        return codec.decode_weights(content, self._decode_edges)
+        return codec.decode_weights(self._content(entry), self._decode_edges)
 
     def details(self, entry: Entry) -> EdgeDetails | None:
         if entry.id in self.new_details or entry.details_digest is None:
@@ -170,12 +170,10 @@ class Draft:
         return weigh_rows(numbers, *edge_ends(edges), None, bool(self.directed)).edges
 
     def changed_edges(self, entry: Entry) -> Ints:
-        """Those that this draft adds to a stored snapshot, or gives another weight."""
-        edges, weights, stored = self.edges(entry), self.weights(entry), self._stored_content(entry)
-        old_edges, old_weights = (
-            self.stored_edges(entry),
-            codec.decode_weights(stored, self._decode_edges),
-        )
+        """The edges that this draft adds to a stored snapshot, or whose weights it changes."""
+        edges, old_edges = self.edges(entry), self.stored_edges(entry)
+        weights = self.weights(entry)
+        old_weights = codec.decode_weights(self._stored_content(entry), self._decode_edges)
         places = locate(old_edges, edges)
         is_changed = places < 0
         if weights is not None and old_weights is not None:
@@ -203,10 +201,10 @@ class Draft:
             return stored.first_new_node, stored.has_final_ids
         return (self.naming.next_id, False) if snapshot.partial else (None, True)
 
-    def _settle_ids(self) -> bool:
-        """Give a snapshot that came in pieces the ids that it would have got as a whole.
+    def _finalise_ids(self) -> bool:
+        """Give the new nodes of a snapshot that came in pieces the ids they would get in one piece.
 
-        This comes before the model or another snapshot can use them. Returns whether any changed.
+        It must happen before the model or another snapshot uses them. Returns whether any changed.
         """
         entry = next((e for e in reversed(self.catalogue.entries) if not e.has_final_ids), None)
         if entry is None or entry.first_new_node is None:
@@ -314,7 +312,8 @@ class Draft:
         changes = holding.check(self.catalogue, entry, self.edges, has_known_nodes=has_known_nodes)
         for changed, needs_alert in changes:
             self._put(changed)
-            self._to_alert_on |= {changed.id} if needs_alert else set()
+            if needs_alert:
+                self._to_alert_on.add(changed.id)
 
     def _close(self, entry: Entry) -> None:
         self._check(self._put(entry._replace(is_open=False)))
@@ -352,7 +351,7 @@ def _classify(
     closes_it = stored.is_open and not snapshot.partial
     same_edges = codec.digest(rows.edges) == stored.digest and not closes_it
     digest = rows.details and rows.details.digest
-    # A whole dump that comes again with other context is a repeat, unless it is to replace.
+    # A whole dump that differs only in its context is a repeat, unless `replace` is given.
     other_details = digest != stored.details_digest and (replace or (extends and bool(digest)))
     same_weights = codec.weights_digest(rows.weights) == stored.weights_digest
     if same_edges and same_weights and not other_details:

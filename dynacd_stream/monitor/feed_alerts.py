@@ -32,8 +32,8 @@ def _reason(entry: Entry) -> str:
     )
 
 
-def over(draft: Draft, firing: Sequence[Unresolved]) -> list[int]:
-    """The alerts to resolve: all but those on snapshots just held, or held at the feed's end."""
+def to_resolve(draft: Draft, firing: Sequence[Unresolved]) -> list[int]:
+    """The alerts to resolve. One stays while its snapshot is held and no later one is applied."""
     if draft.catalogue is draft.base.catalogue:
         return []
     still_held = {entry.label for entry in draft.newly_held}

@@ -38,7 +38,7 @@ def gathered(
     earlier_details: EdgeDetails | None,
     first_new_node: int | None,
 ) -> Gathered:
-    """`ids` gives the id of each name in the snapshot. `earlier` is what there is to add to."""
+    """`ids` gives the id of each name in the snapshot. The rows are added to `earlier`."""
     own = weigh_rows(ids, snapshot.source, snapshot.target, snapshot.row_weights(), directed)
     fresh, runs, stored = parts_of(snapshot), None, None
     if earlier is not None:
@@ -51,7 +51,7 @@ def gathered(
     if snapshot.adds_up:
         n_rows = sum(part.size for part in fresh)
         fresh, runs = _unseen(
-            snapshot, _lasting(snapshot, ids, first_new_node), directed, runs or []
+            snapshot, _stable_ids(snapshot, ids, first_new_node), directed, runs or []
         )
         if sum(part.size for part in fresh) < n_rows:
             own = _weighed(own.edges, fresh, ids, directed)
@@ -64,7 +64,7 @@ def gathered(
 def renumbered(
     entry: Entry, content: Content, details: EdgeDetails | None, numbers: Ints, directed: bool
 ) -> tuple[Entry, Content, EdgeDetails | None]:
-    """What has been gathered, with `numbers[id]` in place of each node's id."""
+    """A snapshot's stored data, with `numbers[id]` in place of each node's id."""
     edges, weights = volumes(codec.decode_edges(content.edges), codec.decode_weights(content) or 0)
     moved = weigh_rows(numbers, *edge_ends(edges), weights, directed)
     details = details and details.renumbered(numbers, directed)
@@ -77,13 +77,13 @@ def renumbered(
     return entry, Content(*encoded, content.runs), details
 
 
-def _lasting(snapshot: Snapshot, ids: Ints, first_new_node: int | None) -> Ints:
-    """A fingerprint has to outlast the ids of new nodes, so it holds a hash of their names."""
+def _stable_ids(snapshot: Snapshot, ids: Ints, first_new_node: int | None) -> Ints:
+    """Ids for fingerprints. A new node may yet be renumbered, so it gets a hash of its name."""
     if first_new_node is None:
         return ids
-    new, lasting = np.flatnonzero(ids >= first_new_node), ids.copy()
-    lasting[new] = [crc32(snapshot.names[at].encode()) >> 2 for at in new.tolist()]
-    return lasting
+    new, stable = np.flatnonzero(ids >= first_new_node), ids.copy()
+    stable[new] = [crc32(snapshot.names[at].encode()) >> 2 for at in new.tolist()]
+    return stable
 
 
 def _unseen(
@@ -94,7 +94,7 @@ def _unseen(
     def hashes(part: Part) -> Iterator[repeats.Hashes]:
         for source, target, weight, seconds, _ in part.blocks():
             keys = each_edge_key(ids[source], ids[target], directed)
-            # Stored fingerprints hold no context, and only a log's hold times.
+            # This must match stored fingerprints, which omit context, and times except in a log.
             yield repeats.row_hashes(keys, weight, seconds if snapshot.period else None)
 
     rows_in_memory, fresh = Rows(snapshot.source, snapshot.target, snapshot.row_weights()), []

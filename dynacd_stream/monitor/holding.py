@@ -19,7 +19,8 @@ def check(
 ) -> list[tuple[Entry, bool]]:
     """The entries that checking this one changes, and whether each needs a feed alert.
 
-    An open one is not checked itself, but may show that the periods before it are misdated rows.
+    An open snapshot is not checked itself, but can reveal that earlier periods hold only a few
+    misdated rows.
     """
     earlier = [e for e in catalogue.entries[: entry.position] if e.state != "retracted"]
     entries = [*earlier[-_LOOKED_BACK:], entry]

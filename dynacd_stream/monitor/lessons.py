@@ -1,4 +1,4 @@
-"""What the monitor has learned from verdicts. It follows from the alerts, and is not stored."""
+"""What the monitor has learned from verdicts. It is derived from the alerts, not stored."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -11,14 +11,15 @@ from dynacd_stream.core.signals import PAIR_SIGNAL
 from dynacd_stream.store import alerts
 from dynacd_stream.store.networks import Network
 
-# A signal loses places if this share of its newest verdicts are "false". It needs a few of them.
+# A signal gets less of the budget once it has enough verdicts and nearly all the newest are false.
 _NEARLY_ALWAYS, _NEWEST_VERDICTS, _FEWEST_VERDICTS = 0.85, 20, 5
 
 
 class Lessons(NamedTuple):
     """
     Attributes:
-        false: The alerts that lower later ones. A newer "real" on the same finding ends that.
+        false: Alerts marked "false", which demote later ones with the same signal and nodes. A
+            newer verdict of "real" on those cancels this.
         distrusted: By signal, how many of its newest verdicts are "false", and of how many.
     """
 

@@ -45,7 +45,7 @@ class Loaded:
             try:
                 return self._up_to_date(database, self.home(scheduler))
             except ClusterError as error:
-                # A copy has no traceback, whose frames would keep shards on the workers.
+                # Keep a copy, as the original's traceback would keep shards alive on the workers.
                 self._last_failure = time.monotonic(), copy(error)
                 raise
 
@@ -77,7 +77,7 @@ class Loaded:
         )
 
     def follow_workers(self) -> None:
-        """If workers have joined since the history was sharded, have it sharded again."""
+        """If the set of workers has changed, drop the checkpoint so that it is sharded again."""
         self._check_cluster()
         shards = self._shards()
         if shards is not None and shards.workers != shards.cluster.workers():

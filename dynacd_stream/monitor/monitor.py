@@ -1,4 +1,4 @@
-"""One network in one store. What needs NumPy is imported late, so that listings start quickly."""
+"""One network in one store. NumPy is imported only when needed, so that listings start quickly."""
 
 import threading
 from collections.abc import Callable, Collection, Iterator, Sequence
@@ -113,7 +113,7 @@ class Monitor:
     ) -> Iterator[Outcome | Refusal]:
         """Ingest the snapshots of one batch of files, and yield each result once it is committed.
 
-        With `patient`, the newest waits for more parts until `complete` is called.
+        With `patient`, the newest snapshot stays open for more parts until `complete` is called.
         """
         while batch:
             results: list[Outcome | Refusal] = self._change(
@@ -137,7 +137,7 @@ class Monitor:
         Call this when idle. Otherwise the next change does it first, with the same results.
         """
         current = self._loaded.checkpoint
-        if current and current.is_check_due:
+        if current and current.state.progress.is_check_due:
             with self._locked(create=False) as locks:
                 on_whole_shards(lambda: self._run_due_cold_check(locks), self._loaded.forget)
 
@@ -180,6 +180,7 @@ class Monitor:
         if alert is None:
             return []
         with self._locked(create=False) as locks, locks.transaction() as connection:
+            # A dump may have arrived while we waited for the lock.
             if networks.get(connection, self.network).revision != network.revision:
                 return []
             return alerting.publish(connection, network, self.settings, [(alert, None)])
@@ -286,7 +287,7 @@ class Monitor:
 
     @contextmanager
     def writing(self) -> Iterator[tuple[sa.Connection, networks.Network]]:
-        """One transaction under the writer's lock, for what lies outside the history."""
+        """One transaction under the writer lock, for data such as feed alerts and bookmarks."""
         with self._locked(create=True) as locks, locks.transaction() as connection:
             yield connection, networks.get(connection, self.network)
 
@@ -324,7 +325,8 @@ class Monitor:
         self._run_due_cold_check(locks)
         current, settings = self.checkpoint(), self.settings
         if amending:
-            # An operator who corrects a daemon's network should not have to repeat its flags.
+            # Default to the settings of the last write, so that an operator who corrects a
+            # daemon's network need not repeat the daemon's flags.
             last_used = current.tuning.model_dump(exclude=settings.model_fields_set)
             settings = settings.model_copy(update=last_used)
         writer = Writer(self.database, locks, current, settings, self.on_stage, self.on_failure)
@@ -334,7 +336,7 @@ class Monitor:
     def _run_due_cold_check(self, locks: NetworkLocks) -> None:
         from dynacd_stream.monitor.writer import Writer
 
-        if (current := self.checkpoint()).is_check_due:
+        if (current := self.checkpoint()).state.progress.is_check_due:
             settings = self.settings.model_copy(update=current.tuning.model_dump())
             writer = Writer(self.database, locks, current, settings, self.on_stage, self.on_failure)
             writer.check_fit()

@@ -104,7 +104,7 @@ def _as_text(names: Sequence[str]) -> pl.Series:
     try:
         return pl.Series(names, dtype=pl.String)
     except UnicodeEncodeError:
-        # An empty name matches no node, so `ids_of` goes on to refuse the invalid one.
+        # Blank the invalid names. They then match no node, and `ids_of` refuses them properly.
         return pl.Series([name if _is_storable(name) else "" for name in names])
 
 

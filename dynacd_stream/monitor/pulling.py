@@ -11,7 +11,7 @@ from dynacd_stream.store import bookmarks, networks, snapshots
 
 
 def resume(monitor: Monitor, source: PulledSource) -> None:
-    """Tell the source what the network has of it already."""
+    """Give the source its bookmarks, and a way to list the snapshots that are stored already."""
 
     def stored() -> dict[str, bool]:
         with monitor.reading() as (connection, network):
@@ -24,7 +24,7 @@ def resume(monitor: Monitor, source: PulledSource) -> None:
 
 
 def save_bookmarks(monitor: Monitor, source: PulledSource) -> None:
-    """After the commit of what they mark. If they are lost, the repeats are recognised."""
+    """Call this after the dumps are committed. If it is missed, they are recognised as repeats."""
     if source.unsaved:
         with monitor.writing() as (connection, network):
             bookmarks.save(connection, network.id, source.id, source.unsaved)

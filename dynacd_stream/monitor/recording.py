@@ -34,7 +34,7 @@ from dynacd_stream.store import (
 )
 from dynacd_stream.store.locks import NetworkLocks
 
-# Above this size, the space of the rows that a snapshot replaces is reclaimed after each commit.
+# Above this size, each commit replaces so much data that its disk space is reclaimed at once.
 _MANY_NODES = 10_000
 
 
@@ -81,7 +81,7 @@ class Recording:
             )
             if replay.recounted or not all(move.continues for move in replay.moves):
                 pair_layers.drop_open(connection, network.id)
-            # Their early alerts stand until their own moves have been recorded.
+            # A snapshot's early alerts are not withdrawn until its own move has been recorded.
             waiting = {move.entries[-1].label for move in replay.moves}
             for move, raising, rows in zip(replay.moves, self._raisings, pairs, strict=True):
                 if len(move.step.pairs) + len(move.step.expired):
@@ -105,7 +105,7 @@ class Recording:
             if replay.recounted and replay.state.model is None:
                 self._resolve_all(connection)
             firing = alerts.unresolved(connection, network, "feed")
-            self._resolve(connection, feed_alerts.over(draft, firing))
+            self._resolve(connection, feed_alerts.to_resolve(draft, firing))
             storing()
             changed = checkpoint.changed_arrays(draft.base.state, replay.state)
             parameters.save(connection, network.id, changed)

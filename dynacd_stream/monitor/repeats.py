@@ -97,5 +97,5 @@ def _matched(sums: dict[int, int], start: int, left: int, run: Run, may_stop_sho
     agrees = [(sums[start + n] - sums[start]) % 2**64 == total for n, total in run if n <= left]
     if left < size:
         return left if may_stop_short and all(agrees) else 0
-    # Its last row may have been cut while the log was being written.
+    # The run's last row may differ, if it was read while the log was still being written.
     return size if agrees[-1] or (size > 2 and all(agrees[:-1])) else 0

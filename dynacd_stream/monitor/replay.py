@@ -25,9 +25,9 @@ from dynacd_stream.store.snapshots import Entry
 class Move:
     """A step of the engine, the snapshots in its window, and the label that its alerts carry.
 
-    A provisional move is for an open period. Its pairs' scores and its early alerts are stored but
-    its state is not, so that the period can be applied from the same state when it closes. If it
-    `continues` one that is stored, it has only the pairs that the new rows touch.
+    A `provisional` move judges a period that is still open. Its pair scores and early alerts are
+    stored, but not its state, so the period is applied from the same state when it closes. If it
+    `continues` an earlier provisional move, it holds only the pairs that the new rows touch.
     """
 
     step: Step
@@ -37,15 +37,12 @@ class Move:
     continues: bool = False
 
     def fitted(self, names: Sequence[str]) -> FittedNetwork:
-        state, labels = self.step.state, [entry.label for entry in self.entries]
-        return FittedNetwork(
-            state.scorer, names, labels, state.weights_of, state.details_at, state.varying_volumes
-        )
+        return FittedNetwork.of(self.step.state, names, [entry.label for entry in self.entries])
 
 
 @dataclass(frozen=True)
 class Replay:
-    """With `recounted`, past snapshots changed, so the moves rewrite every pair in the window."""
+    """If `recounted`, past snapshots have changed, so every pair in the window is rewritten."""
 
     state: State
     moves: list[Move]
@@ -58,7 +55,7 @@ def replay(draft: Draft, engine: Engine, *, backfill: bool = False) -> Replay:
     if state.model is None:
         state = State.empty(draft.directed is not False, base.home)
     new, past = draft.newly_closed, base.catalogue.closed
-    # After the nodes are renamed every link is new, so the monitor takes a new baseline.
+    # Once the feed renames its nodes every link is new, so fit from scratch and raise no alerts.
     cold = backfill or any(e.doubt == "renamed" and e.id in new for e in catalogue.closed)
     recounted = cold or not _only_appends(draft)
     if recounted:
@@ -180,7 +177,8 @@ def _recount(
     window = Window.count(map(draft.edges, entries), state.window.history.directed, draft.base.home)
     places = {content: place for place, content in enumerate(_contents(draft.base.entries))}
     origins = np.array([places.get(content, -1) for content in _contents(entries)])
-    # The first snapshot's affinity suits no other position, as all of its edges count as new.
+    # The first snapshot's affinity is on another scale, as all of its edges count as new. So it
+    # cannot be the warm start for another position, nor the other way round.
     origins[(origins == 0) != (np.arange(len(entries)) == 0)] = -1
     seen = set(_contents(draft.base.catalogue.closed))
     changed = [] if cold else [e for e in entries if (e.id, e.digest) not in seen]
@@ -197,7 +195,7 @@ def _recount(
 
 
 def _pairs_that_may_alert(draft: Draft, changed: list[Entry], entries: list[Entry]) -> Ints:
-    """Those that were added, and those that a dump which is now withdrawn may have hidden."""
+    """The pairs of added edges, and of recent edges that a withdrawn dump made look familiar."""
     found, in_window, withdrawn = [NO_KEYS], {e.id for e in draft.base.entries}, draft.withdrawn
     for entry in changed:
         edges = draft.edges(entry)

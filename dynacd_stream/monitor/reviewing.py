@@ -72,7 +72,7 @@ class Reviewer:
         if subject.is_pattern:
             Patterns(names)
         until = self.now + duration if duration else None
-        made = self._by_own_names(subject)._replace(
+        made = self._with_node_names(subject)._replace(
             until=until, comment=self.comment, author=self.author, made_at=self.now
         )
         return made, silences.add(self.connection, self.network.id, made, self.now)
@@ -89,11 +89,11 @@ class Reviewer:
         """Returns how many alerts began firing."""
         for name in filter(None, (subject.node, subject.other_node)):
             _check(name, "a node's name", _LONGEST_NODE)
-        subject = self._by_own_names(subject)
+        subject = self._with_node_names(subject)
         return silences.remove(self.connection, self.network.id, subject, self.hooks, self.now)
 
-    def _by_own_names(self, subject: Silence) -> Silence:
-        """Its nodes may be given by their `name` labels."""
+    def _with_node_names(self, subject: Silence) -> Silence:
+        """Replace any `name` label that the user gave by the node that it stands for."""
         if subject.is_pattern:
             return subject
         named = partial(node_named, self.connection, self.network, table=self.table)
@@ -116,16 +116,9 @@ def reviewing(monitor: Monitor, author: str, comment: str | None = None) -> Iter
     if comment:
         _check(comment, "the comment", LONGEST_COMMENT)
     with monitor.database.writing() as connection:
-        network, hooks = networks.get(connection, monitor.network), list(monitor.settings.hooks)
-        yield Reviewer(
-            connection,
-            network,
-            hooks,
-            author,
-            comment,
-            datetime.now(UTC),
-            labels_in_force(monitor.settings),
-        )
+        network, now = networks.get(connection, monitor.network), datetime.now(UTC)
+        hooks, table = list(monitor.settings.hooks), labels_in_force(monitor.settings)
+        yield Reviewer(connection, network, hooks, author, comment, now, table)
 
 
 def subject_of(alert: Alert) -> Silence:

@@ -1,4 +1,4 @@
-"""Finding alerts and nodes by what people type, the same everywhere."""
+"""Searching alerts and nodes, for the pages, the API and the command line."""
 
 from datetime import UTC, datetime
 from itertools import islice
@@ -20,10 +20,10 @@ _LABELLED_ROWS_TRIED = 1000
 
 
 class Search(NamedTuple):
-    """What may be asked beyond a `Filter`.
+    """A `Filter` on stored fields, with a time range, a text to look for and an order.
 
     Attributes:
-        since, before: A date, for an alert's snapshot; or an age such as 24h, for its raising.
+        since, before: The date of an alert's snapshot, or the time since it was raised, as in 24h.
         search: Part of a name or a label, in any case.
     """
 
@@ -58,7 +58,7 @@ def find_alerts(
     limit: int | None = None,
     offset: int = 0,
 ) -> Found:
-    """They come with the labels of today's table."""
+    """The alerts come with their nodes' current labels, and not those stored with them."""
     node = wanted.which.node and node_named(connection, network, wanted.which.node, table)
     clause = wanted.which._replace(node=node).clause(network)
     if wanted.since:
@@ -86,7 +86,7 @@ def node_named(connection: sa.Connection, network: Network, given: str, table: L
 def find_nodes(
     connection: sa.Connection, network: Network, text: str, table: LabelTable, limit: int
 ) -> list[str]:
-    """Some nodes that have this text in their names, or in rows of their own in the table."""
+    """Up to `limit` nodes that have this text in their names or their labels."""
     text = text.strip()
     rows = [text, *islice(table.mentioning(text), _LABELLED_ROWS_TRIED)]
     known = nodes.ids_of(connection, network.id, rows)

@@ -16,7 +16,7 @@ _CHANCE_OF_NAMING_BY_ACCIDENT = 0.05
 
 
 def summarise(state: State, names: Sequence[str], kept: State) -> dict[str, Any]:
-    """`state` may hold an open period, which `kept` does not."""
+    """`state` may include an open period. `kept` is the state without it, which is stored."""
     fitted, history, progress = state.scorer.parameters, state.window.history, state.progress
     flagged = state.window.from_ids(kept.latched)
     return {
@@ -38,7 +38,7 @@ def summarise(state: State, names: Sequence[str], kept: State) -> dict[str, Any]
 
 
 def _suspects(flagged: Ints, names: Sequence[str]) -> list[dict[str, Any]]:
-    """Nodes with more flagged pairs than any node would get if they were dealt out at random."""
+    """Nodes with more flagged pairs than chance explains (Poisson, Bonferroni-corrected)."""
     counts = np.bincount(np.concatenate(pair_ends(flagged)))
     many = np.flatnonzero(counts >= _FEWEST_PAIRS_TO_NAME_A_NODE)
     most = many[np.argsort(-counts[many], kind="stable")[:_NODES_NAMED]]

@@ -19,12 +19,9 @@ from dynacd_stream.store.networks import Network
 def check(connection: sa.Connection, network: Network, home: Home | None) -> list[str]:
     """What is wrong, if anything."""
     catalogue = Catalogue(snapshots.entries(connection, network.id))
-    problems = []
-    for entry in catalogue.entries:
-        if not (entry.pruned or _is_intact(connection, network, entry)):
-            problems.append(f"the edges of snapshot {entry.label} are missing or damaged")
-    if problems:
-        return problems
+    kept = (entry for entry in catalogue.entries if not entry.pruned)
+    if damaged := [entry.label for entry in kept if not _is_intact(connection, network, entry)]:
+        return [f"the edges of snapshot {label} are missing or damaged" for label in damaged]
     try:
         checkpoint.load(lambda: nullcontext(connection), network.name, home)
     except ClusterError:
@@ -35,7 +32,8 @@ def check(connection: sa.Connection, network: Network, home: Home | None) -> lis
     closed = catalogue.newest(network.engine.get("window", 0))
     wrong = _wrong_pairs(connection, network, closed, home)
     if catalogue.open:
-        # Only the pairs that the open period has touched so far are counted with it.
+        # Only the pairs that the open period has touched include it in their stored counts. So a
+        # pair is wrong only if it disagrees both with and without that period.
         shown = [*closed, catalogue.open][-network.summary["window"] :]
         also_wrong = np.concatenate([*_wrong_pairs(connection, network, shown, home).values()])
         wrong = {how: np.intersect1d(pairs, also_wrong) for how, pairs in wrong.items()}

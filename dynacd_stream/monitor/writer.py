@@ -53,9 +53,9 @@ class Writer:
     def ingest(
         self, snapshots: Sequence[Snapshot], *, replacing: Collection[str], patient: bool
     ) -> list[Outcome | Refusal]:
-        """Take the first of these snapshots in one transaction, and say what became of each.
+        """Ingest as many of these snapshots as belong in one transaction, and return their results.
 
-        A log's rows for earlier periods are taken with its first new period, so they share a refit.
+        That is one whole dump, or a log's late rows for earlier periods and its first new period.
         """
         taken: list[tuple[Verdict, Entry] | Refusal] = []
         n_tried, n_strays = 0, leading_strays(snapshots)
@@ -64,13 +64,13 @@ class Writer:
                 catalogue, label = self._draft.catalogue, snapshot.label
                 stored, is_ahead = catalogue.find(label), catalogue.is_ahead(label)
                 taken.append(self._add(snapshot, replace=label in replacing, patient=patient))
-                # One that failed before is likely to again, so no new period shares its fate.
+                # A snapshot that failed before may fail again, so keep new periods apart from it.
                 is_retry = stored and stored.has_failed
                 if not snapshot.adds_up or is_retry or (is_ahead and n_tried > n_strays):
                     break
             return self._apply_all(taken)
         except BaseException as error:
-            if not self._can_go_on_after(error):
+            if not self._is_recoverable(error):
                 raise
             labels = [each.label for each in snapshots[:n_tried]]
             self._report(f"refused {', '.join(labels[-_LABELS_NAMED:])}", error)
@@ -95,7 +95,7 @@ class Writer:
             replaces = replace and not (each.adds_up and each.label in seen)
             taken.append(self._draft.add(each, replace=replaces, patient=False))
             seen.add(each.label)
-        outcomes = [self._standing(*each) for each in taken]
+        outcomes = [self._outcome(*each) for each in taken]
         if any(outcome.state != "unchanged" for outcome in outcomes):
             self._record(replay(self._draft, self._engine, backfill=True), notify=False)
         return outcomes
@@ -104,11 +104,11 @@ class Writer:
         self._record(refit(self._draft, self._engine, cold=cold, rescore=rescore))
 
     def check_fit(self) -> None:
-        """The cold check. If it fails, the warm fit serves until the next one is due."""
+        """Compare the fit with one from scratch. On an error, keep it until the next check."""
         try:
             self._record(check(self._draft, self._engine))
         except BaseException as error:
-            if not self._can_go_on_after(error):
+            if not self._is_recoverable(error):
                 raise
             state = self.checkpoint.state
             progress = changed(state.progress, cold_at=state.progress.applied)
@@ -140,59 +140,57 @@ class Writer:
                 continue
             raised = [alert for alert in alerts if places.get(alert.snapshot, last) == at]
             seconds = dict(self._seconds) if at == last else {}
-            results.append(changed(self._standing(*each), alerts=raised, seconds=seconds))
+            results.append(changed(self._outcome(*each), alerts=raised, seconds=seconds))
         return results
 
     def _record_or_hold(self) -> list[Alert]:
         """Record the draft. If that fails, find the snapshot at fault, and record it as held.
 
-        That need not be the one that has just come: it may be an open one that the new one closes.
-        So each that enters the model is left out in turn, and at last all of them.
+        The culprit may be an earlier, open snapshot that the new one closes. So try leaving out
+        each snapshot that enters the model in turn, and finally all of them.
         """
         draft = self._draft
         try:
             return self._record(replay(draft, self._engine))
         except BaseException as error:
-            if not self._can_go_on_after(error):
+            if not self._is_recoverable(error):
                 raise
             # This frees the failed attempt's arrays, as memory may be what it ran out of.
             traceback.clear_frames(error.__traceback__)
             planned, new = draft.catalogue, draft.newly_closed
             entering = [e for e in reversed(planned.entries) if e.id in new or e is planned.open]
-            # First nothing is left out, in case the error does not come again.
+            # The first trial leaves nothing out, in case the error was transient.
             trials = [[], *([entry] for entry in entering), *[entering] * (len(entering) > 1)]
             for suspects in trials:
                 draft.catalogue = planned
                 for entry in suspects:
                     draft.hold_as_failed(entry, f"applying it failed ({described(error)})")
-                if (alerts := self._try_to_record()) is not None:
-                    if suspects:
-                        self._report(f"held {', '.join(e.label for e in suspects)}", error)
-                    return alerts
+                try:
+                    alerts = self._record(replay(draft, self._engine))
+                except BaseException as again:
+                    if self._is_recoverable(again):
+                        continue
+                    raise
+                if suspects:
+                    self._report(f"held {', '.join(e.label for e in suspects)}", error)
+                return alerts
             raise
 
-    def _try_to_record(self) -> list[Alert] | None:
-        try:
-            return self._record(replay(self._draft, self._engine))
-        except BaseException as error:
-            if not self._can_go_on_after(error):
-                raise
-            return None
-
-    def _can_go_on_after(self, error: BaseException) -> bool:
+    def _is_recoverable(self, error: BaseException) -> bool:
         return self._on_failure is not None and is_caused_by_the_work(error)
 
     def _report(self, action: str, error: BaseException) -> None:
         if self._on_failure:
             self._on_failure(f"{action}, after an error: {described(error)}", error)
 
-    def _standing(self, verdict: Verdict, entry: Entry) -> Outcome:
+    def _outcome(self, verdict: Verdict, entry: Entry) -> Outcome:
         if verdict != "unchanged":
-            verdict, entry = self._draft.standing(entry)
-        return _outcome(verdict, entry)
+            verdict, entry = self._draft.state_of(entry)
+        size = entry.n_edges, entry.n_nodes
+        return Outcome(entry.label, verdict, *size, entry.note, ignored=entry.n_ignored)
 
     def _apply(self, verdict: Verdict, entry: Entry) -> Outcome:
-        outcome = _outcome(verdict, entry)
+        outcome = self._outcome(verdict, entry)
         if verdict == "unchanged":
             return outcome
         alerts = self._record(replay(self._draft, self._engine))
@@ -211,8 +209,3 @@ class Writer:
         self._seconds[self._stage] += now - self._since
         self._stage, self._since = stage, now
         self._on_stage(stage)
-
-
-def _outcome(verdict: Verdict, entry: Entry) -> Outcome:
-    size = entry.n_edges, entry.n_nodes
-    return Outcome(entry.label, verdict, *size, entry.note, ignored=entry.n_ignored)

@@ -78,10 +78,8 @@ class Guard:
         await (refusal or self._app)(scope, receive, send_marked)
 
     def _refusal(self, scope: Scope) -> JSONResponse | None:
-        headers, is_read = (
-            Headers(scope=scope),
-            scope["method"] in _READS or scope["path"] == FORM_PATH,
-        )
+        headers = Headers(scope=scope)
+        is_read = scope["method"] in _READS or scope["path"] == FORM_PATH
         if self._has_token(headers.get("authorization", ""), is_read):
             return None
         if is_read and self._open_reads:

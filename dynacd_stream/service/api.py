@@ -74,10 +74,8 @@ def router(
     def list_pairs(query: Annotated[api_schemas.PairQuery, Query()], response: Response) -> Any:
         """The stored scores, highest first."""
         monitor = chosen(query).monitor
-        of, node = (
-            labels_in_force(monitor.settings).of,
-            query.node and monitor.node_named(query.node),
-        )
+        of = labels_in_force(monitor.settings).of
+        node = query.node and monitor.node_named(query.node)
         with monitor.reading() as (connection, network):
             response.headers[TOTAL] = str(pairs.count(connection, network.id, node))
             page = query.limit, query.offset
@@ -168,11 +166,8 @@ def _ingest(
     """What was stored, and why anything was refused."""
     given = query.model_dump(include=set(ReadOptions.model_fields), exclude_defaults=True)
     options = worker.monitor.settings.reading.model_copy(update=given)
-    path, origin, ingestion = (
-        PurePath(query.name or ""),
-        query.name or "the input",
-        worker.ingestion,
-    )
+    path, origin = PurePath(query.name or ""), query.name or "the input"
+    ingestion = worker.ingestion
     if is_marker(path.name):
         named = options.label if path.name == SUCCESS else None
         finished = named or finished_by(path, options.date_order)

@@ -11,9 +11,10 @@ from starlette.types import ASGIApp
 
 from dynacd_stream import __version__
 from dynacd_stream.core.errors import DynacdError, InputError, NotFoundError
-from dynacd_stream.service import api, pages
+from dynacd_stream.service import api
 from dynacd_stream.service.access import MAY_READ, Address, Guard
 from dynacd_stream.service.metrics import Metrics
+from dynacd_stream.service.pages.routes import site_router
 from dynacd_stream.service.thread_shares import ThreadShares
 from dynacd_stream.service.worker import Worker
 from dynacd_stream.settings import ServiceSettings
@@ -36,7 +37,7 @@ def make_app(
     )
     monitors = {name: worker.monitor for name, worker in workers.items()}
     public_host = urlsplit(service.public_url or "").hostname
-    site = pages.router(monitors, default, token, public_host)
+    site = site_router(monitors, default, token, public_host)
     app.include_router(site, include_in_schema=False, dependencies=share)
 
     @app.exception_handler(DynacdError)

@@ -16,7 +16,7 @@ from dynacd_stream.cli import main
 from dynacd_stream.service.access import Address
 from dynacd_stream.service.app import make_app
 from dynacd_stream.service.metrics import Metrics
-from dynacd_stream.service.pages import router
+from dynacd_stream.service.pages.routes import site_router
 from dynacd_stream.service.worker import Worker
 from dynacd_stream.settings import HookSettings, NetworkSettings, ServiceSettings
 from tests.networks import snapshots
@@ -70,7 +70,8 @@ def _routes(monitor):
         for path, operations in guard._app.openapi()["paths"].items()
         for method, operation in operations.items()
     }
-    return routes | {f"GET {r.path}": [] for r in router({"default": monitor}, "default").routes}
+    pages = site_router({"default": monitor}, "default", None, None)
+    return routes | {f"GET {r.path}": [] for r in pages.routes}
 
 
 def _members(name):

@@ -12,7 +12,7 @@ from dynacd_stream.core.node_labels import LabelTable
 from dynacd_stream.core.signals import SIGNALS
 from dynacd_stream.monitor.labelling import labelled
 from dynacd_stream.monitor.searching import Search, find_alerts
-from dynacd_stream.store import alerts, reviews
+from dynacd_stream.store import alerts, reviews, snapshots
 from dynacd_stream.store.networks import Network
 
 PER_PAGE = 25
@@ -51,14 +51,9 @@ class Casebook:
 
     def listing(self, wanted: Search, page: int = 1, per_page: int = PER_PAGE) -> Listing:
         """A page past the end gives the last."""
+        connection, network, offset = self.connection, self.network, (page - 1) * per_page
         total, found = find_alerts(
-            self.connection,
-            self.network,
-            wanted,
-            self.table,
-            fold=True,
-            limit=per_page,
-            offset=(page - 1) * per_page,
+            connection, network, wanted, self.table, fold=True, limit=per_page, offset=offset
         )
         listed, pages = list(found), max(math.ceil(total / per_page), 1)
         if page > pages:
@@ -75,6 +70,10 @@ class Casebook:
     def most_urgent(self, snapshot: str) -> list[Alert]:
         which = alerts.Filter(snapshot=snapshot)
         return list(alerts.listing(self.connection, self.network, which, _MAPPED))
+
+    def files(self) -> dict[str, snapshots.Entry]:
+        """By label, each snapshot's entry, which names the files that it came from."""
+        return {e.label: e for e in snapshots.entries(self.connection, self.network.id)}
 
     def case(self, alert_id: str) -> Case:
         return self.cases([alerts.get(self.connection, self.network, alert_id)])[0]

@@ -24,11 +24,11 @@ from dynacd_stream.service.pages.node import NodeView, node_view
 from dynacd_stream.service.pages.overview import Volume, overview
 from dynacd_stream.service.pages.pair import PairView, pair_view
 from dynacd_stream.service.pages.rendering import render
-from dynacd_stream.store import snapshots
 from dynacd_stream.store.alerts import QUEUE, Filter
 
 _TO_REVIEW, _OTHERS = 50, 15
 _PAIRS_FOR_EACH_SCORE = 15
+_LOW = Search(Filter(priority="low", review="pending"))
 
 # A view is None where its node has left the window, and just the alerts are left to show.
 _Pairs = dict[frozenset[Hashable], tuple[PairView | None, list[Case]]]
@@ -43,19 +43,13 @@ def store_report(monitor: Monitor) -> str:
         listings = {
             "To review": book.listing(Search(QUEUE), per_page=_TO_REVIEW),
             "Reviewed or silenced": book.listing(Search(Filter(review="done")), per_page=_OTHERS),
-            "Of low priority": _low(book),
+            "Of low priority": book.listing(_LOW, per_page=_OTHERS),
         }
         nodes, pairs = _views(book, fitted, listings.values())
-        files = {entry.label: entry for entry in snapshots.entries(connection, network.id)}
+        values = {"overview": view, "listings": listings, "files": book.files()}
         mapped = book.most_urgent(fitted.labels[-1])
     ranked = {} if nodes or pairs else _highest(fitted, table)
-    values: dict[str, Any] = {
-        "overview": view,
-        "listings": listings,
-        "files": files,
-        "mapped": mapped,
-    }
-    return _render(monitor.network, fitted, table, nodes, pairs, ranked, **values)
+    return _render(monitor.network, fitted, table, nodes, pairs, ranked, mapped, **values)
 
 
 def fit_report(fitted: FittedNetwork, name: str, table: LabelTable = NO_TABLE) -> str:
@@ -71,11 +65,6 @@ def fit_report(fitted: FittedNetwork, name: str, table: LabelTable = NO_TABLE) -
     ]
     values: dict[str, Any] = {"overview": None, "volume": Volume.of(rows), "fit": history}
     return _render(name, fitted, table, [], {}, _highest(fitted, table), files={}, **values)
-
-
-def _low(book: Casebook) -> Listing:
-    low = Filter(priority="low", review="pending")
-    return book.listing(Search(low), per_page=_OTHERS)
 
 
 def _views(

@@ -25,7 +25,7 @@ from dynacd_stream.service.pages.overview import has_snapshots, overview, surrou
 from dynacd_stream.service.pages.pair import pair_view
 from dynacd_stream.service.pages.session import Sessions
 from dynacd_stream.service.pages.visit import CHOICES, Visit
-from dynacd_stream.store import alerts, nodes, silences, snapshots
+from dynacd_stream.store import alerts, nodes, silences
 
 log = logging.getLogger(__name__)
 
@@ -36,6 +36,7 @@ _NODES_OFFERED = 8
 def site_router(
     monitors: Mapping[str, Monitor], default: str, token: str | None, public_host: str | None
 ) -> APIRouter:
+    """The site for these networks, which is read-only without a token."""
     sessions = Sessions(token, public_host) if token else None
 
     def answer(view: View, request: Request) -> Response:
@@ -120,7 +121,7 @@ def _node(visit: Visit) -> Response:
         if not (case and name in (case.alert.source, case.alert.target, *case.alert.partners)):
             case = _case_to_show(listing.cases, snapshot)
         case, following = case and book.in_full(case), book.next_to_review(case)
-        entries = snapshots.entries(book.connection, book.network.id)
+        files = book.files()
     view, alert = None, case and case.alert
     # A node that has left the window leaves just its alerts to show.
     with suppress(InputError):
@@ -132,7 +133,7 @@ def _node(visit: Visit) -> Response:
         case=case,
         listing=listing,
         following=following,
-        files={entry.label: entry for entry in entries},
+        files=files,
     )
 
 
@@ -149,7 +150,7 @@ def _pair(visit: Visit) -> Response:
         cases, asked = book.of_pair(first, second), visit.value("alert")
         case = next((each for each in cases if each.alert.id == asked), cases[0] if cases else None)
         case, following = case and book.in_full(case), book.next_to_review(case)
-        entries = snapshots.entries(book.connection, book.network.id)
+        files = book.files()
     try:
         view = pair_view(visit.monitor.fitted(), first, second, visit.table)
     except InputError as error:
@@ -157,12 +158,7 @@ def _pair(visit: Visit) -> Response:
             return visit.notice(404, "Nothing is known of this pair", error)
         view = None
     return visit.page(
-        "pair.html",
-        view=view,
-        case=case,
-        cases=cases,
-        following=following,
-        files={entry.label: entry for entry in entries},
+        "pair.html", view=view, case=case, cases=cases, following=following, files=files
     )
 
 

@@ -11,7 +11,6 @@ import uvicorn
 from fastapi import FastAPI
 
 from dynacd_stream.core.snapshot import Snapshot
-from dynacd_stream.service.pages import router
 from tests.networks import day, edge_lists
 
 TOKEN = "a-secret-token"
@@ -34,7 +33,7 @@ def hostile_snapshots():
 def serving(monitors, token=TOKEN):
     """A client for the site, which lies under a prefix, as it would behind a proxy."""
     inner, app = FastAPI(), FastAPI()
-    inner.include_router(router(monitors, next(iter(monitors)), token))
+    inner.include_router(site_router(monitors, next(iter(monitors)), token, None))
     app.mount("/prefix", inner)
     server = uvicorn.Server(uvicorn.Config(app, log_config=None, lifespan="off"))
     with socket.create_server(("127.0.0.1", 0)) as listener:
