@@ -5,7 +5,7 @@ from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
-from paper import print_table, rankings, run_parts, truth_of
+from paper import print_table, ranking, rankings, run_parts, truth_of
 from scipy import sparse
 
 from dynacd_stream import DynACD
@@ -93,7 +93,7 @@ def stream_figures(planting, directed):
     pairs = new_pairs(planting)
     scores = np.array([misfit[pair] for pair in pairs.tolist()])
     planted = among(pairs, planted_pairs(planting))
-    aucs = [replay.ranking(each, planted)[0] for each in (scores, *baselines(planting, pairs))]
+    aucs = [ranking(each, planted)[0] for each in (scores, *baselines(planting, pairs))]
     _, once, lasting, alerts, noise = replay.judge(planting, raised, tuning.threshold)
     return [*aucs, noise, alerts, once, lasting]
 

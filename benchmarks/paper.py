@@ -23,7 +23,6 @@ from dynacd_stream.core.keys import (
     pair_of,
 )
 from dynacd_stream.estimator.series import Series
-from dynacd_stream.evaluation.replay import ranking
 from dynacd_stream.model.generator import Recipe, SyntheticNetwork
 from dynacd_stream.model.prediction import forecast
 from dynacd_stream.model.selection import auc
@@ -174,6 +173,18 @@ def communities(arguments):
             for density in (0.1, 0.5, 0.9)
         ),
     )
+
+
+def ranking(scores, is_anomalous):
+    """The paper's two figures: AUC, and recall among the top n when n are anomalous.
+
+    Ties earn their expected share.
+    """
+    wanted = int(is_anomalous.sum())
+    lowest = np.sort(scores)[-wanted]
+    above, tied = scores > lowest, scores == lowest
+    found = is_anomalous[above].sum() + (wanted - above.sum()) * is_anomalous[tied].mean()
+    return auc(scores[is_anomalous], scores[~is_anomalous]), float(found / wanted)
 
 
 def rankings(model, truth):

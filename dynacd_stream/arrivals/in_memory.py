@@ -42,13 +42,8 @@ def graphs_of(data: Any, options: ReadOptions) -> list[Graph]:
     """Files are put in the order of their labels; anything else keeps the order given."""
     if _is_path(data) or _is_table(data) or isinstance(data, Snapshot):
         data = [data]
-    is_one_array = isinstance(data, np.ndarray) and data.ndim == 2 and data.dtype != object
-    if (
-        is_one_array
-        or _is_networkx(data)
-        or sparse.issparse(data)
-        or not isinstance(data, Iterable)
-    ):
+    is_array = isinstance(data, np.ndarray) and data.ndim == 2 and data.dtype != object
+    if is_array or _is_networkx(data) or sparse.issparse(data) or not isinstance(data, Iterable):
         raise InputError(
             f"expected a list of snapshots, a table or a path, not one {type(data).__name__}"
         )

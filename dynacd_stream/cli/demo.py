@@ -5,7 +5,6 @@ import re
 import shlex
 import shutil
 import sys
-import textwrap
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -13,7 +12,7 @@ from typing import TYPE_CHECKING
 import click
 
 from dynacd_stream.cli.demo_folder import Folder
-from dynacd_stream.cli.output import print_table, progress, say
+from dynacd_stream.cli.output import paragraph, print_table, progress, say
 from dynacd_stream.core.alert import Alert, subject
 from dynacd_stream.core.text import counted, printable
 
@@ -42,7 +41,7 @@ def demo(folder: Path) -> None:
     own, texts = Folder(folder), {f"dumps/{name}": text for name, text in dumps().items()}
     own.check([*texts, _STORE, _REPORT])
     paths, url = own.write(texts), _url(own.claim(_STORE))
-    _paragraph(
+    paragraph(
         f"{len(TEAMS) * len(ROLES)} services in {len(TEAMS)} teams call each other, mostly within "
         f"their team. The monitor gets {DAYS} daily dumps of who called whom, in "
         f"{folder / 'dumps'}, and is told nothing of the teams or of what was planted."
@@ -90,9 +89,9 @@ def _print_findings(plants: Sequence["Plant"], alerts: Sequence[Alert], pairs: i
     click.echo()
     for plant, own in zip(plants, raised, strict=True):
         if plant.blind_spot and not own:
-            _paragraph(f"Missed, as expected: {plant.title.lower()}. {plant.blind_spot}")
+            paragraph(f"Missed, as expected: {plant.title.lower()}. {plant.blind_spot}")
     others = set(alerts).difference(*raised)
-    _paragraph(
+    paragraph(
         f"{counted(len(others), 'other alert')} among {pairs:,} linked pairs, "
         f"{sum(map(crosses_teams, others))} of them on the rare ordinary calls between teams, "
         "which look just like planted ones."
@@ -102,20 +101,14 @@ def _print_findings(plants: Sequence["Plant"], alerts: Sequence[Alert], pairs: i
 def _print_alert(alert: Alert, inside: int) -> None:
     _heading("One of the alerts")
     about = subject(alert.kind, alert.source, alert.target, alert.signal)
-    _paragraph(f"{alert.snapshot}  {alert.priority}  {about} {alert.score:.2f}", "  ")
-    _paragraph(alert.reason, "  ")
+    paragraph(f"{alert.snapshot}  {alert.priority}  {about} {alert.score:.2f}", "  ")
+    paragraph(alert.reason, "  ")
     if inside:
-        _paragraph(f"The alerts on {inside} of its pairs travel inside this one.", "  ")
+        paragraph(f"The alerts on {inside} of its pairs travel inside this one.", "  ")
 
 
 def _heading(text: str) -> None:
     click.secho(f"\n{text}", bold=True)
-
-
-def _paragraph(text: str, indent: str = "") -> None:
-    width = min(shutil.get_terminal_size().columns, 100) - len(indent)
-    filled = textwrap.fill(printable(text), width, break_on_hyphens=False, break_long_words=False)
-    click.echo(textwrap.indent(filled, indent))
 
 
 def _url(store: Path) -> str:

@@ -108,10 +108,8 @@ class _Summary:
             say(text) if kind == "Error" else click.echo(printable(text))
         if not self._files:
             return
-        rows, half = (
-            sorted(self._table, key=lambda row: order_key(row["snapshot"])),
-            _SNAPSHOTS_SHOWN // 2,
-        )
+        rows = sorted(self._table, key=lambda row: order_key(row["snapshot"]))
+        half = _SNAPSHOTS_SHOWN // 2
         columns = ["snapshot", "edges", "nodes", *(["ignored"] if self._ignore else []), "note"]
         gap = dict.fromkeys(columns) | {"snapshot": "..."}
         print_table([*rows[:half], gap, *rows[-half:]] if rows[2 * half :] else rows, columns)

@@ -1,7 +1,5 @@
 """`dynacd explain`."""
 
-import shutil
-import textwrap
 from collections.abc import Hashable, Sequence
 from dataclasses import asdict
 from pathlib import Path
@@ -10,7 +8,7 @@ from typing import TYPE_CHECKING
 import click
 
 from dynacd_stream.cli import options
-from dynacd_stream.cli.output import amount, print_facts, print_table, to_json
+from dynacd_stream.cli.output import amount, paragraph, print_facts, print_table, to_json
 from dynacd_stream.core.node_labels import LabelTable
 from dynacd_stream.core.text import printable
 from dynacd_stream.monitor.labelling import checked_labels
@@ -48,7 +46,8 @@ def explain(first: str, second: str | None, saved_fit: Path | None, output_forma
     if output_format == "json":
         click.echo(to_json(asdict(account), indent=2))
         return
-    _print_reason(account.reason)
+    paragraph(account.reason)
+    click.echo()
     print_facts(_facts(network, account))
     _print_timeline(account)
     for score, terms in [("Q", account.q_terms), ("misfit", account.misfit_terms)]:
@@ -74,7 +73,8 @@ def _explain_node(name: str, table: LabelTable, saved_fit: Path | None, output_f
     if output_format == "json":
         click.echo(to_json(asdict(account) | {"alerts": alerts}, indent=2))
         return
-    _print_reason(account.reason)
+    paragraph(account.reason)
+    click.echo()
     shares = [f"{share:.0%} in {k}" for k, share in list(account.communities.shares.items())[:3]]
     facts: dict[str, object] = {
         "score": account.score,
@@ -85,18 +85,11 @@ def _explain_node(name: str, table: LabelTable, saved_fit: Path | None, output_f
         more = [f"and {len(gained) - _PARTNERS_SHOWN:,} more"] * (len(gained) > _PARTNERS_SHOWN)
         facts[f"new in {k}"] = [*gained[:_PARTNERS_SHOWN], *more]
     print_facts(facts)
-    columns: dict[str, Sequence[object]] = {
-        "snapshot": account.snapshots,
-        "partners": account.partners,
-    }
-    columns |= {"new": account.new_partners} | (
-        {"weight": account.weights} if account.weights else {}
-    )
+    columns = ["snapshot", "partners", "new", *(["weight"] if account.weights else [])]
+    values = account.snapshots, account.partners, account.new_partners, account.weights
+    timeline = zip(*values[: len(columns)], strict=True)
     click.echo()
-    print_table(
-        [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)],
-        list(columns),
-    )
+    print_table([dict(zip(columns, row, strict=True)) for row in timeline], columns)
     if alerts:
         click.echo("\nIts newest alerts:")
         print_table(alerts, ["snapshot", "kind", "priority", "reason"])
@@ -105,11 +98,6 @@ def _explain_node(name: str, table: LabelTable, saved_fit: Path | None, output_f
 def _spellings(names: Sequence[Hashable]) -> dict[str, Hashable]:
     """A fit saved from Python may have numbers for names."""
     return {str(name): name for name in names}
-
-
-def _print_reason(reason: str) -> None:
-    width = min(shutil.get_terminal_size().columns, 100)
-    click.echo(textwrap.fill(printable(reason), width, break_on_hyphens=False) + "\n")
 
 
 def _facts(network: "FittedNetwork", account: "Explanation") -> dict[str, object]:

@@ -84,10 +84,8 @@ def fit(
     _summarise(model)
     if save:
         model.save(save)
-    rows, total = (
-        model.pairs(by, row_limit(output_format, limit)),
-        model.network_.scorer.history.n_pairs,
-    )
+    rows = model.pairs(by, row_limit(output_format, limit))
+    total = model.network_.scorer.history.n_pairs
     print_rows(rows, _COLUMNS, output_format, total=total, limit=limit)
 
 
@@ -116,5 +114,6 @@ def _summarise(model: "DynACD") -> None:
         f"{'directed' if model.directed_ else 'undirected'}, K = {model.n_communities_}. {ending} "
         f"after {counted(model.n_iter_, 'iteration')}; log-likelihood {model.log_likelihood_:,.1f}."
     )
-    names = ["beta", "mu", "pi", "phi", "ell"] if model.mu_ else ["beta"]
-    say(", ".join(f"{name} {getattr(model, f'{name}_'):.4g}" for name in names))
+    anomalous = {"mu": model.mu_, "pi": model.pi_, "phi": model.phi_, "ell": model.ell_}
+    rates = {"beta": model.beta_} | (anomalous if model.mu_ else {})
+    say(", ".join(f"{name} {value:.4g}" for name, value in rates.items()))

@@ -58,12 +58,9 @@ def generate(folder: Path, **recipe: Any) -> None:
         for t, edges in enumerate(network.snapshots()):
             linked |= among(network.anomalous, pair_of(edges))
             # Listed both ways, a network is read back as undirected with no flag.
-            listed = (
-                edges
-                if network.recipe.directed
-                else np.concatenate([edges, pack_edge(pair_of(edges), True)])
-            )
-            source, target = edge_ends(listed)
+            if not network.recipe.directed:
+                edges = np.concatenate([edges, pack_edge(pair_of(edges), True)])
+            source, target = edge_ends(edges)
             write(folder / f"t{t:0{len(str(steps))}}.csv", source=source, target=target)
             tick()
     source, target = pair_ends(network.anomalous)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from dynacd_stream.cli import inputs, options
+from dynacd_stream.cli import options
 from dynacd_stream.cli.delivering import delivering
 from dynacd_stream.cli.output import progress, say
 from dynacd_stream.core.alert import Alert
@@ -50,6 +50,7 @@ def ingest(
         --query 'SELECT src, dst FROM flows WHERE ts >= :start AND ts < :end'
     zcat today.gz | dynacd ingest - --label 2024-03-04
     """
+    from dynacd_stream.cli import inputs
     from dynacd_stream.monitor.labelling import checked_labels
 
     url, until = inputs.url_among(files, flags), flags.pop("until")

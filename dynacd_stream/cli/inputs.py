@@ -3,19 +3,20 @@
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
+from dynacd_stream.arrivals.batches import Batch, batches_of
+from dynacd_stream.arrivals.files import File, files_in
 from dynacd_stream.cli.output import say
 from dynacd_stream.core.errors import InputError, SourceError
+from dynacd_stream.core.periods import time_zone
 from dynacd_stream.core.text import counted
+from dynacd_stream.monitor import Monitor, pulling
 from dynacd_stream.settings import NetworkSettings
-
-if TYPE_CHECKING:
-    from dynacd_stream.arrivals.batches import Batch
-    from dynacd_stream.arrivals.files import File
-    from dynacd_stream.monitor import Monitor
+from dynacd_stream.settings.times import parse_moment
+from dynacd_stream.sources.opening import pulled_source
 
 _URL = re.compile(r"[a-z][\w+]+://", re.IGNORECASE)
 
@@ -35,21 +36,17 @@ class Files:
     """Everything that `ingest` needs of its input. `is_down` says that it broke off."""
 
     def __init__(self, paths: Sequence[str], settings: NetworkSettings) -> None:
-        from dynacd_stream.arrivals.files import files_in
-
         self._files, self._options = files_in(paths), settings.reading
         self.total: int | None = len(self._files)
         self.is_a_collection, self.is_down = any(Path(path).is_dir() for path in paths), False
 
-    def resume(self, monitor: "Monitor", *, afresh: bool) -> None:
+    def resume(self, monitor: Monitor, *, afresh: bool) -> None:
         """Files are read whether or not they are stored."""
 
-    def batches(self, refusals: Callable[[], Mapping["File", str]] = dict) -> Iterator["Batch"]:
-        from dynacd_stream.arrivals.batches import batches_of
-
+    def batches(self, refusals: Callable[[], Mapping[File, str]] = dict) -> Iterator[Batch]:
         return batches_of(self._files, self._options)
 
-    def remember(self, monitor: "Monitor") -> None:
+    def remember(self, monitor: Monitor) -> None:
         """Called when the batches so far are committed."""
 
 
@@ -59,10 +56,6 @@ class Pulled:
     total, is_a_collection, is_down = None, True, False
 
     def __init__(self, settings: NetworkSettings, until: str | None) -> None:
-        from dynacd_stream.core.periods import time_zone
-        from dynacd_stream.settings.moments import parse_moment
-        from dynacd_stream.sources.opening import pulled_source
-
         try:
             end = parse_moment(until, time_zone(settings.timezone or "UTC")) if until else None
         except InputError as error:
@@ -71,13 +64,11 @@ class Pulled:
             raise click.UsageError("give files, a folder, or the URL of a bucket or a database")
         self._source = source
 
-    def resume(self, monitor: "Monitor", *, afresh: bool) -> None:
-        from dynacd_stream.monitor import pulling
-
+    def resume(self, monitor: Monitor, *, afresh: bool) -> None:
         if not afresh:
             pulling.resume(monitor, self._source)
 
-    def batches(self, refusals: Callable[[], Mapping["File", str]] = dict) -> Iterator["Batch"]:
+    def batches(self, refusals: Callable[[], Mapping[File, str]] = dict) -> Iterator[Batch]:
         """`refusals` gives the files that have been refused, up to the batch just handled."""
         source, has_found = self._source, False
         try:
@@ -98,7 +89,5 @@ class Pulled:
         elif not has_found:
             say(f"Nothing new in {source.name}. {source.why_empty}")
 
-    def remember(self, monitor: "Monitor") -> None:
-        from dynacd_stream.monitor import pulling
-
+    def remember(self, monitor: Monitor) -> None:
         pulling.save_bookmarks(monitor, self._source)

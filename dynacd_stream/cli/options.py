@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
+from datetime import timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, TypeVar, get_args, get_origin
 
@@ -43,11 +44,8 @@ def setting_flags(*names: str) -> Callable[[Command], Command]:
     def decorate(command: Command) -> Command:
         for name in reversed(names):
             field = fields[name]
-            shown = (
-                field.default.total_seconds()
-                if name in ("settle", "grace", "poll")
-                else field.default
-            )
+            shown = field.default
+            shown = shown.total_seconds() if isinstance(shown, timedelta) else shown
             is_list = tuple in map(get_origin, (field.annotation, *get_args(field.annotation)))
             shown = (",".join(shown) or None) if isinstance(shown, tuple) else shown
             text = f"{field.description}" + ("" if shown is None else f"  [default: {shown}]")

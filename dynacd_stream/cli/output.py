@@ -2,7 +2,9 @@
 
 import csv
 import json
+import shutil
 import sys
+import textwrap
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import datetime
@@ -31,6 +33,12 @@ limit_flag = click.option(
 
 def say(message: str) -> None:
     click.echo(printable(message), file=sys.stderr)
+
+
+def paragraph(text: str, indent: str = "") -> None:
+    width = min(shutil.get_terminal_size().columns, 100) - len(indent)
+    filled = textwrap.fill(printable(text), width, break_on_hyphens=False, break_long_words=False)
+    click.echo(textwrap.indent(filled, indent))
 
 
 def row_limit(output_format: str, limit: int | None) -> int | None:

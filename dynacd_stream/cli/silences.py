@@ -12,7 +12,7 @@ from dynacd_stream.core.errors import InputError
 from dynacd_stream.core.patterns import is_pattern
 from dynacd_stream.core.text import counted
 from dynacd_stream.monitor.reviewing import Reviewer, subject_of
-from dynacd_stream.settings.durations import parse_duration
+from dynacd_stream.settings.times import parse_duration
 from dynacd_stream.store import nodes, silences
 from dynacd_stream.store.silences import Silence
 

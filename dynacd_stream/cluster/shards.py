@@ -108,7 +108,9 @@ class DaskShards:
     def renumber(self, new_numbers: Ints | None, n_nodes: int) -> Self:
         moved = replace(self, partition=self.partition.renumber(new_numbers, n_nodes))
         if new_numbers is not None:
-            moved.shards = self.shards.map(partial(_renumbered, new_numbers, n_nodes))
+            moved.shards = self.shards.map(
+                partial(History.renumber, new_numbers=new_numbers, n_nodes=n_nodes)
+            )
             if self.circles:
                 moved.circles = self.circles.map(partial(renumbered, new_numbers=new_numbers))
         return moved
@@ -143,10 +145,6 @@ def append_quietly(history: History, edges: Ints) -> tuple[History, Ints]:
 
 def _with_nodes(n_nodes: int, task: Task, shard: History) -> Any:
     return task(shard.renumber(None, n_nodes))
-
-
-def _renumbered(new_numbers: Ints, n_nodes: int, shard: History) -> History:
-    return shard.renumber(new_numbers, n_nodes)
 
 
 def _sizes(shard: History) -> tuple[int, int, int]:

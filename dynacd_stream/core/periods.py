@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 from dynacd_stream.core.errors import InputError
 from dynacd_stream.core.labels import time_label
 
-_SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86_400, "w": 604_800}
+SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86_400, "w": 604_800}
 _MONTHS = {"mo": 1, "y": 12}
 _EPOCH = datetime(1970, 1, 1)
 _FIRST_MONDAY = datetime(1970, 1, 5)
@@ -90,11 +90,11 @@ class Period:
 
     @property
     def _length(self) -> timedelta:
-        return timedelta(seconds=self.count * _SECONDS[self.unit])
+        return timedelta(seconds=self.count * SECONDS[self.unit])
 
     @property
     def _is_short(self) -> bool:
-        return self.unit in _SECONDS and self._length <= timedelta(hours=1)
+        return self.unit in SECONDS and self._length <= timedelta(hours=1)
 
     @property
     def _origin(self) -> datetime:

@@ -1,8 +1,9 @@
 """Work on stretches of an array side by side. Kernels and NumPy release the interpreter's lock."""
 
 import os
+import threading
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cache
 from itertools import pairwise
 from typing import TypeVar
@@ -86,3 +87,17 @@ def _threads() -> int:
 def _pool(_process: int) -> ThreadPoolExecutor:
     """One pool for each process, as threads do not survive a fork."""
     return ThreadPoolExecutor(_threads(), thread_name_prefix="dynacd-shard")
+
+
+def on_daemon_thread(call: Callable[[], T], name: str) -> Future[T]:
+    """For a call that may hang. An executor's threads would keep the process from exiting."""
+    future = Future[T]()
+
+    def run() -> None:
+        try:
+            future.set_result(call())
+        except BaseException as error:
+            future.set_exception(error)
+
+    threading.Thread(target=run, name=name, daemon=True).start()
+    return future

@@ -32,6 +32,7 @@ from dynacd_stream.explanation.node import NodeExplanation, explain_node, node_r
 from dynacd_stream.explanation.notebook import card
 from dynacd_stream.explanation.pair import Explanation, explain
 from dynacd_stream.model.prediction import forecast
+from dynacd_stream.model.shards import edges_at
 from dynacd_stream.settings import ReadOptions, Tuning
 from dynacd_stream.settings.estimator import EstimatorSettings, Seed, checked, seed_from
 from dynacd_stream.settings.tuning import USUAL_BUDGET
@@ -161,19 +162,13 @@ class DynACD:
         ends = pair_ends(history.pairs)
         ends_in_order = np.where(history.backward[history.offsets[:-1]], ends[::-1], ends)
         columns = (*ends_in_order, scores.q, scores.misfit, *history.seen()[:2])
-        rows = [
-            {
-                "source": names[source],
-                "target": names[target],
-                "q": q,
-                "misfit": misfit,
-                "first_seen": labels[first],
-                "last_seen": labels[last],
-            }
+        values = (
+            (names[source], names[target], q, misfit, labels[first], labels[last])
             for source, target, q, misfit, first, last in zip(
                 *(column.tolist() for column in columns), strict=True
             )
-        ]
+        )
+        rows = (dict(zip(_PAIR_COLUMNS, row, strict=True)) for row in values)
         return listing(rows, _PAIR_COLUMNS, as_frame)
 
     def nodes(self, *, as_frame: AsFrame = False) -> Listing[dict[str, Any]]:
@@ -329,9 +324,10 @@ class DynACD:
         return memory
 
     def _saved(self) -> archive.Saved:
-        series = Series.from_history(self.nodes_, self.snapshots_, self.network_.scorer.history)
-        weights = [each for each in self._state.weights if each is not None]
-        series = replace(series, weights=weights, row_facts=self._row_facts)
+        history = self.network_.scorer.history
+        edges = [edges_at(history, t) for t in range(history.n_snapshots)]
+        weights, facts = [each for each in self._state.weights if each is not None], self._row_facts
+        series = Series(self.nodes_, self.snapshots_, edges, history.directed, weights, facts)
         return archive.Saved(self._settings, series, self._fit)
 
     def _numbers(self, pairs: Pairs) -> tuple[Ints, Ints]:

@@ -83,10 +83,8 @@ class Partitions:
     def _survey(
         self, cluster: Cluster, readers: Sequence["_Reader"]
     ) -> tuple[pl.Series, dict[str, list[tuple[int, _Outline]]]]:
-        names, outlines = (
-            pl.Series(dtype=pl.String),
-            defaultdict[str, list[tuple[int, _Outline]]](list),
-        )
+        names = pl.Series(dtype=pl.String)
+        outlines: dict[str, list[tuple[int, _Outline]]] = defaultdict(list)
         surveys = [cluster.start(None, partial(_surveyed, reader)) for reader in readers]
         for number, file in enumerate(self.files):
             notes, own, found = cluster.result(surveys.pop(0))

@@ -16,7 +16,6 @@ from dynacd_stream.core.snapshot import Snapshot
 from dynacd_stream.core.weights import Volumes, compact, weigh_rows
 from dynacd_stream.engine.direction import settle_direction
 from dynacd_stream.model.history import History, count_history
-from dynacd_stream.model.shards import Shards, edges_at
 
 
 class RowFacts(NamedTuple):
@@ -77,13 +76,6 @@ class Series:
         is_unfinished = all(each and each.period and each.partial for each in last)
         facts = RowFacts(list(map(details.get, labels)) if details else (), unit, is_unfinished)
         return cls(names, labels, edges, directed, list(map(compact, weighed.values())), facts)
-
-    @classmethod
-    def from_history(
-        cls, names: Sequence[Hashable], labels: Sequence[str], history: Shards
-    ) -> Self:
-        edges = [edges_at(history, t) for t in range(history.n_snapshots)]
-        return cls(names, labels, edges, history.directed)
 
     def history(self) -> History:
         return count_history(self.edges, len(self.names), self.directed)

@@ -72,10 +72,7 @@ def label(day: int) -> str:
 
 
 def crosses_teams(alert: Alert) -> bool:
-    return (
-        bool(alert.target)
-        and len({str(name).partition("-")[0] for name in (alert.source, alert.target)}) > 1
-    )
+    return len({name.partition("-")[0] for name in (alert.source, alert.target) if name}) > 1
 
 
 def dumps() -> dict[str, str]:

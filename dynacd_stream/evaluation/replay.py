@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dynacd_stream.core.arrays import Floats, Ints, Mask, among, distinct
+from dynacd_stream.core.arrays import Ints, among, distinct
 from dynacd_stream.core.errors import InputError
 from dynacd_stream.core.keys import (
     edge_ends,
@@ -18,7 +18,6 @@ from dynacd_stream.engine.engine import Engine
 from dynacd_stream.engine.pairs import Step
 from dynacd_stream.engine.state import State
 from dynacd_stream.evaluation.planting import Kind, Planting, plant
-from dynacd_stream.model.selection import auc
 from dynacd_stream.settings import Tuning
 
 
@@ -127,15 +126,3 @@ def judge(planting: Planting, raised: Sequence[Ints], threshold: float) -> Detec
     return Detections(
         threshold, recall("once"), recall("lasting"), len(others) / len(judged), noise
     )
-
-
-def ranking(scores: Floats, is_anomalous: Mask) -> tuple[float, float]:
-    """The paper's two figures: AUC, and recall among the top n when n are anomalous.
-
-    Ties earn their expected share.
-    """
-    wanted = int(is_anomalous.sum())
-    lowest = np.sort(scores)[-wanted]
-    above, tied = scores > lowest, scores == lowest
-    found = is_anomalous[above].sum() + (wanted - above.sum()) * is_anomalous[tied].mean()
-    return auc(scores[is_anomalous], scores[~is_anomalous]), float(found / wanted)

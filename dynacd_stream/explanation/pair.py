@@ -86,23 +86,17 @@ def explain(
     before = np.pad(present, ((0, 0), (1, 0)))[:, :-1]
     rates = np.array([edge_rates(scorer.parameters, *way) for way in ways])
     expected = presence_chance(rates, scorer.parameters.beta, before)
-    weights = _weights(network, ways)
+    names, weights = network.names, _weights(network, ways)
     return Explanation(
-        source=network.names[facts.source],
-        target=network.names[facts.target],
+        source=names[facts.source],
+        target=names[facts.target],
         q=facts.scores["q"],
         misfit=facts.scores["misfit"],
         case=facts.case,
         reason=reason(network, facts, table),
         snapshots=list(network.labels),
         directions=[
-            Direction(
-                network.names[i],
-                network.names[j],
-                present[n].tolist(),
-                expected[n].tolist(),
-                weights[n],
-            )
+            Direction(names[i], names[j], present[n].tolist(), expected[n].tolist(), weights[n])
             for n, (i, j) in enumerate(ways)
         ],
         observed_appearances=facts.appearances,
@@ -153,7 +147,8 @@ def _misfit_terms(facts: PairFacts) -> dict[str, float]:
         return {}
     surprise = scores["community_surprise"] + scores["neighbour_surprise"]
     # Plain Python here, which spares compiling three lines.
-    evidence = vars(misfit_evidence)["py_func"](surprise, scores["course_odds"], scores["linked"])
+    uncompiled = misfit_evidence.py_func  # type: ignore[attr-defined]
+    evidence = uncompiled(surprise, scores["course_odds"], scores["linked"])
     return {
         "prior": math.log(MISFIT_PRIOR_ODDS),
         "communities": scores["community_surprise"],

@@ -1,15 +1,14 @@
 """What every kind of hook has in common."""
 
-import threading
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from concurrent.futures import Future, wait
 from dataclasses import dataclass
 from pkgutil import resolve_name
 from typing import Any
 
 from dynacd_stream.core.errors import DynacdError
+from dynacd_stream.core.threads import on_daemon_thread
 from dynacd_stream.settings import HookSettings
 
 Message = dict[str, Any]
@@ -81,10 +80,11 @@ class BlockingDestination(Destination):
     def send(self, message: Message, deadline: Deadline) -> None:
         if self._call is not None and not self._call.done():
             raise DeliveryError("timed out: an earlier call has still not returned")
-        self._call = call = _on_daemon_thread(lambda: self.write(message))
+        self._call = call = on_daemon_thread(lambda: self.write(message), "hook-call")
         while not wait([call], GLANCE_SECONDS).done:
             deadline.check()
-        call.result()
+        if (error := call.exception()) is not None:
+            raise error if isinstance(error, DeliveryError) else unforeseen(error)
 
 
 def destination_for(settings: HookSettings) -> Destination:
@@ -95,19 +95,3 @@ def destination_for(settings: HookSettings) -> Destination:
 def unforeseen(error: BaseException) -> DeliveryError:
     """Only the type is safe to keep: the text of an exception often quotes a URL."""
     return DeliveryError(f"raised {type(error).__name__}", detail=str(error))
-
-
-def _on_daemon_thread(work: Callable[[], None]) -> Future[None]:
-    """Not an executor, whose threads would keep the process from exiting."""
-    future: Future[None] = Future()
-
-    def run() -> None:
-        try:
-            work()
-        except BaseException as error:
-            future.set_exception(error if isinstance(error, DeliveryError) else unforeseen(error))
-        else:
-            future.set_result(None)
-
-    threading.Thread(target=run, name="hook-call", daemon=True).start()
-    return future

@@ -11,7 +11,7 @@ from dynacd_stream.core.labels import label_time
 from dynacd_stream.core.node_labels import Labels, LabelTable
 from dynacd_stream.core.text import clip
 from dynacd_stream.monitor.labelling import labelled
-from dynacd_stream.settings.durations import parse_duration
+from dynacd_stream.settings.times import parse_duration
 from dynacd_stream.store import alert_search, alerts, nodes
 from dynacd_stream.store.alert_search import Clause, Found, NodeTest
 from dynacd_stream.store.networks import Network

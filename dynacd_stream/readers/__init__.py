@@ -84,8 +84,7 @@ def read_table(frame: Any, options: ReadOptions = _DEFAULTS) -> Reading:
     report = Report("the data frame", unit="row", nameless="table")
     with _refusing(report):
         snapshots = snapshots_of(iter([structured.frame_table(frame, report)]), options, report)
-    notes = list(map(str, report.notes))
-    return _renamed(Reading(_as_parts(snapshots, options), notes, _facts(report)), options)
+    return _renamed(_reading(_as_parts(snapshots, options), report), options)
 
 
 def read_blocks(
@@ -98,7 +97,7 @@ def read_blocks(
     report = Report(name, unit="row", period=(period.label(start), start))
     with _refusing(report):
         snapshots = snapshots_of(structured.block_tables(blocks, options, report), options, report)
-    return _renamed(Reading(snapshots, list(map(str, report.notes)), _facts(report)), options)
+    return _renamed(_reading(snapshots, report), options)
 
 
 def _renamed(reading: Reading, options: ReadOptions) -> Reading:
@@ -138,9 +137,7 @@ def _read_stream(
                 snapshots = [set_aside(each, scratch()) for each in snapshots]
         files.append((snapshots, inner))
         n_rows += sum(map(count_rows, snapshots))
-    snapshots, inner = files[0]
-    reading = Reading(snapshots, list(map(str, inner.notes)), _facts(inner))
-    reading = _join(files, options, report) if len(files) > 1 else reading
+    reading = _join(files, options, report) if len(files) > 1 else _reading(*files[0])
     parts = _as_parts(reading.snapshots, options, report.folder)
     return _renamed(replace(reading, snapshots=parts), options)
 
@@ -173,12 +170,14 @@ def _join(
             whole = replace(whole, parts=(), partial=False)
         snapshots.append(whole if label == members[-1].label else replace(whole, partial=False))
     notes = [f"{quoted(inner.member)}: {note}" for _, inner in files for note in inner.notes]
-    facts = _facts(files[0][1]) | {"files": f"{counted(len(files), 'file')}; the first is shown"}
-    return Reading(snapshots, notes, facts)
+    first = files[0][1]
+    first.facts["files"] = f"{counted(len(files), 'file')}; the first is shown"
+    return replace(_reading(snapshots, first), notes=notes)
 
 
-def _facts(report: Report) -> dict[str, str]:
-    return {"format": report.facts["format"]} | report.facts
+def _reading(snapshots: list[Snapshot], report: Report) -> Reading:
+    facts = {"format": report.facts["format"]} | report.facts
+    return Reading(snapshots, list(map(str, report.notes)), facts)
 
 
 @contextmanager

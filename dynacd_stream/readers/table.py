@@ -5,17 +5,14 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from ipaddress import ip_address
 
-import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
+from dynacd_stream.core.arrays import Mask
 from dynacd_stream.core.errors import InputError
 from dynacd_stream.readers.reading import Report, quoted
 
 SAMPLE_ROWS = 200
 PLACE = "place"
-
-Mask = NDArray[np.bool_]
 
 
 class Rejected(Exception):

@@ -8,8 +8,8 @@ from pydantic import BaseModel, ConfigDict, Field
 from dynacd_stream.core.alert import AlertState, AlertVerdict, Kind, PairOrder, Priority
 from dynacd_stream.core.signals import SIGNALS
 from dynacd_stream.monitor.outcome import Verdict
-from dynacd_stream.settings.durations import Duration
 from dynacd_stream.settings.reading import FormatOptions
+from dynacd_stream.settings.times import Duration
 from dynacd_stream.store.alert_search import Order
 from dynacd_stream.store.alerts import Progress
 from dynacd_stream.store.reviews import Action

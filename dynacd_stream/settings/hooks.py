@@ -10,7 +10,7 @@ from urllib.parse import urlsplit
 from pydantic import BaseModel, ConfigDict, Field, SecretStr, field_validator, model_validator
 
 from dynacd_stream.core.alert import Priority
-from dynacd_stream.settings.durations import Duration
+from dynacd_stream.settings.times import Duration
 
 # The setting that each kind needs, and then those that it may have.
 _OWN_SETTINGS = {

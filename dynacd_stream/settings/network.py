@@ -8,10 +8,9 @@ from typing import Any, Literal, TypeVar
 from pydantic import BaseModel, Field, SecretStr, field_validator
 
 from dynacd_stream.core.patterns import Patterns
-from dynacd_stream.settings.durations import Duration
 from dynacd_stream.settings.hooks import HookSettings
-from dynacd_stream.settings.moments import parse_moment
 from dynacd_stream.settings.reading import ReadOptions
+from dynacd_stream.settings.times import Duration, parse_moment
 from dynacd_stream.settings.tuning import Tuning
 
 Model = TypeVar("Model", bound=BaseModel)

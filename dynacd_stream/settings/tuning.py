@@ -6,7 +6,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validat
 
 from dynacd_stream.core.alert import Kind
 from dynacd_stream.core.signals import SIGNALS
-from dynacd_stream.settings.durations import parse_duration
+from dynacd_stream.settings.times import parse_duration
 
 _MOST_PLACES = 1000
 # Three an hour would be 72 a day. A day on which summer time begins has 23 hours.
@@ -100,12 +100,8 @@ class Tuning(BaseModel):
 
     def allows(self, name: str) -> bool:
         """Whether a signal, or a pair's "q" or "misfit", may alert."""
-        kind, on, off = (
-            SIGNALS[name].kind if name in SIGNALS else name,
-            self.alert_on,
-            self.alert_off,
-        )
-        return (name in on or kind in on) and not (off and (name in off or kind in off))
+        words = {name, SIGNALS[name].kind if name in SIGNALS else name}
+        return not words.isdisjoint(self.alert_on) and words.isdisjoint(self.alert_off or ())
 
     @model_validator(mode="before")
     @classmethod

@@ -19,7 +19,7 @@ from dynacd_stream.core.text import printable
 from dynacd_stream.readers import Reading, limits, read
 from dynacd_stream.readers.reading import Report
 from dynacd_stream.settings import NetworkSettings
-from dynacd_stream.settings.moments import parse_moment
+from dynacd_stream.settings.times import parse_moment
 from dynacd_stream.sources.base import not_blaming
 from dynacd_stream.sources.listing import ChangedError, Entry, Listing, cause_of
 from dynacd_stream.sources.pulled import PulledSource

@@ -1,7 +1,7 @@
 """The inbox as a source: each file is seen through from its arrival to done/ or failed/."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager, suppress
 from pathlib import PurePath
 
 from polars.exceptions import PanicException
@@ -45,10 +45,8 @@ class Inbox(Source):
         self._is_last, self._why_give_up = not later, crash_guard.why_give_up(self._dumps[files[0]])
         return files[:1] if self._why_give_up else files
 
-    @contextmanager
-    def working_on(self, files: Sequence[File]) -> Iterator[None]:
-        with crash_guard.attempt(self._dumps[files[0]], self.on_wait):
-            yield
+    def working_on(self, files: Sequence[File]) -> AbstractContextManager[None]:
+        return crash_guard.attempt(self._dumps[files[0]], self.on_wait)
 
     def read(self, files: Sequence[File]) -> Batch | None:
         if self._why_give_up:

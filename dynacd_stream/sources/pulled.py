@@ -1,14 +1,14 @@
 """What a bucket and a query share: bookmarks in the store, secrets, and slow calls."""
 
 import hashlib
-import threading
 import time
 from collections.abc import Callable, Iterable
-from concurrent.futures import Future, wait
+from concurrent.futures import wait
 from typing import TypeVar
 
 from dynacd_stream.core.errors import SourceError
 from dynacd_stream.core.text import clip, printable
+from dynacd_stream.core.threads import on_daemon_thread
 from dynacd_stream.settings import NetworkSettings
 from dynacd_stream.sources.base import Source
 
@@ -65,16 +65,8 @@ class PulledSource(Source):
 
     def _patiently(self, call: Callable[[], Answer]) -> Answer:
         """Call it in another thread, so that a slow server neither stalls nor blocks a stop."""
-        future, deadline = Future[Answer](), time.monotonic() + LONGEST_CALL_SECONDS
-
-        def run() -> None:
-            try:
-                future.set_result(call())
-            except BaseException as error:
-                future.set_exception(error)
-
         self.on_wait()
-        threading.Thread(target=run, name="pull", daemon=True).start()
+        future, deadline = on_daemon_thread(call, "pull"), time.monotonic() + LONGEST_CALL_SECONDS
         while not wait([future], timeout=0.2).done:
             self.on_wait()
             if time.monotonic() > deadline:

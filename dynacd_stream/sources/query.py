@@ -15,7 +15,7 @@ from dynacd_stream.core.snapshot import Snapshot
 from dynacd_stream.core.text import counted
 from dynacd_stream.readers import Reading, read_blocks
 from dynacd_stream.settings import NetworkSettings
-from dynacd_stream.settings.moments import parse_moment
+from dynacd_stream.settings.times import parse_moment
 from dynacd_stream.sources.base import not_blaming
 from dynacd_stream.sources.pulled import PulledSource
 from dynacd_stream.sources.statement import Statement
@@ -134,10 +134,8 @@ class Query(PulledSource):
         while start < horizon:
             end = min(max(period.start(start + step), period.next(start)), horizon)
             if not self._has_rows(start, end):
-                start, step = (
-                    end,
-                    (rows_before - end) / 2 if end < rows_before else 2 * (end - start),
-                )
+                step = (rows_before - end) / 2 if end < rows_before else 2 * (end - start)
+                start = end
             elif end == period.next(start):
                 return start
             else:

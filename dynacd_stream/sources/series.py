@@ -52,7 +52,7 @@ class Frontier:
 
     def listed(self, listing: Listing) -> Iterator[Entry]:
         """The newest objects. Some may come twice."""
-        if not 0 < len(self.series) + len(self.folders) <= _MOST_PLACES or not self.series:
+        if not self.series or len(self.series) + len(self.folders) > _MOST_PLACES:
             yield from listing.below()
             return
         for folder in self.folders:

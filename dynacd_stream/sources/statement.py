@@ -125,11 +125,8 @@ def _parsed(url: str) -> sa.URL:
 
 
 def _secrets_in(url: sa.URL) -> list[str]:
-    options = url.normalized_query.items()
-    plain = [
-        url.password or "",
-        *(v for k, own in options if _SECRET_OPTION.search(k) for v in own),
-    ]
+    options = (own for name, own in url.normalized_query.items() if _SECRET_OPTION.search(name))
+    plain = [url.password or "", *chain.from_iterable(options)]
     return [*plain, *(quote(secret, safe="") for secret in plain)]
 
 

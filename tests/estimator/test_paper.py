@@ -1,6 +1,7 @@
+import numpy as np
 import pytest
 
-from benchmarks.paper import case_figures, draws, fit_generated, rankings, truth_of
+from benchmarks.paper import case_figures, draws, fit_generated, ranking, rankings, truth_of
 from dynacd_stream import DynACD
 
 
@@ -28,3 +29,8 @@ def test_the_papers_case_studies_stand_out(real_data):
 def test_the_authors_anomalies_are_ranked_high(real_data, name, k, least):
     figures = rankings(DynACD(k).fit(real_data / name), truth_of(real_data / name))
     assert all(figure >= floor for figure, floor in zip(figures, least, strict=True)), figures
+
+
+def test_ranking_gives_ties_their_expected_share():
+    scores, anomalous = np.array([9.0, 5, 5, 5, 1]), np.array([True, True, False, False, False])
+    assert ranking(scores, anomalous) == pytest.approx((5 / 6, (1 + 1 / 3) / 2))

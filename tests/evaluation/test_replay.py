@@ -72,8 +72,3 @@ def test_a_higher_threshold_finds_less_and_does_not_depend_on_the_others_tried()
     assert low.recall_once > high.recall_once
     assert low.alerts_per_snapshot > high.alerts_per_snapshot
     assert replay.evaluate(planting, True, Tuning(), [0.9]) == [high]
-
-
-def test_ranking_gives_ties_their_expected_share():
-    scores, anomalous = np.array([9.0, 5, 5, 5, 1]), np.array([True, True, False, False, False])
-    assert replay.ranking(scores, anomalous) == pytest.approx((5 / 6, (1 + 1 / 3) / 2))

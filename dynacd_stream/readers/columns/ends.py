@@ -230,13 +230,8 @@ def _refuse_lists(finder: Finder, columns: list[Profile], rival: Pair | None) ->
     longest = max(table.sample, key=len)
     row = quoted(" ".join(longest))
     is_spaced = report.facts.get("delimiter") == "space"
-    if (
-        rival
-        and is_spaced
-        and later
-        and first.shares_words(third)
-        and second.shares_words(later[0])
-    ):
+    are_halves = later and first.shares_words(third) and second.shares_words(later[0])
+    if rival and is_spaced and are_halves:
         raise report.error(
             f"the names in {row} seem to hold spaces, so it is unclear where each ends. "
             "Put them in double quotes, or write tabs between the columns"

@@ -108,15 +108,9 @@ def find_layout(
         header = rows_by_line[top] if is_header(top) else None
         if header is None:  # An odd line above the rows may be a broken row or header, not a title.
             cells = {cell for n in plain if n >= top for cell in rows_by_line[n]}
-            odd = (
-                n
-                for n, row in rows_by_line.items()
-                if n in plain
-                and n < top
-                and (
-                    _is_row_like(row, delimiter) or (len(row) > 1 and set(row[:2]) <= cells - {""})
-                )
-            )
+            above = {n: row for n, row in rows_by_line.items() if n in plain and n < top}
+            named = {n for n, row in above.items() if len(row) > 1 and set(row[:2]) <= cells - {""}}
+            odd = (n for n, row in above.items() if n in named or _is_row_like(row, delimiter))
             if (first := next(odd, top)) != top and is_header(top := first):
                 header, width = rows_by_line[top], len(rows_by_line[top])
     _note_title(lines[:top], delimiter, width, report)

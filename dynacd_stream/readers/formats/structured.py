@@ -87,14 +87,11 @@ def flattened(rows: pl.LazyFrame) -> pl.LazyFrame:
     """Nested fields as columns, named like src.ip. A list of objects gives a list of each field."""
     for _ in range(NESTING):
         for name, kind in rows.collect_schema().items():
-            if (
-                isinstance(kind, pl.List)
-                and isinstance(kind.inner, pl.Struct)
-                and kind.inner.fields
-            ):
+            inner = kind.inner if isinstance(kind, pl.List) else None
+            if isinstance(inner, pl.Struct) and inner.fields:
                 lists = (
                     pl.col(name).list.eval(pl.element().struct[at]).alias(field.name)
-                    for at, field in enumerate(kind.inner.fields)
+                    for at, field in enumerate(inner.fields)
                 )
                 rows = rows.with_columns(pl.struct(lists).alias(name))
         nested = [n for n, kind in rows.collect_schema().items() if isinstance(kind, pl.Struct)]

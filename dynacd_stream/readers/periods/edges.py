@@ -122,16 +122,8 @@ def _snapshot(
             f"{quoted(label)} cannot be a snapshot's label, which has 1 to "
             f"{limits.LABEL_CHARACTERS} printable characters: see --label and --snapshot"
         )
-    facts = slot.time, directed, slot.period, slot.partial
+    facts = slot.time, directed, slot.period, slot.partial, weight, seconds
     snapshot = Snapshot(
-        label,
-        own_names,
-        source,
-        target,
-        *facts,
-        weight,
-        seconds,
-        context=context,
-        context_texts=texts,
+        label, own_names, source, target, *facts, context=context, context_texts=texts
     )
     return reduced.ReducedSnapshot.of(snapshot, on_disk) if on_disk else snapshot

@@ -10,6 +10,7 @@ import polars as pl
 from dynacd_stream.core import reduced
 from dynacd_stream.core.arrays import Indices, Ints
 from dynacd_stream.core.errors import InputError
+from dynacd_stream.core.snapshot import summable
 from dynacd_stream.readers.columns.roles import Roles, find_roles
 from dynacd_stream.readers.distinct import Codes, factorize
 from dynacd_stream.readers.periods import reducing
@@ -28,7 +29,6 @@ from dynacd_stream.settings import ReadOptions
 
 # Each block's names are worked through again, so blocks grow with a network beyond this size.
 _NAMES_TO_A_BLOCK, _LARGEST_SCALE = 100_000, 8
-_HEAVIEST = 1e200
 _NOWHERE = np.uint32(2**32 - 1)
 
 
@@ -107,7 +107,7 @@ class LongTable:
     def _set_aside(self, rows: reduced.Rows, numbers: Codes, marks: Ints) -> None:
         rows = rows._replace(source=numbers[rows.source], target=numbers[rows.target])
         if rows.weight is not None:
-            rows = rows._replace(weight=np.nan_to_num(rows.weight).clip(-_HEAVIEST, _HEAVIEST))
+            rows = rows._replace(weight=summable(rows.weight))
         self._blocks.append(block := Spilled.of(rows, self._scratch))
         seconds = block.columns[3] if isinstance(self._cutter, ByPeriod) else None
         narrowest = np.min_scalar_type(marks.max(initial=0))

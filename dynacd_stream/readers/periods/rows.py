@@ -7,7 +7,7 @@ from typing import TypeVar
 import numpy as np
 import polars as pl
 
-from dynacd_stream.core.arrays import Floats
+from dynacd_stream.core.arrays import Floats, Mask
 from dynacd_stream.core.errors import InputError
 from dynacd_stream.core.renaming import LEFT, RIGHT
 from dynacd_stream.core.snapshot import ContextCodes
@@ -19,7 +19,7 @@ from dynacd_stream.readers.formats import last_row
 from dynacd_stream.readers.periods import cutting
 from dynacd_stream.readers.periods.cutting import Cut
 from dynacd_stream.readers.reading import Report
-from dynacd_stream.readers.table import PLACE, SAMPLE_ROWS, Column, Mask, Rejected, Table
+from dynacd_stream.readers.table import PLACE, SAMPLE_ROWS, Column, Rejected, Table
 from dynacd_stream.readers.values import suspects
 from dynacd_stream.readers.values.context import ContextTexts
 from dynacd_stream.readers.values.nodes import check_names, number_nodes, on_two_sides, tidy_name

@@ -9,10 +9,11 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
+from dynacd_stream.core.arrays import Mask
 from dynacd_stream.core.renaming import LEFT, RIGHT, renamed
 from dynacd_stream.readers import limits
 from dynacd_stream.readers.distinct import Codes, factorize
-from dynacd_stream.readers.table import Column, Mask
+from dynacd_stream.readers.table import Column
 
 # With the spaces that cannot be seen, and the byte-order mark left where files were joined.
 PADDING = string.whitespace + "\xa0\u2007\u202f\u3000\u200b\ufeff"

@@ -66,9 +66,8 @@ def split_names(
     ]
     source, by_source = _expanded(ends.source, groups, options, column.report)
     target, by_target = _expanded(ends.target[by_source], groups, options, column.report)
-    return Ends(pl.Series(list(numbers), dtype=pl.String), source[by_target], target), by_source[
-        by_target
-    ]
+    names = pl.Series(list(numbers), dtype=pl.String)
+    return Ends(names, source[by_target], target), by_source[by_target]
 
 
 def _evident_items(cell: str) -> list[str] | None:

@@ -3,10 +3,11 @@
 import numpy as np
 import polars as pl
 
+from dynacd_stream.core.arrays import Mask
 from dynacd_stream.core.text import counted
 from dynacd_stream.readers import vocabulary
 from dynacd_stream.readers.reading import quoted
-from dynacd_stream.readers.table import Column, Mask
+from dynacd_stream.readers.table import Column
 from dynacd_stream.readers.values.nodes import Ends
 
 # These are also real names, and do harm only when they tie several rows together.

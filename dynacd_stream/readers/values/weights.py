@@ -6,7 +6,8 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from dynacd_stream.readers.table import Column, Mask
+from dynacd_stream.core.arrays import Mask
+from dynacd_stream.readers.table import Column
 from dynacd_stream.settings import ReadOptions
 
 _MISSING = ["", "-", "na", "n/a", "nan", "null", "none", "\\n"]

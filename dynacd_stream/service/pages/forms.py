@@ -13,7 +13,7 @@ from dynacd_stream.core.errors import InputError
 from dynacd_stream.core.text import clip
 from dynacd_stream.monitor.reviewing import Reviewer, reviewing
 from dynacd_stream.service.pages.visit import HEADERS, Visit
-from dynacd_stream.settings.durations import parse_duration
+from dynacd_stream.settings.times import parse_duration
 from dynacd_stream.store.silences import Silence
 
 Form = Mapping[str, str]

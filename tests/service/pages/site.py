@@ -11,6 +11,7 @@ import uvicorn
 from fastapi import FastAPI
 
 from dynacd_stream.core.snapshot import Snapshot
+from dynacd_stream.service.pages.routes import site_router
 from tests.networks import day, edge_lists
 
 TOKEN = "a-secret-token"
