@@ -77,11 +77,8 @@ class Raising:
         return None
 
     def _repeats(self, incident: Incident, alert: Alert) -> bool:
-        """A group that grows may get another leading member, and with that another id.
-
-        A sequence that has grown is a new alert.
-        """
-        if incident.row.is_sequence and len(incident.nodes) > len(alert.partners) + 1:
+        """A group that grows may get another leading member, and with that another id."""
+        if incident.row.is_sequence and alert.signal != incident.signal:
             return False
         if incident.row.subject == "group" and alert.kind == "node":
             members = {self._names[node] for node in incident.nodes}
@@ -142,7 +139,7 @@ class Raising:
         row, label = incident.row, self._label_of(incident)
         names = sorted(self._names[node] for node in incident.nodes[: row.n_named])
         if row.is_sequence:
-            names.append(str(len(incident.nodes)))
+            names.append(incident.signal)  # Its first node may have an alert of its own too.
         return alert_id(self._network, label, "", row.kind, *names or [incident.signal])
 
     def _label_of(self, incident: Incident) -> str:

@@ -73,7 +73,7 @@ def test_a_chain_outlives_a_restart_and_is_sent_again_when_it_grows(db_url, tmp_
 
 
 @pytest.mark.slow
-def test_a_chain_that_grows_within_an_open_day_is_sent_again_once(tmp_path):
+def test_a_chain_that_grows_within_an_open_day_keeps_its_id_and_is_sent_once(tmp_path):
     logs = office.write(tmp_path)
     header, *rows = logs[13].read_text().splitlines()
     with Monitor(tmp_path / "store.db", **READING) as monitor:
@@ -85,9 +85,9 @@ def test_a_chain_that_grows_within_an_open_day_is_sent_again_once(tmp_path):
             raised += [alert for each in monitor.ingest(part) for alert in each.alerts]
         raised += [alert for each in monitor.ingest(logs[14:]) for alert in each.alerts]
         standing = monitor.alerts(priority="high", state="firing")
-    chains = [alert for alert in raised if alert.signal == "chain"]
-    assert [(hosts_of(each), each.early) for each in chains] == [(HOSTS[:3], True), (HOSTS, True)]
-    assert [each.id for each in standing] == [chains[-1].id]
+    [sent] = [alert for alert in raised if alert.signal == "chain"]
+    assert (hosts_of(sent), sent.early) == (HOSTS[:3], True)
+    assert [(each.id, hosts_of(each)) for each in standing] == [(sent.id, HOSTS)]
 
 
 def test_an_ordinary_link_between_two_odd_ones_is_part_of_the_chain(tmp_path):
