@@ -43,7 +43,7 @@ class NodeStrengths:
     """For nodes that gain partners in the snapshot after this fit.
 
     Attributes:
-        fewest_new, fewest_partners: By node. With fewer than both, it is not worth looking at.
+        fewest, fewest_new: By node, the partners and the new ones below which it has no evidence.
     """
 
     def __init__(self, fit: Scorer, memory: Memory, next_link: NextLink, tuning: Tuning) -> None:
@@ -55,9 +55,10 @@ class NodeStrengths:
             for signal in ("scan", "funnel", "newcomer")
         } | {"surge": _cutoff(memory, tuning, Surges, "surge", Surges.floor)}
         self._usual = usual = Surges.usual_next(activity)
-        self.fewest_new: list[float] = self._new.fewest_for(_SHARE_BY_NUMBER * floor).tolist()
-        least = LEAST_STRENGTH * self._cutoffs["surge"]
-        self.fewest_partners: list[float] = Surges.partners_for(least, usual).tolist()
+        fewest_new = self._new.fewest_for(_SHARE_BY_NUMBER * floor)
+        for_a_surge = Surges.partners_for(LEAST_STRENGTH * self._cutoffs["surge"], usual)
+        self.fewest_new: list[float] = fewest_new.tolist()
+        self.fewest: list[float] = np.minimum(fewest_new, for_a_surge).tolist()
 
     def is_new(self, node: int, partner: int) -> bool:
         if STRANGER in (node, partner):

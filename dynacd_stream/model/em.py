@@ -9,7 +9,7 @@ import numpy as np
 
 from dynacd_stream.core.arrays import Floats, aligned_empty
 from dynacd_stream.core.errors import DynacdError
-from dynacd_stream.core.threads import in_slices
+from dynacd_stream.core.threads import in_stretches
 from dynacd_stream.model import kernels
 from dynacd_stream.model.history import History
 from dynacd_stream.model.native.layout import as_it_is
@@ -65,7 +65,7 @@ def run_em(history: Shards, start: Parameters, method: Method, passes: Passes | 
     plain, streak, iterations = parameters, 0, 0
     while True:
         statistics = sweeps.expect(parameters)
-        objective = statistics.log_likelihood + log_prior(sweeps, parameters, method)
+        objective = statistics.log_likelihood + log_prior(history, parameters, method)
         if parameters is not plain and not objective >= trace[-1]:
             sweeps.forget()
             parameters, streak, iterations = plain, 0, iterations + (iterations < method.max_iter)
@@ -110,16 +110,13 @@ def _onward(new: Parameters, earlier: tuple[Parameters, Parameters], momentum: f
 
 
 def _extrapolated(new: Floats, earlier: list[Floats], momentum: float) -> Floats:
-    """new · Π (new / earlier)^momentum, with each ratio held between a half and 2."""
     out = aligned_empty(*new.shape)
 
-    def go_on(rows: slice) -> None:
-        growth = out[rows]
-        kernels.growth(new[rows], earlier[0][rows], earlier[1][rows], growth)
-        np.exp(np.multiply(np.log(growth, out=growth), momentum, out=growth), out=growth)
-        growth *= new[rows]
+    def go_on(first: int, end: int) -> None:
+        own, before, began, onward = (each[first:end].ravel() for each in (new, *earlier, out))
+        kernels.extrapolate(own, before, began, momentum, onward)
 
-    in_slices(go_on, *out.shape)
+    in_stretches(go_on, len(out), out.size // 4)
     return out
 
 
@@ -195,17 +192,23 @@ def _update_anomaly_class(
     return fixed.impose(new)
 
 
-def log_prior(sweeps: Sweeps, parameters: Parameters, method: Method) -> float:
-    history, priors = sweeps.history, method.priors
+def log_prior(history: Shards, parameters: Parameters, method: Method) -> float:
+    priors = method.priors
     total = priors.persistence * (safe_log(parameters.beta) + safe_log(1 - parameters.beta))
     if priors.membership:
         members = parameters[:2] if history.directed else parameters[:1]
-        total += priors.membership * sum(map(sweeps.membership_log_prior, members))
+        total += priors.membership * sum(map(_membership_log_prior, members))
     if priors.anomaly_pairs and parameters.mu > 0:
         terms = log_terms(parameters, history.n_snapshots, history.directions)
         weights = [terms.log_pi, terms.log_g, terms.log_phi, terms.log_not_phi]
         total += priors.anomaly_pairs * float(terms.anomalous + _prior_counts(history) @ weights)
     return float(total)
+
+
+def _membership_log_prior(members: Floats) -> float:
+    return sum(
+        in_stretches(lambda a, b: kernels.membership_log_prior(members[a:b].ravel()), len(members))
+    )
 
 
 def _prior_counts(history: Shards) -> Floats:

@@ -7,6 +7,7 @@ from dynacd_stream.model.history import A0, N01, N10, N11, History
 from dynacd_stream.model.native import keys
 from dynacd_stream.model.native.blocks import BLOCK, Scratch, open_block
 from dynacd_stream.model.native.compiler import inlined, kernel
+from dynacd_stream.model.native.elementary import exp, log
 from dynacd_stream.model.native.simd import add_product, sum_product
 from dynacd_stream.model.parameters import TINY, LogTerms
 from dynacd_stream.model.posterior import (
@@ -55,7 +56,8 @@ def expect_pairs(
         lesser = q[at : at + len(block.pairs)]
         for p in range(len(lesser)):
             fetch_members(history.pairs, at + BLOCK + p, u, v)
-            lesser[p] = math.exp(-abs(scratch.anomalous[p] - scratch.regular[p]))
+        for p in range(len(lesser)):
+            lesser[p] = exp(-abs(scratch.anomalous[p] - scratch.regular[p]))
         _weigh_pairs(block, scratch, lesser, totals)
 
         for spell in range(len(block.start)):
@@ -185,12 +187,22 @@ def update_members(
 
 
 @kernel
-def growth(new: Floats, first: Floats, second: Floats, out: Floats) -> None:
-    """The product of its ratios to both, each held between a half and 2."""
-    for i in range(len(out)):
-        for k in range(out.shape[1]):
-            over_first = min(max(new[i, k] / (first[i, k] + TINY), 0.5), 2.0)
-            out[i, k] = over_first * min(max(new[i, k] / (second[i, k] + TINY), 0.5), 2.0)
+def extrapolate(new: Floats, first: Floats, second: Floats, momentum: float, out: Floats) -> None:
+    """new · (new / first · new / second)^momentum, with each ratio held between a half and 2."""
+    for n in range(len(out)):
+        over_first = min(max(new[n] / (first[n] + TINY), 0.5), 2.0)
+        out[n] = log(over_first * min(max(new[n] / (second[n] + TINY), 0.5), 2.0))
+    for n in range(len(out)):
+        out[n] = new[n] * exp(momentum * out[n])
+
+
+@kernel
+def membership_log_prior(members: Floats) -> float:
+    """Σ (log m - m), which the membership prior weighs."""
+    total = 0.0
+    for n in range(len(members)):
+        total += log(members[n]) - members[n]
+    return total
 
 
 @inlined

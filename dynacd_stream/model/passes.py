@@ -127,5 +127,5 @@ def _outward(layout: Layout, *sums: Floats) -> tuple[Floats, ...]:
 
 
 def _added(parts: list[Totals]) -> Totals:
-    totals, b_shares = (np.sum(each, axis=0) for each in zip(*parts, strict=True))
+    totals, b_shares = (reduce(np.add, each) for each in zip(*parts, strict=True))
     return totals, b_shares

@@ -1,12 +1,11 @@
 """Q, the posterior probability that a pair is anomalous, for a block of pairs."""
 
-import math
-
 from dynacd_stream.core.arrays import Floats, Ints
 from dynacd_stream.model.history import A0, N01, N10, N11, History
 from dynacd_stream.model.native import keys
 from dynacd_stream.model.native.blocks import Scratch
 from dynacd_stream.model.native.compiler import inlined
+from dynacd_stream.model.native.elementary import log
 from dynacd_stream.model.native.simd import prefetch
 from dynacd_stream.model.parameters import TINY, LogTerms
 from dynacd_stream.model.rates import exposure, rate
@@ -49,7 +48,9 @@ def find_likelihoods(block: History, terms: LogTerms, scratch: Scratch) -> None:
         lasting = n10 * terms.log_phi + n11 * terms.log_not_phi
         scratch.anomalous[p] = terms.anomalous + appearing + lasting
     for spell in range(len(block.start)):
-        regular[scratch.owners[spell]] += math.log(scratch.rates[spell])
+        scratch.log_rates[spell] = log(scratch.rates[spell])
+    for spell in range(len(block.start)):
+        regular[scratch.owners[spell]] += scratch.log_rates[spell]
 
 
 @inlined

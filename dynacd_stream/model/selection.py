@@ -11,7 +11,10 @@ from dynacd_stream.core.arrays import Floats, Ints, Mask, among, distinct, scram
 from dynacd_stream.core.keys import pair_ends, pair_keys
 from dynacd_stream.model.em import Method
 from dynacd_stream.model.history import History, degrees
+from dynacd_stream.model.native import keys
+from dynacd_stream.model.native.compiler import kernel
 from dynacd_stream.model.parameters import Parameters
+from dynacd_stream.model.rates import exposure, summed
 from dynacd_stream.model.shards import Shards, gathered
 from dynacd_stream.model.spectrum import Spectrum, SummedGraph
 from dynacd_stream.model.starts import fit_cold
@@ -129,7 +132,7 @@ def best_trial(trials: Sequence[Trial]) -> Trial:
 
 def auc(positives: Floats, negatives: Floats) -> float:
     """The chance that a positive outranks a negative; ties count half."""
-    ordered = np.sort(negatives)
+    ordered, positives = np.sort(negatives), np.sort(positives)
     below = np.searchsorted(ordered, positives) + np.searchsorted(ordered, positives, side="right")
     return float(below.mean() / (2 * len(ordered)))
 
@@ -152,17 +155,44 @@ def _without(pairs: Ints, history: History) -> History:
 
 def _rebuilt(spectrum: Spectrum, pairs: Ints) -> Floats:
     """Each pair's entries in the graph, as the first one, two, ... vectors give them."""
-    low, high = map(spectrum.with_degrees, pair_ends(pairs))
-    return np.cumsum((low[0] * high[1] + high[0] * low[1]) * spectrum.strengths, axis=1)
+    out = np.empty((len(pairs), len(spectrum.strengths)))
+    _running_products(
+        spectrum.left, spectrum.strengths, spectrum.right, *spectrum.scales, pairs, out
+    )
+    return out
+
+
+@kernel
+def _running_products(
+    left: Floats,
+    strengths: Floats,
+    right: Floats,
+    sending: Floats,
+    receiving: Floats,
+    pairs: Ints,
+    out: Floats,
+) -> None:
+    for p in range(len(pairs)):
+        (i, j), total = keys.pair_ends(pairs[p]), 0.0
+        there, back = sending[i] * receiving[j], sending[j] * receiving[i]
+        for k in range(len(strengths)):
+            total += (
+                there * left[i, k] * right[j, k] + back * left[j, k] * right[i, k]
+            ) * strengths[k]
+            out[p, k] = total
 
 
 def _exposures(parameters: Parameters, pairs: Ints) -> Floats:
-    (low, high), summed_b = pair_ends(pairs), parameters.b.sum(axis=0)
-    sent = parameters.u @ summed_b if summed_b.ndim == 2 else parameters.u * summed_b
-    there, back = (
-        np.einsum("pk,pk->p", sent[i], parameters.v[j]) for i, j in [(low, high), (high, low)]
-    )
-    return np.asarray(there + back)
+    out = np.empty(len(pairs))
+    _find_exposures(parameters.u, parameters.v, summed(parameters.b), pairs, out)
+    return out
+
+
+@kernel
+def _find_exposures(u: Floats, v: Floats, summed_b: Floats, pairs: Ints, out: Floats) -> None:
+    for p in range(len(pairs)):
+        low, high = keys.pair_ends(pairs[p])
+        out[p] = exposure(u, v, summed_b, low, high, True)
 
 
 def _core(history: Shards) -> History:

@@ -43,10 +43,10 @@ class Spectrum(NamedTuple):
         left, right = self.left[:, :count], self.right[:, :count]
         return self._replace(left=left, strengths=self.strengths[:count], right=right)
 
-    def with_degrees(self, nodes: Ints | slice = slice(None)) -> tuple[Floats, Floats]:
-        """Some nodes' rows of the left and the right vectors, for the graph as it is."""
-        sending, receiving = (_scale(each)[nodes, None] for each in (self.sent, self.received))
-        return self.left[nodes] * sending, self.right[nodes] * receiving
+    @property
+    def scales(self) -> tuple[Floats, Floats]:
+        """What each row of `left` and of `right` is multiplied by, for the graph as it is."""
+        return _scale(self.sent), _scale(self.received)
 
 
 class SummedGraph:

@@ -61,7 +61,9 @@ def spectral_start(
         return np.asarray(norms[0] * norms[1])
 
     signs = np.where(weight(1) >= weight(-1), 1.0, -1.0)
-    left, right = spectrum.with_degrees()
+    left, right = (
+        side * scale[:, None] for side, scale in zip(sides, spectrum.scales, strict=True)
+    )
     u = v = _memberships(left * signs, spectrum.sent, random, shake)
     if history.directed:
         v = _memberships(right * signs, spectrum.received, random, shake)

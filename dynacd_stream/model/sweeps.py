@@ -13,8 +13,6 @@ from dynacd_stream.model.parameters import Parameters, log_terms
 from dynacd_stream.model.passes import Passes
 from dynacd_stream.model.rates import column_sums, summed, total_rate
 
-_ROWS_AT_ONCE = 2048
-
 # In a sum over N partners, a Q below N times this changes only the sixth digit or beyond.
 _NEGLIGIBLE_Q, _FEWEST_NODES_TO_NEGLECT = 1e-8, 10_000
 
@@ -103,17 +101,3 @@ class Sweeps:
         """Empty the shares of an E-step that no update is to follow."""
         self.u_shares.fill(0)
         self.v_shares.fill(0)
-
-    def membership_log_prior(self, members: Floats) -> float:
-        """Σ (log m - m), which the membership prior weighs."""
-
-        def stretch(_: int, first: int, end: int) -> float:
-            # A few rows at a time, so that the logarithms stay in the cache.
-            parts = (
-                members[at : min(at + _ROWS_AT_ONCE, end)]
-                for at in range(first, end, _ROWS_AT_ONCE)
-            )
-            return float(sum(np.log(part).sum() - part.sum() for part in parts))
-
-        with np.errstate(divide="ignore"):
-            return sum(run_shards(stretch, self._node_bounds))

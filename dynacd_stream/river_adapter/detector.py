@@ -205,7 +205,8 @@ class DynACDDetector(base.AnomalyDetector):
             return 0.0
         numbers, score = past.fitted.numbers, 0.0
         if self.score == "alert" and self.early:
-            score = snapshot.evidence.strengths(source, target, self._weight(x)).score
+            strengths = snapshot.evidence.strengths(source, target, self._weight(x))
+            score = strengths.score if strengths else 0.0
         i, j = numbers.get(source), numbers.get(target)
         if i is None or j is None:
             return score
@@ -232,7 +233,8 @@ class DynACDDetector(base.AnomalyDetector):
         if source == target:
             return f"{heading}Self-loops are ignored."
         if self.score == "alert" and self.early:
-            heading += snapshot.evidence.strengths(source, target, self._weight(x)).account()
+            strengths = snapshot.evidence.strengths(source, target, self._weight(x))
+            heading += strengths.account() if strengths else ""
         if strangers := [repr(n) for n in (source, target) if n not in past.fitted.numbers]:
             return f"{heading}No closed snapshot in the window has seen {' or '.join(strangers)}."
         label = self._stream.label_of(position)

@@ -1,6 +1,5 @@
 """What the open snapshot holds so far against an event's nodes and its weight."""
 
-import threading
 from collections import defaultdict
 from collections.abc import Hashable
 from typing import NamedTuple
@@ -36,94 +35,75 @@ class Strengths(NamedTuple):
         )
 
 
-_NONE = Strengths(0.0, 0.0, 0.0)
-
-
 class OpenEdges:
-    """The open snapshot's `weights`, by edge."""
+    """The open snapshot's `weights`, by edge, and each node's `partners` in order of arrival."""
 
     def __init__(self) -> None:
         self.weights: dict[Edge, float] = {}
-        self.pairs: list[Edge] = []
+        self.partners: dict[Hashable, list[Hashable]] = defaultdict(list)
 
     def add(self, edge: Edge, weight: float) -> None:
-        """`pairs` gets the first edge of each pair."""
+        source, target = edge
         if (before := self.weights.get(edge)) is not None:
             weight += before
-        elif edge[::-1] not in self.weights:
-            self.pairs.append(edge)
+        elif (target, source) not in self.weights:
+            self.partners[source].append(target)
+            self.partners[target].append(source)
         self.weights[edge] = weight
 
 
 class Evidence:
-    """Counts the open edges only when a score is asked for. Threads may ask at the same time."""
+    """Looks at a node's partners only once they are many. Threads may ask at the same time."""
 
     def __init__(self, past: Past, edges: OpenEdges, tuning: Tuning) -> None:
         fit, memory = past.fitted.scorer, memory_of(past.state, tuning)
         self._nodes = NodeStrengths(fit, memory, past.next_link, tuning)
         self._links = WeightStrengths(fit, past.state.volumes, tuning)
         self._numbers, self._directed = past.fitted.numbers, fit.history.directed
-        self._weights, self._pairs = edges.weights, edges.pairs
-        self._n_counted, self._counting = 0, threading.Lock()
-        self._partners: dict[Hashable, int] = {}
-        self._new_partners: dict[Hashable, list[Hashable]] = defaultdict(list)
-        # The nodes that one more partner could give some evidence.
-        self._busy: set[Hashable] = set()
-        # How many of a node's new partners have been weighed, and what their choice adds up to.
-        self._choices: dict[Hashable, tuple[int, float]] = {}
+        self._weights, self._partners = edges.weights, edges.partners
+        # By node: the partners looked at, the new ones among them, those of these whose choice has
+        # not been weighed yet, and the sum of the others' choices.
+        self._tallies: dict[Hashable, tuple[int, int, tuple[Hashable, ...], float]] = {}
 
-    def strengths(self, source: Hashable, target: Hashable, weight: float) -> Strengths:
-        """With this event added.
+    def strengths(self, source: Hashable, target: Hashable, weight: float) -> Strengths | None:
+        """With this event added. Most events have none.
 
         A filter learns only what scores low, so a node that has never been seen must get in: only
         the scan of its source counts against its first event.
         """
-        if self._n_counted < len(self._pairs):
-            self._catch_up()
-        weights, busy = self._weights, self._busy
+        weights, partners, fewest = self._weights, self._partners, self._nodes.fewest
+        i, j = self._numbers.get(source, STRANGER), self._numbers.get(target, STRANGER)
         weight += weights.get((source, target), 0)
         if not self._directed:
             weight += weights.get((target, source), 0)
-        is_weighty = weight > self._links.typical
-        if not (is_weighty or source in busy or target in busy) or not self._has_seen(source):
-            return _NONE
-        ends = self._numbers.get(source, STRANGER), self._numbers.get(target, STRANGER)
+        n_source, n_target = len(partners.get(source, ())), len(partners.get(target, ()))
+        source_is_busy, target_is_busy = n_source + 1 >= fewest[i], n_target + 1 >= fewest[j]
+        is_weighty = weight > self._links.typical and (j != STRANGER or n_target)
+        if not (is_weighty or source_is_busy or target_is_busy) or (i == STRANGER and not n_source):
+            return None
         more = (source, target) not in weights and (target, source) not in weights
         return Strengths(
-            self._of_node(source, *ends, more, sent=True) if source in busy else 0.0,
-            self._of_node(target, *ends[::-1], more, sent=False) if target in busy else 0.0,
-            self._links.of(*ends, weight) if is_weighty and self._has_seen(target) else 0.0,
+            self._of_node(source, i, j, more, sent=True) if source_is_busy else 0.0,
+            self._of_node(target, j, i, more, sent=False) if target_is_busy else 0.0,
+            self._links.of(i, j, weight) if is_weighty else 0.0,
         )
-
-    def _has_seen(self, name: Hashable) -> bool:
-        return name in self._numbers or name in self._partners
-
-    def _catch_up(self) -> None:
-        nodes, numbers, partners = self._nodes, self._numbers, self._partners
-        with self._counting:
-            for source, target in self._pairs[self._n_counted :]:
-                i, j = numbers.get(source, STRANGER), numbers.get(target, STRANGER)
-                is_new = nodes.is_new(i, j)
-                for name, node, other in ((source, i, target), (target, j, source)):
-                    partners[name] = count = partners.get(name, 0) + 1
-                    if is_new:
-                        (new := self._new_partners[name]).append(other)
-                        if len(new) + 1 >= nodes.fewest_new[node]:
-                            self._busy.add(name)
-                    if count + 1 >= nodes.fewest_partners[node]:
-                        self._busy.add(name)
-            self._n_counted = len(self._pairs)
 
     def _of_node(self, name: Hashable, node: int, partner: int, more: bool, *, sent: bool) -> float:
         """With `more`, this is one more partner. New ones count only against a link to one."""
-        nodes, new = self._nodes, self._new_partners.get(name, ())
-        strength = nodes.of_partners(node, self._partners[name] + more)
-        if len(new) + more < nodes.fewest_new[node] or not nodes.is_new(node, partner):
+        nodes, partners = self._nodes, self._partners[name]
+        strength = nodes.of_partners(node, len(partners) + more)
+        if not nodes.is_new(node, partner):
             return strength
-        n_weighed, choices = self._choices.get(name, (0, 0.0))
-        for each in new[n_weighed:]:
+        n_seen, n_new, unweighed, choices = self._tallies.get(name, (0, 0, (), 0.0))
+        for each in partners[n_seen:]:
+            if nodes.is_new(node, self._numbers.get(each, STRANGER)):
+                n_new, unweighed = n_new + 1, (*unweighed, each)
+        if n_new + more < nodes.fewest_new[node]:
+            self._tallies[name] = len(partners), n_new, unweighed, choices
+            return strength
+        for each in unweighed:
             was_sent = (name, each) in self._weights
             choices += nodes.choice(node, self._numbers.get(each, STRANGER), sent=was_sent)
-        self._choices[name] = len(new), choices
+        self._tallies[name] = len(partners), n_new, (), choices
         choices += nodes.choice(node, partner, sent=sent) if more else 0
-        return max(strength, nodes.of_new_partners(node, len(new) + more, choices, sent=sent))
+        return max(strength, nodes.of_new_partners(node, n_new + more, choices, sent=sent))

@@ -79,13 +79,13 @@ class OpenSnapshot:
         return list(own.after(step).notices)
 
     def _numbered(self, label: str) -> _Numbered:
-        past, ends = self.past, list(chain.from_iterable(self.edges.weights))
+        past, ends = self.past, chain.from_iterable(self.edges.weights)
         known = past.fitted.numbers if past else {}
         # The monitor numbers newcomers in this order too, and a cold fit depends on the numbers.
-        newcomers = sorted((name for name in dict.fromkeys(ends) if name not in known), key=str)
+        newcomers = sorted((name for name in self.edges.partners if name not in known), key=str)
         names = [*known, *newcomers]
-        ids = {name: number for number, name in enumerate(names)}
-        source, target = np.array([ids[name] for name in ends]).reshape(-1, 2).T
+        ids = {**known, **{name: number for number, name in enumerate(newcomers, len(known))}}
+        source, target = np.fromiter(map(ids.__getitem__, ends), np.int64).reshape(-1, 2).T
         state = past.state if past else State.empty(settle_direction(self.directed, source, target))
         weight = np.fromiter(self.edges.weights.values(), float)
         directed = state.window.history.directed

@@ -18,7 +18,7 @@ BLOCK = 64
 
 
 class Scratch(NamedTuple):
-    """One thread's room for one block. The first four are by spell, and the others by pair.
+    """One thread's room for one block. The first five are by spell, and the others by pair.
 
     Positions are unsigned, which spares each use of them a test for counting from the end.
     """
@@ -27,6 +27,7 @@ class Scratch(NamedTuple):
     senders: NDArray[np.uint32]
     receivers: NDArray[np.uint32]
     rates: Floats
+    log_rates: Floats
     expected: Floats
     regular: Floats
     anomalous: Floats
@@ -35,7 +36,8 @@ class Scratch(NamedTuple):
 def scratch_for(history: History) -> Scratch:
     # A pair has at most one spell for each snapshot, and one more.
     most = BLOCK * (history.n_snapshots + 1) + 1
-    return Scratch._make([*np.empty((3, most), np.uint32), np.empty(most), *np.empty((3, BLOCK))])
+    by_spell = *np.empty((3, most), np.uint32), *np.empty((2, most))
+    return Scratch._make([*by_spell, *np.empty((3, BLOCK))])
 
 
 @inlined
