@@ -24,8 +24,13 @@ class Volumes(NamedTuple):
     weights: Floats
 
     def plus(self, other: "Volumes") -> "Volumes":
-        edges = np.concatenate([self.edges, other.edges])
-        return added_up(edges, np.concatenate([self.weights, other.weights]))
+        places, sums = locate(self.edges, other.edges), self.weights.copy()
+        is_new = places < 0
+        sums[places[~is_new]] += other.weights[~is_new]
+        gaps = np.searchsorted(self.edges, new := other.edges[is_new])
+        return Volumes(
+            np.insert(self.edges, gaps, new), np.insert(sums, gaps, other.weights[is_new])
+        )
 
     def of_pairs(self, pairs: Ints) -> Floats:
         """Over both directions; NaN for a pair that is not linked."""

@@ -70,13 +70,29 @@ class Activity:
         heirs: For each snapshot in which successors came, they and their forerunners.
     """
 
-    def __init__(self, graph: Graph) -> None:
+    def __init__(self, graph: Graph, width: int = RECENT + 1) -> None:
         self.history = history = graph.history
         self.now, self.joined = history.n_snapshots - 1, graph.joined[:-1]
         self.partners, self.first_time, self.lately, self._marks = history.reduce(
-            _counted, _combined
+            partial(_counted, width), _combined
         )
         self.heirs: dict[int, tuple[Ints, Ints]] = {}
+
+    def followed_by(self, graph: Graph, origins: Ints) -> "Activity":
+        """With one more snapshot, of which only that one is counted. `origins` are nodes here.
+
+        A link does not become a first-time one as the window slides, as it would in a full count.
+        """
+        new, kept = Activity(graph, 1), min(graph.history.n_snapshots - 1, RECENT)
+
+        def widened(earlier: Counts, newest: Counts) -> Counts:
+            columns = earlier.take(origins, axis=0)[:, earlier.shape[1] - kept :]
+            columns[origins < 0] = 0
+            return np.concatenate([columns, newest], axis=1)
+
+        new.partners = widened(self.partners, new.partners)
+        new.first_time = widened(self.first_time, new.first_time)
+        return new
 
     def amended(self, forerunners: Ints, no_news: Mask) -> "Activity":
         """Successors get their forerunners' past, and some first links count as old ones."""
@@ -205,10 +221,10 @@ def _new_pairs(node: int, after: int, history: History) -> Ints:
     return history.pairs[own[history.start[history.offsets[own]] > after]]
 
 
-def _counted(history: History) -> _Counted:
-    shape = history.n_nodes, min(history.n_snapshots, RECENT + 1)
+def _counted(width: int, history: History) -> _Counted:
+    shape = history.n_nodes, min(history.n_snapshots, width)
     partners, first_time = np.zeros(shape, np.int32), np.zeros(shape, np.int32)
-    oldest = history.n_snapshots - shape[1]
+    oldest = max(history.n_snapshots - max(width, LATELY + 1), 0)
     recent = history.take(distinct(history.owners_of(history.stop > oldest))) if oldest else history
     marks = np.zeros(recent.n_pairs, np.uint8)
     _count(recent, partners, first_time, marks)

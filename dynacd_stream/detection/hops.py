@@ -66,7 +66,7 @@ class Odds(NamedTuple):
     reach: float
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class _Path:
     """The best path that ends in `hop`, which adds `gain` to the path `before` it.
 

@@ -75,12 +75,12 @@ def weigh_new_partners(activity: Activity, before: LastFit) -> NewPartners:
     causes = np.ones((4, len(links.node)))
     usual_appeal = causes[2].copy()
     if len(pool):
-        causes[:2, both_known] = _closeness(links, both_known, before, pool)
+        np.copyto(causes[:2], _closeness(links, both_known, before, pool), where=both_known)
         appeal, average = habit[links.partner], habit[pool].mean() + 1e-9
         causes[2] = (new[links.partner] - 1 + appeal) / (level + average)
         usual_appeal = (1 - _AT_RANDOM) * appeal / average + _AT_RANDOM
     weights = 1 / new[links.node]
-    mix = _mix(causes[:, both_known], weights[both_known])
+    mix = _mix(causes, weights, np.flatnonzero(both_known))
     by_appeal = _AT_RANDOM + (1 - _AT_RANDOM) * causes[2]
     ratios = np.where(known[links.node], mix @ causes, by_appeal)
     choice = np.where(known[links.partner], -np.log(ratios), _NEW_PARTNER)
@@ -201,7 +201,7 @@ def _closeness(links: FirstLinks, chosen: Mask, before: LastFit, pool: Ints) -> 
     tally, graph, pool = before.fit.leave_one_out, before.fit.graph, before.origins[pool]
     node, partner = before.origins[links.node], before.origins[links.partner]
     rates, shared = np.zeros((2, len(node)))
-    sent, once = chosen & links.sent, chosen & (links.node < links.partner)
+    sent, once = (np.flatnonzero(chosen & e) for e in (links.sent, links.node < links.partner))
     rates[sent] = tally.rates(node[sent], partner[sent])
     shared[once] = shared[links.twin[once]] = graph.overlaps(node[once], partner[once])
 
@@ -209,7 +209,7 @@ def _closeness(links: FirstLinks, chosen: Mask, before: LastFit, pool: Ints) -> 
     by_rates = rates / sends[node] + rates[links.twin] / receives[node]
     by_rates /= links.sent.astype(int) + links.received
     by_neighbours = shared * _overlap_unit(before.fit, pool) / degrees[node].clip(1)
-    return [by_rates[chosen], by_neighbours[chosen]]
+    return [by_rates, by_neighbours]
 
 
 def _overlap_unit(fit: Scorer, pool: Ints) -> float:
@@ -218,10 +218,10 @@ def _overlap_unit(fit: Scorer, pool: Ints) -> float:
     return float(average_degree**2 / fit.graph.degrees[pool].mean())
 
 
-def _mix(causes: Floats, weights: Floats) -> Floats:
+def _mix(causes: Floats, weights: Floats, chosen: Ints) -> Floats:
     """The mixture's shares. A link weighs 1 / its node's count, so that no scanner dominates."""
-    every = slice(None, None, len(weights) // _MIXING_SAMPLE + 1)
-    causes, weights = causes[:, every], weights[every]
+    sample = chosen[:: len(chosen) // _MIXING_SAMPLE + 1]
+    causes, weights = causes[:, sample], weights[sample]
     mix = np.full(len(causes), 1 / len(causes))
     for _ in range(_MIXING_STEPS):
         mix = mix * (causes @ (weights / (mix @ causes))) + _PRIOR_PICKS

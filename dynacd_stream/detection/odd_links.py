@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dynacd_stream.core.arrays import NO_KEYS, Floats, Ints, Mask, distinct, locate
+from dynacd_stream.core.arrays import NO_KEYS, Floats, Ints, Mask, distinct, locate, union
 from dynacd_stream.core.keys import each_edge_key, edge_ends
 from dynacd_stream.detection.activity import RECENT
 from dynacd_stream.detection.hops import NO_TIME, Hop
@@ -41,17 +41,21 @@ class OddLinks(NamedTuple):
 def odd_links(seen: Observation, *, with_weights: bool) -> OddLinks:
     """All that are first-time, or have a new value, or weigh far more than before."""
     links, directed = seen.activity.first_links, seen.activity.history.directed
-    own = np.flatnonzero(links.sent if directed else links.node < links.partner)
+    # Each pair from its lower end, and then from its higher one, which is the order of edges.
+    lower = np.flatnonzero(links.node < links.partner)
+    own = np.column_stack([lower, links.twin[lower]]).ravel() if directed else lower
+    own = own[links.sent[own]]
     first = each_edge_key(links.node[own], links.partner[own], directed)
     heavy, gains = _by_weight(seen, first) if with_weights else (NO_KEYS, np.empty(0))
-    edges = distinct(np.concatenate([first, seen.context.edges, heavy]))
-    edges = edges[~seen.warming_up[np.array(edge_ends(edges))].any(axis=0)]
+    edges = union(first, distinct(np.concatenate([seen.context.edges, heavy])))
+    if seen.warming_up.any():
+        edges = edges[~seen.warming_up[np.array(edge_ends(edges))].any(axis=0)]
 
     by_ends = np.nan_to_num(seen.partners_by_structure.odds[own], neginf=_OF_A_NEWCOMERS_LINK)
     by_ends -= _roaming(seen)[links.node[own]]
-    by_weight = _spread(heavy, gains, edges)
-    odds = _spread(first, by_ends, edges) + by_weight + seen.context.of(edges)
-    return OddLinks(edges, odds, np.isin(edges, first), by_weight > _NOTABLY_HEAVY)
+    by_weight, places = _spread(heavy, gains, edges), locate(first, edges)
+    odds = np.append(by_ends, 0)[places] + by_weight + seen.context.of(edges)
+    return OddLinks(edges, odds, places >= 0, by_weight > _NOTABLY_HEAVY)
 
 
 def _spread(some: Ints, values: Floats, edges: Ints) -> Floats:

@@ -50,7 +50,8 @@ class Judge(NamedTuple):
         """`after` has one more snapshot, which is still open. The strongest finding comes first."""
         origins = locate(before.window.nodes, after.window.nodes)
         memory = memory_of(before, self.tuning).carried_over(origins)
-        activity, last_fit = Activity(after.window.graph), LastFit(before.scorer, origins)
+        activity = before.window.activity.followed_by(after.window.graph, origins)
+        last_fit = LastFit(before.scorer, origins)
         triage = self._triage(after, activity, last_fit, memory, after.window.from_ids(touched))
         found = (each for each in triage.judge(PairAlerts()).findings if _is_certain(each))
         return sorted(found, key=lambda each: -each.score)

@@ -19,12 +19,15 @@ from dynacd_stream.core.keys import (
     pair_of,
 )
 from dynacd_stream.core.weights import Volumes, Weights, volumes
+from dynacd_stream.detection.activity import Activity
 from dynacd_stream.detection.graph import Graph
 from dynacd_stream.detection.incidents import Memory
 from dynacd_stream.detection.leave_one_out import LeaveOneOut
 from dynacd_stream.detection.observation import WEIGHED_SNAPSHOTS
 from dynacd_stream.detection.scores import Scorer
 from dynacd_stream.model.history import count_history
+from dynacd_stream.model.native import keys
+from dynacd_stream.model.native.compiler import kernel
 from dynacd_stream.model.parameters import Parameters
 from dynacd_stream.model.shards import Shards, edges_at
 from dynacd_stream.model.sliding import append_snapshot, drop_oldest
@@ -64,6 +67,11 @@ class Window:
     @cached_property
     def graph(self) -> Graph:
         return Graph(self.history)
+
+    @cached_property
+    def activity(self) -> Activity:
+        """Kept for an open snapshot, which is judged again and again."""
+        return Activity(self.graph)
 
     def slid(self, edges: Ints, length: int) -> "Slide":
         """With one more snapshot, given in ids, and without those beyond the newest `length`."""
@@ -110,15 +118,31 @@ class Window:
         """A pair with a node outside the window gets a negative key."""
         if self.numbers_are_ids and highest_node(pairs) < len(self.nodes):
             return pairs
-        low, high = pair_ends(pairs)
-        numbers = np.full(max(high.max(initial=0), self.nodes.max(initial=0)) + 1, -1)
-        numbers[self.nodes] = np.arange(len(self.nodes))
-        return pack_pair(numbers[low], numbers[high])
+        return pair_of(self._renumbered(pack_edge(pairs, False)))
 
     def edges_from_ids(self, edges: Ints) -> Ints:
-        pairs = pair_of(edges)
-        own = self.from_ids(pairs)
-        return edges if own is pairs else pack_edge(own, backward_bit(edges))
+        """For edges between the window's nodes."""
+        return edges if self.numbers_are_ids else self._renumbered(edges)
+
+    @cached_property
+    def _numbers(self) -> Ints:
+        """By id. The last entry stands for all higher ones."""
+        numbers = np.full(self.nodes.max(initial=-1) + 2, -1)
+        numbers[self.nodes] = np.arange(len(self.nodes))
+        return numbers
+
+    def _renumbered(self, edges: Ints) -> Ints:
+        out = np.empty(len(edges), np.int64)
+        _renumber(edges, self._numbers, out)
+        return out
+
+
+@kernel
+def _renumber(edges: Ints, numbers: Ints, out: Ints) -> None:
+    for n in range(len(edges)):
+        low, high = keys.pair_ends(keys.pair_of(edges[n]))
+        low, high = numbers[min(low, len(numbers) - 1)], numbers[min(high, len(numbers) - 1)]
+        out[n] = keys.pack_edge(keys.pack_pair(low, high), keys.backward_bit(edges[n]))
 
 
 class Slide(NamedTuple):
