@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     import polars as pl
 
 # Stored in groups of this many rows, so that looking up a few edges decodes only their groups.
-_ROWS_IN_A_GROUP = 25_000
+_ROWS_IN_A_GROUP = 50_000
 
 
 class EdgeDetails(NamedTuple):

@@ -42,8 +42,8 @@ def gathered(
     own = weigh_rows(ids, snapshot.source, snapshot.target, snapshot.row_weights(), directed)
     fresh, runs, stored = parts_of(snapshot), None, None
     if earlier is not None:
-        edges, weights = codec.decode_edges(earlier.edges), codec.decode_weights(earlier)
-        if weights is None:
+        edges = codec.decode_edges(earlier.edges)
+        if (weights := codec.decode_weights(earlier, lambda _: edges)) is None:
             both = union(edges, own.edges)
             return Gathered(both, None, None, _count_loops(snapshot, fresh), None)
         stored = volumes(edges, weights)

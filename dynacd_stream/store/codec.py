@@ -64,7 +64,7 @@ def _inflated(blob: bytes, kind: str) -> NDArray[Any]:
         planes = np.frombuffer(isal_zlib.decompress(blob), np.uint8).reshape(8, -1)
     except (isal_zlib.error, ValueError) as error:  # type: ignore[misc]
         raise StoreError(f"a stored snapshot is damaged ({error}): restore a backup") from error
-    return np.ascontiguousarray(planes.T).view(kind).ravel()
+    return np.stack(list(planes), axis=1).view(kind).ravel()
 
 
 def encode_array(array: Floats) -> Iterator[bytes]:
