@@ -28,6 +28,7 @@ from sqlalchemy import (
     false,
     true,
 )
+from sqlalchemy.schema import SchemaItem
 
 from dynacd_stream.core.link import Link, PartnerGroup
 from dynacd_stream.core.node_labels import Labels
@@ -93,6 +94,11 @@ def _network_id(*, primary_key: bool = False) -> Column[int]:
     )
 
 
+def _network_table(name: str, *columns: SchemaItem, **options: Any) -> Table:
+    """A table whose primary key begins with the network's id."""
+    return Table(name, metadata, _network_id(primary_key=True), *columns, **options)
+
+
 networks = Table(
     "networks",
     metadata,
@@ -107,20 +113,16 @@ networks = Table(
     Column("summary", JSON, nullable=False),
 )
 
-nodes = Table(
+nodes = _network_table(
     "nodes",
-    metadata,
-    _network_id(primary_key=True),
     Column("id", Integer, primary_key=True, autoincrement=False),
     Column("name", Text, nullable=False),
     UniqueConstraint("network_id", "name"),
     sqlite_with_rowid=False,
 )
 
-snapshots = Table(
+snapshots = _network_table(
     "snapshots",
-    metadata,
-    _network_id(primary_key=True),
     Column("id", Integer, primary_key=True, autoincrement=False),
     Column("position", Integer, nullable=False),
     Column("label", Text, nullable=False),
@@ -149,10 +151,8 @@ snapshots = Table(
 )
 
 # The highest scores of each snapshot, for the view report_nodes.
-node_scores = Table(
+node_scores = _network_table(
     "node_scores",
-    metadata,
-    _network_id(primary_key=True),
     Column("snapshot_id", Integer, primary_key=True, autoincrement=False),
     Column("rank", Integer, primary_key=True, autoincrement=False),
     Column("node", Text, nullable=False),
@@ -161,10 +161,8 @@ node_scores = Table(
     sqlite_with_rowid=False,
 )
 
-snapshot_edges = Table(
+snapshot_edges = _network_table(
     "snapshot_edges",
-    metadata,
-    _network_id(primary_key=True),
     Column("snapshot_id", Integer, primary_key=True, autoincrement=False),
     Column("edges", LargeBinary, nullable=False),
     # Null where they are unknown.
@@ -174,30 +172,24 @@ snapshot_edges = Table(
 )
 
 # The edges' times, rows and context, as `core.edge_details` lays them out.
-edge_details = Table(
+edge_details = _network_table(
     "edge_details",
-    metadata,
-    _network_id(primary_key=True),
     Column("snapshot_id", Integer, primary_key=True, autoincrement=False),
     Column("totals", LargeBinary, nullable=False),
     Column("context", LargeBinary),
 )
 
 # The newest dumps that were turned down, by what they would have been called.
-refusals = Table(
+refusals = _network_table(
     "refusals",
-    metadata,
-    _network_id(primary_key=True),
     Column("label", Text, primary_key=True),
     Column("cause", Text, nullable=False),
     Column("refused_at", Moment, nullable=False),
 )
 
 # How far each bucket or query has been taken. `source` is a hash, so no secret is kept.
-bookmarks = Table(
+bookmarks = _network_table(
     "bookmarks",
-    metadata,
-    _network_id(primary_key=True),
     Column("source", Text, primary_key=True),
     Column("item", Text, primary_key=True),
     Column("value", Text, nullable=False),
@@ -215,10 +207,8 @@ pair_blocks = Table(
     Column("data", LargeBinary, nullable=False),
 )
 
-parameters = Table(
+parameters = _network_table(
     "parameters",
-    metadata,
-    _network_id(primary_key=True),
     Column("name", Text, primary_key=True),
     Column("array", LargeBinary, nullable=False),
     Column("piece", Integer, primary_key=True, server_default="0"),
@@ -297,12 +287,7 @@ silences = Table(
 )
 
 # The hooks of the network's daemon, so that a command run without its settings queues for them too.
-daemon_hooks = Table(
-    "daemon_hooks",
-    metadata,
-    _network_id(primary_key=True),
-    Column("hook", Text, primary_key=True),
-)
+daemon_hooks = _network_table("daemon_hooks", Column("hook", Text, primary_key=True))
 
 # The outbox: for each hook, one row for each alert, summary and update. The last two keep their
 # own keys in `summary`. No two indexes begin alike: just after a storm the statistics are stale,

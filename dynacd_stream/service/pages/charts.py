@@ -1,7 +1,7 @@
 """Geometry for charts, which are drawn one unit to a column and 100 units high, then stretched."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -32,14 +32,8 @@ def axis_top(highest: float) -> int:
     return int(next(top for top in tops if top >= max(highest, 2) and top % 2 == 0))
 
 
-def steps(heights: Floats) -> str:
-    """The path of a line that is level across each column. Heights run from 0 to 1."""
-    levels = (100 * (1 - heights)).tolist()
-    return f"M0 {levels[0]:.1f}" + "".join(f"V{level:.1f}h1" for level in levels)
-
-
-def broken_steps(heights: Sequence[float | None]) -> str:
-    """The same, with a gap at each None."""
+def steps(heights: Iterable[float | None]) -> str:
+    """A line that is level across each column. Heights are 0 to 1, or None for a gap."""
     return "".join(
         f"{f'M{column} ' if before is None else 'V'}{100 * (1 - height):.1f}h1"
         for column, (before, height) in enumerate(pairwise([None, *heights]))

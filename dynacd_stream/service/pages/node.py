@@ -39,7 +39,7 @@ class Measure(NamedTuple):
         highest = min(max(values[skipped:]), _HEADROOM * needed or math.inf)
         top = charts.axis_top(max(highest, needed))
         heights = [None if each is None else max(each, 0) / top for each in habit]
-        return cls(values[skipped:], habit, top, charts.broken_steps(heights))
+        return cls(values[skipped:], habit, top, charts.steps(heights))
 
 
 class Group(NamedTuple):

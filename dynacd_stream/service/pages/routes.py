@@ -42,7 +42,7 @@ def site_router(
     def answer(view: View, request: Request) -> Response:
         asked = request.query_params.get("network") or default
         name = asked if asked in monitors else default
-        visit = Visit(request, monitors[name], name, sorted(monitors), sessions)
+        visit = Visit(request, monitors[name], sorted(monitors), sessions)
         if asked != name:
             known = f"this daemon watches {', '.join(sorted(monitors))}, not {clip(asked)!r}"
             return visit.notice(404, "No such network", known)

@@ -42,17 +42,12 @@ class Visit:
     """`sessions` is None for a daemon without a token, whose pages are read-only."""
 
     def __init__(
-        self,
-        request: Request,
-        monitor: Monitor,
-        name: str,
-        served: list[str],
-        sessions: Sessions | None,
+        self, request: Request, monitor: Monitor, served: list[str], sessions: Sessions | None
     ) -> None:
         self.request, self.monitor, self.sessions = request, monitor, sessions
-        self.links, self.table = SiteLinks(name), labels_in_force(monitor.settings)
+        self.links, self.table = SiteLinks(monitor.network), labels_in_force(monitor.settings)
         self._frame = {
-            "network": name,
+            "network": monitor.network,
             "networks": served,
             "links": self.links,
             "table": self.table,
