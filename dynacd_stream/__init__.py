@@ -4,9 +4,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from dynacd_stream.core import old_names
+from dynacd_stream.core.errors import DynacdError, InputError
 
 if TYPE_CHECKING:
-    from dynacd_stream.core.errors import DynacdError, InputError
     from dynacd_stream.core.snapshot import Snapshot
     from dynacd_stream.estimator import DynACD
     from dynacd_stream.monitor import Monitor
@@ -19,8 +19,6 @@ __all__ = ["DynACD", "DynACDDetector", "DynacdError", "InputError", "Monitor", "
 _HOMES = {
     "DynACD": "estimator",
     "DynACDDetector": "river_adapter",
-    "DynacdError": "core.errors",
-    "InputError": "core.errors",
     "Monitor": "monitor",
     "Snapshot": "core.snapshot",
 }

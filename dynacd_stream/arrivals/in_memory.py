@@ -18,7 +18,7 @@ from dynacd_stream.settings import ReadOptions
 _log = logging.getLogger(__name__)
 
 
-class Graph(NamedTuple):
+class NamedGraph(NamedTuple):
     """A snapshot whose names need not be text.
 
     Attributes:
@@ -38,7 +38,7 @@ class Graph(NamedTuple):
     as_read: Snapshot | None = None
 
 
-def graphs_of(data: Any, options: ReadOptions) -> list[Graph]:
+def graphs_of(data: Any, options: ReadOptions) -> list[NamedGraph]:
     """Files are put in the order of their labels; anything else keeps the order given."""
     if _is_path(data) or _is_table(data) or isinstance(data, Snapshot):
         data = [data]
@@ -54,20 +54,20 @@ def graphs_of(data: Any, options: ReadOptions) -> list[Graph]:
         items = [table]
     if all(map(_is_path, items)):
         return _from_files(items, options)
-    graphs: list[Graph] = []
+    graphs: list[NamedGraph] = []
     for item in items:
         graphs += _convert(str(len(graphs)), item, options)
     return graphs
 
 
-def _only(label: str, item: Any, options: ReadOptions) -> Graph:
+def _only(label: str, item: Any, options: ReadOptions) -> NamedGraph:
     graphs = _convert(label, item, options)
     if len(graphs) != 1:
         raise InputError(f"snapshot {label!r} holds {len(graphs)} snapshots, not one")
     return graphs[0]._replace(label=label)
 
 
-def _convert(label: str, item: Any, options: ReadOptions) -> list[Graph]:
+def _convert(label: str, item: Any, options: ReadOptions) -> list[NamedGraph]:
     if isinstance(item, Snapshot):
         return [_from_snapshot(item)]
     if _is_path(item):
@@ -93,7 +93,7 @@ def is_graph(item: Any) -> bool:
     return is_array or sparse.issparse(item) or _is_networkx(item)
 
 
-def graph_of(label: str, item: Any) -> Graph:
+def graph_of(label: str, item: Any) -> NamedGraph:
     if _is_networkx(item):
         graph = _from_edges(label, item.edges(), nodes=item.nodes)
         weights = [weight for *_, weight in item.edges(data="weight", default=1)]
@@ -130,13 +130,13 @@ def _field_names(row: Any) -> list[Any]:
     return list(getattr(row, "_fields", None) or (row.keys() if hasattr(row, "keys") else ()))
 
 
-def _from_snapshot(snapshot: Snapshot) -> Graph:
-    graph = Graph(snapshot.label, snapshot.names, snapshot.source, snapshot.target)
+def _from_snapshot(snapshot: Snapshot) -> NamedGraph:
+    graph = NamedGraph(snapshot.label, snapshot.names, snapshot.source, snapshot.target)
     graph = graph._replace(directed=snapshot.directed, adds_up=snapshot.adds_up)
     return graph._replace(weight=snapshot.row_weights(), as_read=snapshot)
 
 
-def _from_files(paths: Iterable[str | os.PathLike[str]], options: ReadOptions) -> list[Graph]:
+def _from_files(paths: Iterable[str | os.PathLike[str]], options: ReadOptions) -> list[NamedGraph]:
     from dynacd_stream.arrivals.batches import snapshots_from
     from dynacd_stream.arrivals.files import files_in
 
@@ -145,7 +145,7 @@ def _from_files(paths: Iterable[str | os.PathLike[str]], options: ReadOptions) -
     return sorted(graphs, key=lambda graph: order_key(graph.label))
 
 
-def _from_table(label: str, table: Any, options: ReadOptions) -> list[Graph]:
+def _from_table(label: str, table: Any, options: ReadOptions) -> list[NamedGraph]:
     from dynacd_stream.readers import read_table
 
     reading = read_table(table, options)
@@ -176,7 +176,7 @@ def _integer_columns(table: Any) -> set[str]:
     }
 
 
-def _from_matrix(label: str, matrix: Any) -> Graph:
+def _from_matrix(label: str, matrix: Any) -> NamedGraph:
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or matrix.dtype.kind not in "biuf":
         raise InputError(
             f"snapshot {label} is an array of {matrix.dtype} with shape {matrix.shape}: "
@@ -187,17 +187,17 @@ def _from_matrix(label: str, matrix: Any) -> Graph:
         raise InputError(f"snapshot {label} has a negative or missing weight")
     source, target, weight = (x[entries.data > 0] for x in (entries.row, entries.col, entries.data))
     names = range(matrix.shape[0])
-    return Graph(label, names, source, target, keeps_isolated=True, weight=summable(weight))
+    return NamedGraph(label, names, source, target, keeps_isolated=True, weight=summable(weight))
 
 
-def _from_edges(label: str, edges: Iterable[Any], nodes: Iterable[Hashable] = ()) -> Graph:
+def _from_edges(label: str, edges: Iterable[Any], nodes: Iterable[Hashable] = ()) -> NamedGraph:
     positions = {node: position for position, node in enumerate(nodes)}
     ends = []
     for edge in edges:
         for name in ends_of(edge, f"snapshot {label}"):
             ends.append(positions.setdefault(name, len(positions)))
     source, target = np.array(ends, np.int64).reshape(-1, 2).T
-    return Graph(label, list(positions), source, target)
+    return NamedGraph(label, list(positions), source, target)
 
 
 def ends_of(edge: Any, where: str) -> tuple[Hashable, Hashable]:

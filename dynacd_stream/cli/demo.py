@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from dynacd_stream.cli.demo_folder import Folder
+from dynacd_stream.cli.demo_folder import DemoFolder
 from dynacd_stream.cli.output import paragraph, print_table, progress, say
 from dynacd_stream.core.alert import Alert, subject
 from dynacd_stream.core.text import counted, printable
@@ -38,7 +38,7 @@ def demo(folder: Path) -> None:
     from dynacd_stream.monitor import Monitor
     from dynacd_stream.service.pages.report import store_report
 
-    own, texts = Folder(folder), {f"dumps/{name}": text for name, text in dumps().items()}
+    own, texts = DemoFolder(folder), {f"dumps/{name}": text for name, text in dumps().items()}
     own.check([*texts, _STORE, _REPORT])
     paths, url = own.write(texts), _url(own.claim(_STORE))
     paragraph(

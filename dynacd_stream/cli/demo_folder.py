@@ -10,7 +10,7 @@ from dynacd_stream.core.errors import InputError
 _MANIFEST = ".dynacd-demo.json"
 
 
-class Folder:
+class DemoFolder:
     """Keeps a list of the files that the demo made, so that it never replaces any other."""
 
     def __init__(self, path: Path) -> None:

@@ -1,6 +1,7 @@
 """Users' text stays text: these make it safe to show."""
 
 import re
+from collections.abc import Iterable
 
 # Control characters, line separators, and the marks that reorder what follows them.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
@@ -27,3 +28,10 @@ def clip(value: object, length: int = 80) -> str:
     if len(text) <= length:
         return text
     return f"{text[: length - length // 3 - 1]}…{text[-(length // 3) :]}"
+
+
+def blanked(text: str, secrets: Iterable[str]) -> str:
+    """The longest goes first, as one secret may hold another."""
+    for secret in sorted(filter(None, secrets), key=len, reverse=True):
+        text = text.replace(secret, "***")
+    return text

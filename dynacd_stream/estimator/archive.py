@@ -13,11 +13,7 @@ import numpy as np
 from dynacd_stream.core.arrays import Ints
 from dynacd_stream.core.edge_details import EdgeDetails
 from dynacd_stream.core.errors import InputError
-from dynacd_stream.core.keys import (
-    backward_bit,
-    pair_ends,
-    pair_of,
-)
+from dynacd_stream.core.keys import backward_bit, pair_ends, pair_of
 from dynacd_stream.core.snapshot import summable
 from dynacd_stream.core.weights import Volumes, compact, volumes
 from dynacd_stream.estimator.series import RowFacts, Series

@@ -4,7 +4,7 @@ import logging
 import os
 from collections.abc import Callable, Hashable, Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 from dynacd_stream.arrivals.in_memory import graphs_of
 from dynacd_stream.cluster.recovery import on_whole_shards
@@ -37,23 +37,20 @@ class Fitted(NamedTuple):
     @classmethod
     def of(
         cls, names: Sequence[Hashable], labels: Sequence[str], history: Shards, fit: Fit
-    ) -> "Fitted":
+    ) -> Self:
         tally = fit_leave_one_out(history, fit.parameters)
         return cls(names, labels, fit, Scorer(history, fit.parameters, tally))
 
     @classmethod
-    def of_series(cls, series: Series, fit: Fit) -> "Fitted":
-        return cls.of(series.names, series.labels, series.history(), fit).with_rows_of(series)
-
-    def with_rows_of(self, series: Series) -> "Fitted":
-        return self._replace(weights=series.weights, row_facts=series.row_facts)
+    def of_series(cls, series: Series, fit: Fit, history: Shards | None = None) -> Self:
+        fitted = cls.of(series.names, series.labels, history or series.history(), fit)
+        return fitted._replace(weights=series.weights, row_facts=series.row_facts)
 
 
 def fit_here(data: Any, options: ReadOptions, settings: EstimatorSettings, tick: Tick) -> Fitted:
     series = _series_of(data, options)
     history = series.history()
-    fitted = Fitted.of(series.names, series.labels, history, _fit(history, settings, tick))
-    return fitted.with_rows_of(series)
+    return Fitted.of_series(series, _fit(history, settings, tick), history)
 
 
 def fit_on_cluster(
@@ -71,18 +68,14 @@ def fit_on_cluster(
     source = data if isinstance(data, Partitions) else _series_of(data, options)
 
     def attempt() -> Fitted:
-        names: Sequence[Hashable]
-        labels: Sequence[str]
         if isinstance(source, Partitions):
             names, labels, history = source.spread(cluster)
-        else:
-            names, labels = source.names, source.labels
-            history = DaskShards.count(cluster, source.edges, source.directed)
-            history = history.renumber(None, len(names))
-        return Fitted.of(names, labels, history, _fit(history, settings, tick))
+            return Fitted.of(names, labels, history, _fit(history, settings, tick))
+        history = DaskShards.count(cluster, source.edges, source.directed)
+        history = history.renumber(None, len(source.names))
+        return Fitted.of_series(source, _fit(history, settings, tick), history)
 
-    fitted = on_whole_shards(attempt)
-    return fitted if isinstance(source, Partitions) else fitted.with_rows_of(source)
+    return on_whole_shards(attempt)
 
 
 def home_of(history: Shards) -> Home | None:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from dynacd_stream.arrivals.in_memory import Graph
+from dynacd_stream.arrivals.in_memory import NamedGraph
 from dynacd_stream.core.arrays import Ints, distinct
 from dynacd_stream.core.edge_details import EdgeDetails
 from dynacd_stream.core.errors import InputError
@@ -45,7 +45,7 @@ class Series:
 
     @classmethod
     def of(
-        cls, graphs: Sequence[Graph], directed: bool | None = None, unit: str | None = None
+        cls, graphs: Sequence[NamedGraph], directed: bool | None = None, unit: str | None = None
     ) -> Self:
         """Names are sorted where they can be, so that the order of rows does not change a fit."""
         first = next((graph for graph in graphs if (graph.source != graph.target).any()), None)
@@ -90,7 +90,7 @@ def _details(
     return summarise_rows(blocks, numbers, directed, snapshot.context_texts, earlier)
 
 
-def _nodes(graph: Graph) -> Iterable[Hashable]:
+def _nodes(graph: NamedGraph) -> Iterable[Hashable]:
     if graph.keeps_isolated:
         return graph.names
     proper = graph.source != graph.target

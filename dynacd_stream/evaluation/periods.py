@@ -9,13 +9,16 @@ import numpy as np
 from dynacd_stream.core.arrays import Floats, Ints, among, locate
 from dynacd_stream.core.errors import InputError
 from dynacd_stream.core.keys import edge_ends, linked_nodes, pack_pair, pair_ends, pair_of
-from dynacd_stream.core.weights import Volumes, compact, weigh_rows
-from dynacd_stream.engine.engine import Engine
-from dynacd_stream.engine.pairs import Step
+from dynacd_stream.core.weights import Volumes, weigh_rows
 from dynacd_stream.engine.state import State
 from dynacd_stream.evaluation.incidents import KINDS, PlantedIncident, Planter
 from dynacd_stream.evaluation.replay import arrival_ids
-from dynacd_stream.evaluation.short_list import Listed, is_about, listed_in, replays_needed
+from dynacd_stream.evaluation.short_list import (
+    Listed,
+    is_about,
+    replayed,
+    replays_needed,
+)
 from dynacd_stream.settings import Tuning
 
 _HOUR, _DAY = 3600, 86_400
@@ -174,7 +177,7 @@ def _measure(
     tuning: Tuning,
     on_snapshot: Callable[[], None],
 ) -> Comparison:
-    engine, real = Engine(tuning), timeline.snapshots
+    real = timeline.snapshots
     start = int(np.searchsorted(timeline.ends, since, side="right"))
     added = [change.added.edges for trial in trials for change in trial.changes]
     size = linked_nodes(np.concatenate([*added, *(each.edges for each in real)])).item(-1) + 1
@@ -182,16 +185,12 @@ def _measure(
     originals = np.argsort(ids).tolist()
 
     def replay(state: State, snapshots: Sequence[Volumes]) -> tuple[State, set[Listed], int]:
-        listed, n_alerts = set[Listed](), 0
-        for edges, weights in snapshots[state.progress.applied :]:
-            weighed = weigh_rows(ids, *edge_ends(edges), weights, directed)
-            labels = timeline.labels[: state.progress.applied + 1][-tuning.window - 1 :]
-            step = engine.advance(state, weighed.edges, compact(weighed), labels=labels)
-            state = engine.checked(step.state)
-            listed.update(_renumbered(each, originals) for each in listed_in(step))
-            n_alerts += _count_alerts(step)
-            on_snapshot()
-        return state, listed, n_alerts
+        coming = (
+            weigh_rows(ids, *edge_ends(edges), weights, directed)
+            for edges, weights in snapshots[state.progress.applied :]
+        )
+        state, listed, n_alerts = replayed(state, coming, tuning, timeline.labels, on_snapshot)
+        return state, {_renumbered(each, originals) for each in listed}, n_alerts
 
     halfway, _, _ = replay(State.empty(directed), real[:start])
     _, calm, n_alerts = replay(halfway, real)
@@ -218,10 +217,6 @@ def _renumbered(listed: Listed, numbers: Sequence[int]) -> Listed:
     if listed.pair is None:
         return listed._replace(nodes=tuple(numbers[node] for node in listed.nodes))
     return listed._replace(pair=pack_pair(*sorted(numbers[end] for end in pair_ends(listed.pair))))
-
-
-def _count_alerts(step: Step) -> int:
-    return int(step.raised.sum()) + sum(bool(each.incident.priority) for each in step.findings)
 
 
 def _delay(

@@ -6,18 +6,13 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from dynacd_stream.core.arrays import NO_KEYS, Ints, among, union
-from dynacd_stream.core.keys import (
-    edge_keys,
-    linked_nodes,
-    linked_pairs,
-    pair_of,
-)
+from dynacd_stream.core.keys import edge_keys, linked_nodes, linked_pairs, pair_of
 
-Kind = Literal["once", "lasting"]
+LinkKind = Literal["once", "lasting"]
 
 LASTING_SNAPSHOTS = 6
 # New links for each snapshot: a share of its edges, but at least one and at most so many.
-_DOSES: dict[Kind, tuple[float, int]] = {"once": (0.01, 15), "lasting": (0.005, 8)}
+_DOSES: dict[LinkKind, tuple[float, int]] = {"once": (0.01, 15), "lasting": (0.005, 8)}
 _TRIES = 200
 
 
@@ -25,7 +20,7 @@ class PlantedLink(NamedTuple):
     """`pair` is its key, and `start` the position of its first snapshot."""
 
     pair: int
-    kind: Kind
+    kind: LinkKind
     start: int
 
 

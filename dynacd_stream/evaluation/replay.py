@@ -7,17 +7,14 @@ import numpy as np
 
 from dynacd_stream.core.arrays import Ints, among, distinct
 from dynacd_stream.core.errors import InputError
-from dynacd_stream.core.keys import (
-    edge_ends,
-    linked_pairs,
-)
+from dynacd_stream.core.keys import edge_ends, linked_pairs
 from dynacd_stream.core.labels import label_time
 from dynacd_stream.core.weights import Volumes, volumes, weigh_rows
 from dynacd_stream.engine import feed
 from dynacd_stream.engine.engine import Engine
 from dynacd_stream.engine.pairs import Step
 from dynacd_stream.engine.state import State
-from dynacd_stream.evaluation.planting import Kind, Planting, plant
+from dynacd_stream.evaluation.planting import LinkKind, Planting, plant
 from dynacd_stream.settings import Tuning
 
 
@@ -48,11 +45,8 @@ def arrival_ids(snapshots: Sequence[Ints], n_nodes: int) -> Ints:
 def numbered_by_arrival(
     snapshots: Sequence[Ints], weights: Sequence[Volumes | float], n_nodes: int, directed: bool
 ) -> list[Volumes]:
-    ids, renumbered = arrival_ids(snapshots, n_nodes), []
-    for edges, own in map(volumes, snapshots, weights):
-        source, target = edge_ends(edges)
-        renumbered.append(weigh_rows(ids, source, target, own, directed))
-    return renumbered
+    ids, weighed = arrival_ids(snapshots, n_nodes), map(volumes, snapshots, weights)
+    return [weigh_rows(ids, *edge_ends(edges), own, directed) for edges, own in weighed]
 
 
 def held_snapshots(
@@ -86,7 +80,7 @@ def evaluate(
     directed: bool,
     tuning: Tuning,
     thresholds: Sequence[float],
-    on_snapshot: Callable[[], None] | None = None,
+    on_snapshot: Callable[[], None] = lambda: None,
 ) -> list[Detections]:
     """Each threshold gets its own replay, since it also decides what is routine and re-armed."""
     outcomes = []
@@ -94,8 +88,7 @@ def evaluate(
         tuning, raised = tuning.model_copy(update={"threshold": threshold}), []
         for step in replay(planting.snapshots, Engine(tuning), directed):
             raised.append(step.pairs[step.raised])
-            if on_snapshot:
-                on_snapshot()
+            on_snapshot()
         outcomes.append(judge(planting, raised, threshold))
         # Cross-validation would choose the same K again.
         chosen = step.state.scorer.parameters.n_communities
@@ -118,7 +111,7 @@ def judge(planting: Planting, raised: Sequence[Ints], threshold: float) -> Detec
     planted = np.sort([link.pair for link in planting.links])
     others, active = alerts[~among(alerts, planted)], linked_pairs(np.concatenate(judged))
 
-    def recall(kind: Kind) -> float | None:
+    def recall(kind: LinkKind) -> float | None:
         pairs = np.array([link.pair for link in planting.links if link.kind == kind])
         return float(among(pairs, alerts).mean()) if len(pairs) else None
 

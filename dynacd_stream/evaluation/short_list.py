@@ -1,7 +1,8 @@
 """How many planted incidents reach the short list, and how long that is without them."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from statistics import fmean
 from typing import NamedTuple
 
@@ -48,20 +49,9 @@ def measure(
     labels: Sequence[str] = (),
 ) -> ShortList:
     """Replay the snapshots from `start` on as they are, and then with incidents, several times."""
-    engine = Engine(tuning)
-
-    def replay(state: State, coming: Sequence[Volumes]) -> tuple[State, set[Listed]]:
-        listed: set[Listed] = set()
-        for weighed in coming:
-            so_far = labels[: state.progress.applied + 1]
-            step = engine.advance(state, weighed.edges, compact(weighed), labels=so_far)
-            state = engine.checked(step.state)
-            listed.update(listed_in(step))
-            on_snapshot()
-        return state, listed
-
-    halfway, _ = replay(State.empty(directed), snapshots[:start])
-    _, calm = replay(halfway, snapshots[start:])
+    replay = partial(replayed, tuning=tuning, labels=labels, on_snapshot=on_snapshot)
+    halfway, _, _ = replay(State.empty(directed), snapshots[:start])
+    _, calm, _ = replay(halfway, snapshots[start:])
     found: dict[str, list[bool]] = {kind: [] for kind in KINDS}
     replays = replays_needed(len(snapshots) - start)
     for turn in range(replays):
@@ -72,18 +62,33 @@ def measure(
     return ShortList(len(calm) / (len(snapshots) - start), found)
 
 
+def replayed(
+    state: State,
+    coming: Iterable[Volumes],
+    tuning: Tuning,
+    labels: Sequence[str],
+    on_snapshot: Callable[[], None],
+) -> tuple[State, set[Listed], int]:
+    """The last state, the high alerts and the number of all alerts. `labels` start at the first."""
+    engine, listed, n_alerts = Engine(tuning), set[Listed](), 0
+    for weighed in coming:
+        so_far = labels[: state.progress.applied + 1]
+        step = engine.advance(state, weighed.edges, compact(weighed), labels=so_far)
+        state = engine.checked(step.state)
+        listed.update(listed_in(step))
+        n_alerts += int(step.raised.sum()) + sum(bool(f.incident.priority) for f in step.findings)
+        on_snapshot()
+    return state, listed, n_alerts
+
+
 def listed_in(step: Step) -> list[Listed]:
     position, ids = step.state.progress.applied - 1, step.state.window.nodes
     listed = [Listed(position, pair=step.pairs.item(row)) for row in step.high]
     for incident in (finding.incident for finding in step.findings):
-        nodes = tuple(sorted(ids.item(node) for node in incident.nodes))
-        if incident.priority == "high" and incident.row.subject == "network":
-            listed.append(Listed(position))
-        elif incident.priority == "high":
-            is_pair = incident.row.subject == "link"
-            listed.append(
-                Listed(position, (), pack_pair(*nodes)) if is_pair else Listed(position, nodes)
-            )
+        if incident.priority == "high":
+            nodes, subject = tuple(sorted(map(ids.item, incident.nodes))), incident.row.subject
+            pair = pack_pair(*nodes) if subject == "link" else None
+            listed.append(Listed(position, () if subject in ("link", "network") else nodes, pair))
     return listed
 
 

@@ -8,9 +8,7 @@ from typing import Literal
 import numpy as np
 
 from dynacd_stream.core.arrays import Ints, Mask, locate
-from dynacd_stream.core.keys import (
-    pair_ends,
-)
+from dynacd_stream.core.keys import pair_ends
 from dynacd_stream.core.node_labels import NO_TABLE, LabelTable
 from dynacd_stream.core.text import counted
 from dynacd_stream.core.wording import Wording, rounded

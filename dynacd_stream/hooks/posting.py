@@ -27,13 +27,8 @@ _LONGEST_PAUSE_SECONDS = 86_400
 
 # httpx logs every URL, and httpcore every host. The rest of the program keeps those logs.
 _posting = ContextVar("posting", default=False)
-for _name in (
-    "httpx",
-    "httpcore.connection",
-    "httpcore.http11",
-    "httpcore.proxy",
-    "httpcore.socks",
-):
+_LOGGERS = "httpx", "httpcore.connection", "httpcore.http11", "httpcore.proxy", "httpcore.socks"
+for _name in _LOGGERS:
     logging.getLogger(_name).addFilter(lambda _record: not _posting.get())
 
 

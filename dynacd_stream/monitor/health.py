@@ -16,16 +16,7 @@ from dynacd_stream.store import alerts, bookmarks, deliveries, refusals, reviews
 from dynacd_stream.store.networks import Network
 from dynacd_stream.store.snapshots import Entry
 
-SNAPSHOT_COLUMNS = (
-    "snapshot",
-    "edges",
-    "nodes",
-    "state",
-    "alerts",
-    "received_at",
-    "note",
-    "ignored",
-)
+SNAPSHOT_COLUMNS = "snapshot", "edges", "nodes", "state", "alerts", "received_at", "note", "ignored"
 # The bookmark that holds the id of the alert about a source that is down.
 OUTAGE = "outage"
 _LONGEST_LABEL, _LONGEST_CAUSE = 200, 600

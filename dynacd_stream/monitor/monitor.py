@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     from dynacd_stream.explanation.node import NodeExplanation
     from dynacd_stream.explanation.pair import Explanation
     from dynacd_stream.monitor.checkpoint import Checkpoint
-    from dynacd_stream.monitor.sources import Source
+    from dynacd_stream.monitor.sources import Input
     from dynacd_stream.monitor.writer import Writer
 
 T = TypeVar("T")
@@ -82,7 +82,7 @@ class Monitor:
 
     def ingest(
         self,
-        source: "Source",
+        source: "Input",
         *,
         label: str | None = None,
         replace: bool = False,

@@ -20,7 +20,7 @@ from dynacd_stream.monitor.progress import with_progress
 from dynacd_stream.monitor.raising import Raising
 from dynacd_stream.monitor.replay import Move, Replay
 from dynacd_stream.monitor.summary import summarise
-from dynacd_stream.readers.scratch import Scratch
+from dynacd_stream.readers.scratch import TempFile
 from dynacd_stream.settings import NetworkSettings
 from dynacd_stream.store import (
     alerts,
@@ -213,7 +213,7 @@ class Recording:
 
 def _spooled(pieces: Iterable[pair_layers.Columns]) -> Iterable[pair_layers.Columns]:
     """Fetch a cluster's scores into a temporary file, so that no transaction waits for them."""
-    file = Scratch()
+    file = TempFile()
     written = [{name: file.append(column) for name, column in each.items()} for each in pieces]
     return ({name: file.read(extent) for name, extent in each.items()} for each in written)
 

@@ -65,15 +65,9 @@ def find_alerts(
         clause &= _from(connection, network, "since", wanted.since)
     if wanted.before:
         clause &= ~_from(connection, network, "before", wanted.before)
+    order, test = wanted.sort, _mentions(wanted.search, table) if wanted.search else None
     total, found = alert_search.find(
-        connection,
-        network,
-        clause,
-        order=wanted.sort,
-        test=_mentions(wanted.search, table) if wanted.search else None,
-        fold=fold,
-        limit=limit,
-        offset=offset,
+        connection, network, clause, order=order, test=test, fold=fold, limit=limit, offset=offset
     )
     return Found(total, (labelled(alert, table) for alert in found))
 

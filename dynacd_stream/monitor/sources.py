@@ -20,7 +20,7 @@ from dynacd_stream.monitor.outcome import Outcome
 from dynacd_stream.readers import read, read_table
 from dynacd_stream.settings import ReadOptions
 
-Source = str | PathLike[str] | Snapshot | Iterable[Any]
+Input = str | PathLike[str] | Snapshot | Iterable[Any]
 
 _log = logging.getLogger(__name__)
 

@@ -31,7 +31,7 @@ from dynacd_stream.readers.periods.edges import snapshots_of
 from dynacd_stream.readers.periods.joining import joined
 from dynacd_stream.readers.periods.reducing import set_aside
 from dynacd_stream.readers.reading import Reading, Report, quoted
-from dynacd_stream.readers.scratch import Scratch
+from dynacd_stream.readers.scratch import TempFile
 from dynacd_stream.readers.table import Table
 from dynacd_stream.settings import ReadOptions
 
@@ -129,7 +129,7 @@ def _read_stream(
     if path is not None:
         report.file_name, report.folder = place_of(path, options.date_order, options.merge)
     report.facts["compression"] = "none"
-    files, n_rows, scratch = [], 0, cache(Scratch)
+    files, n_rows, scratch = [], 0, cache(TempFile)
     for content, inner in Unpacker(options).files(stream, report):
         with _refusing(inner):
             snapshots = snapshots_of(_tables(content, options, inner), options, inner)

@@ -19,7 +19,7 @@ class Extent(NamedTuple):
     dtype: np.dtype[Any]
 
 
-class Scratch:
+class TempFile:
     def __init__(self) -> None:
         with _explained():
             self.file = tempfile.TemporaryFile(prefix="dynacd-", buffering=0)  # noqa: SIM115

@@ -54,7 +54,7 @@ def router(
     # Posts to a network wait their turn unread, which bounds the memory that they take.
     turns = {name: asyncio.Lock() for name in workers}
 
-    def chosen(choice: api_schemas.Choice) -> Worker:
+    def chosen(choice: api_schemas.NetworkChoice) -> Worker:
         name = default if choice.network is None else choice.network
         if name not in workers:
             raise HTTPException(404, f"this daemon has no network named {name!r}")
@@ -66,7 +66,7 @@ def router(
         return [{"network": name, "state": worker.state} for name, worker in workers.items()]
 
     @routes.get("/status", response_model=api_schemas.Status)
-    def status(query: Annotated[api_schemas.Choice, Query()]) -> Any:
+    def status(query: Annotated[api_schemas.NetworkChoice, Query()]) -> Any:
         """The state of the feed, the model and the alerts."""
         return chosen(query).monitor.status()
 

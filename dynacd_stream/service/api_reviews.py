@@ -12,15 +12,15 @@ from dynacd_stream.monitor.lessons import learned
 from dynacd_stream.monitor.reviewing import reviewing
 from dynacd_stream.monitor.searching import Search, find_alerts
 from dynacd_stream.service import api_schemas
-from dynacd_stream.service.api_schemas import TOTAL, Choice
+from dynacd_stream.service.api_schemas import TOTAL, NetworkChoice
 from dynacd_stream.store import alerts, reviews, silences
 from dynacd_stream.store.silences import Silence
 
-Chosen = Annotated[Choice, Query()]
+Chosen = Annotated[NetworkChoice, Query()]
 _UNSIGNED, _FOR_EVER = api_schemas.Signed(), api_schemas.Term()
 
 
-def router(chosen: Callable[[Choice], Monitor]) -> APIRouter:
+def router(chosen: Callable[[NetworkChoice], Monitor]) -> APIRouter:
     routes = APIRouter()
     one: dict[str, Any] = {"response_model": api_schemas.ReviewedAlert}
 

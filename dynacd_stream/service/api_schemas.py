@@ -25,13 +25,13 @@ else:
 Text = Annotated[str, Field(pattern=r"^[^\x00]*$")]
 
 
-class Choice(BaseModel):
+class NetworkChoice(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 
     network: str | None = Field(default=None, description="Needed only if there are several.")
 
 
-class Page(Choice):
+class Page(NetworkChoice):
     limit: int = Field(default=100, ge=1, le=10_000)
     offset: int = Field(default=0, ge=0, le=2**31 - 1)
 
@@ -81,16 +81,16 @@ class NewSilence(Term, Subject):
     pass
 
 
-class SilenceQuery(Choice, Subject):
+class SilenceQuery(NetworkChoice, Subject):
     pass
 
 
-class ExplainQuery(Choice):
+class ExplainQuery(NetworkChoice):
     node: Text
     other: Text | None = Field(default=None, description="With this, the pair is explained.")
 
 
-class Upload(FormatOptions, Choice):
+class Upload(FormatOptions, NetworkChoice):
     name: Text | None = Field(default=None, description="The file's name or path, for its label.")
     replace: bool = Field(default=False, description="Overwrite a snapshot with the same label.")
 

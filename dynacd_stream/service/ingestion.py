@@ -29,14 +29,14 @@ class Ingestion:
     """Safe across threads. `on_change` is called after each commit."""
 
     def __init__(self, monitor: Monitor, metrics: Metrics, on_change: Callable[[], None]) -> None:
-        self._monitor, self._metrics, self._on_change = monitor, metrics, on_change
+        self.monitor, self.metrics, self._on_change = monitor, metrics, on_change
         self._log, self.has_failed = Log(network=monitor.network), False
         self._recurrence = Recurrence()
         monitor.on_failure = self.report_failure
 
     def awaited(self) -> Entry | None:
         """The snapshot that waits for more parts."""
-        entry = self._monitor.checkpoint().catalogue.open
+        entry = self.monitor.checkpoint().catalogue.open
         return entry if entry and entry.n_parts else None
 
     def take(
@@ -51,7 +51,7 @@ class Ingestion:
         for note in filter(None, [*notes, self._recurrence.note_after(snapshots)]):
             self._log.info("reader_note", note)
         receipt = Receipt([], [])
-        for result in self._monitor.take(snapshots, replacing=replacing, patient=patient):
+        for result in self.monitor.take(snapshots, replacing=replacing, patient=patient):
             if isinstance(result, Refusal):
                 receipt.refusals.append(result)
             else:
@@ -63,31 +63,31 @@ class Ingestion:
         """Close the snapshot that waits for parts, if it is among these or its grace is over."""
         if (entry := self.awaited()) is None:
             return []
-        is_overdue = datetime.now(UTC) - entry.received_at >= self._monitor.settings.grace
+        is_overdue = datetime.now(UTC) - entry.received_at >= self.monitor.settings.grace
         if entry.label not in finished and not (or_overdue and is_overdue):
             return []
-        self._tell(outcome := self._monitor.complete(entry.label))
+        self._tell(outcome := self.monitor.complete(entry.label))
         return [outcome]
 
     def report_refusal(self, label: str, cause: str) -> None:
-        self._announce(self._monitor.report_refusal(label, cause))
+        self._announce(self.monitor.report_refusal(label, cause))
 
     def report_outage(self, cause: str) -> None:
-        self._announce(pulling.report_outage(self._monitor, cause))
+        self._announce(pulling.report_outage(self.monitor, cause))
 
     def report_failure(self, message: str, error: BaseException) -> None:
         """Tell of an error that the network has got past, by setting a dump aside."""
         self.has_failed = True
         self._log.bug(error, message)
-        self._metrics.count("errors", self._monitor.network, "unexpected")
+        self.metrics.count("errors", self.monitor.network, "unexpected")
 
     def check_quiet(self) -> None:
-        for alert in self._monitor.check_quiet():
+        for alert in self.monitor.check_quiet():
             self._announce([alert])
             self._log.warning("feed_quiet", alert.reason)
 
     def _tell(self, outcome: Outcome) -> None:
-        self._metrics.count_snapshot(self._monitor.network, outcome)
+        self.metrics.count_snapshot(self.monitor.network, outcome)
         self._announce(outcome.alerts)
         write = self._log.warning if outcome.state == "held" else self._log.info
         write(
@@ -102,7 +102,8 @@ class Ingestion:
 
     def _announce(self, alerts: list[Alert]) -> None:
         _print(alerts)
-        self._metrics.count_alerts(alerts)
+        for alert in alerts:
+            self.metrics.count("alerts_raised", alert.network, alert.kind)
         self._on_change()
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from pydantic import BaseModel, SecretStr
 
-from dynacd_stream.core.text import printable
+from dynacd_stream.core.text import blanked, printable
 
 _STANDARD_KEYS = {*vars(logging.makeLogRecord({})), "message", "asctime", "color_message"}
 # Blanking a shorter text wherever it occurs would wreck the log, and so give the text away.
@@ -22,8 +22,7 @@ class Formatter(logging.Formatter):
     def __init__(self, as_json: bool, secrets: Iterable[str]) -> None:
         super().__init__()
         self._as_json = as_json
-        blanked = {secret for secret in secrets if len(secret) >= _SHORTEST_BLANKED}
-        self._secrets = sorted(blanked, key=len, reverse=True)
+        self._secrets = {secret for secret in secrets if len(secret) >= _SHORTEST_BLANKED}
 
     def format(self, record: logging.LogRecord) -> str:
         moment = datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds")
@@ -45,12 +44,8 @@ class Formatter(logging.Formatter):
         return "\n".join(map(printable, [f"{head} {fields['message']}", *traceback]))
 
     def _blank(self, value: Any) -> Any:
-        if isinstance(value, int | float | None):
-            return value
-        text = str(value)
-        for secret in self._secrets:
-            text = text.replace(secret, "***")
-        return text
+        is_plain = isinstance(value, int | float | None)
+        return value if is_plain else blanked(str(value), self._secrets)
 
 
 def configure(log_format: str, secrets: Iterable[str]) -> None:

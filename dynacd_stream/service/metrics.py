@@ -6,8 +6,9 @@ from typing import Any, get_args
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
 
 from dynacd_stream import __version__
-from dynacd_stream.core.alert import Alert, AlertState, Kind
+from dynacd_stream.core.alert import AlertState, Kind
 from dynacd_stream.monitor import Outcome
+from dynacd_stream.store import deliveries
 
 _SECONDS = (0.03, 0.1, 0.3, 1, 3, 10, 30, 100, 300, 1000)
 _GAUGES = {
@@ -85,14 +86,7 @@ class Metrics:
         if outcome.seconds:
             self._seconds.labels(network).observe(sum(outcome.seconds.values()))
 
-    def count_alerts(self, alerts: Iterable[Alert]) -> None:
-        for alert in alerts:
-            self.count("alerts_raised", alert.network, alert.kind)
-
-    def show_store(
-        self, status: Mapping[str, Any], deliveries: Mapping[str, Mapping[str, int]]
-    ) -> None:
-        """`deliveries` counts by hook and state."""
+    def show_store(self, status: Mapping[str, Any], hooks: Iterable[str]) -> None:
         network, model, received = status["network"], status["model"] or {}, status["received_at"]
         figures = {
             "last_snapshot_timestamp_seconds": received.timestamp() if received else 0,
@@ -107,7 +101,8 @@ class Metrics:
         }
         for state in get_args(AlertState):
             series[self._alerts, (network, state)] = status["alerts"].get(state, 0)
-        for hook, by_state in deliveries.items():
+        idle = {hook: dict.fromkeys(deliveries.STATES, 0) for hook in hooks}
+        for hook, by_state in (idle | status["deliveries"]).items():
             for state, number in by_state.items():
                 series[self._deliveries, (network, hook, state)] = number
         self._replace(network, series)

@@ -7,9 +7,8 @@ from dynacd_stream.arrivals.files import File
 from dynacd_stream.core.errors import SourceError, described, is_caused_by_the_work
 from dynacd_stream.core.log import Log
 from dynacd_stream.core.paths import label_of_path
-from dynacd_stream.monitor import Monitor, pulling
+from dynacd_stream.monitor import pulling
 from dynacd_stream.service.ingestion import Ingestion
-from dynacd_stream.service.metrics import Metrics
 from dynacd_stream.sources.base import Source
 from dynacd_stream.sources.pulled import PulledSource
 
@@ -24,19 +23,11 @@ class Watcher:
         error: Why the source is down, while it is.
     """
 
-    def __init__(
-        self,
-        source: Source,
-        monitor: Monitor,
-        ingestion: Ingestion,
-        metrics: Metrics,
-        *,
-        once: bool,
-    ) -> None:
+    def __init__(self, source: Source, ingestion: Ingestion, *, once: bool) -> None:
         self.source, self.refused = source, 0
         self.error: str | None = None
-        self._monitor, self._ingestion, self._metrics = monitor, ingestion, metrics
-        self._log, self._once = Log(network=monitor.network), once
+        self._monitor, self._ingestion = ingestion.monitor, ingestion
+        self._log, self._once = Log(network=self._monitor.network), once
         self._look_at = self._down_since = 0.0
         # None until the store has been told either way, as an earlier run may have left an alert.
         self._is_reported_down: bool | None = None
@@ -70,7 +61,7 @@ class Watcher:
             self._down_since = now
         if cause != self.error:
             self._log.error("source_failed", cause)
-        self._metrics.count("errors", self._monitor.network, "source")
+        self._ingestion.metrics.count("errors", self._monitor.network, "source")
         self.error, lasted = cause, now - self._down_since
         self._look_at = now + min(max(lasted, _FIRST_PAUSE_SECONDS), poll)
         if (self._once or lasted >= poll) and not self._is_reported_down:
@@ -121,5 +112,5 @@ class Watcher:
         self._ingestion.report_refusal(label, cause)
         self.refused += 1
         via = "pull" if isinstance(self.source, PulledSource) else "inbox"
-        self._metrics.count("refused_dumps", self._monitor.network, via)
+        self._ingestion.metrics.count("refused_dumps", self._monitor.network, via)
         self._log.error("file_refused", cause, file=str(file.dated_by))

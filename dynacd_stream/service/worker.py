@@ -18,9 +18,8 @@ from dynacd_stream.sources.base import Source
 from dynacd_stream.sources.inbox import Inbox
 from dynacd_stream.sources.inbox_folder import InboxFolder
 from dynacd_stream.sources.opening import pulled_source
-from dynacd_stream.store import deliveries
 
-State = Literal["starting", "serving", "standby", "failing"]
+WorkerState = Literal["starting", "serving", "standby", "failing"]
 
 # Longer than reading the largest dump, compiling the kernels, or waiting for SQLite.
 STALL_SECONDS = 300
@@ -55,7 +54,7 @@ class Worker:
         among: int = 1,
     ) -> None:
         self.monitor, self.wanted, self.owns = monitor, True, False
-        self.state: State = "starting"
+        self.state: WorkerState = "starting"
         self.cluster_error: ClusterError | None = None
         self.ingestion = Ingestion(monitor, metrics, self._on_change)
         self.thread = threading.Thread(target=self._run, name=monitor.network, daemon=True)
@@ -164,7 +163,7 @@ class Worker:
 
     def _watcher_of(self, source: Source) -> Watcher:
         source.on_wait = self._beat
-        return Watcher(source, self.monitor, self.ingestion, self._metrics, once=self._once)
+        return Watcher(source, self.ingestion, once=self._once)
 
     def _acquire_lease(self) -> bool:
         """Take or confirm the owner lock. If the store fails, record that the lock is lost."""
@@ -219,10 +218,7 @@ class Worker:
             self.ingestion.check_quiet()
         self._changed, self._survey_at = False, time.monotonic() + self._survey_seconds()
         self._awaits_parts = self.ingestion.awaited() is not None
-        with self.monitor.reading() as (connection, network):
-            tally = deliveries.tally(connection, network.id)
-        idle = {hook: dict.fromkeys(deliveries.STATES, 0) for hook in self.monitor.settings.hooks}
-        self._metrics.show_store(self.monitor.status(), idle | tally)
+        self._metrics.show_store(self.monitor.status(), self.monitor.settings.hooks)
 
     def _survey_seconds(self) -> float:
         settings = self.monitor.settings
@@ -257,7 +253,7 @@ class Worker:
         names = " and ".join(watcher.source.name for watcher in self._watchers)
         self._enter("serving", f"watching {names}" if names else "serving, with no inbox")
 
-    def _enter(self, state: State, message: str) -> None:
+    def _enter(self, state: WorkerState, message: str) -> None:
         if state != self.state:
             self._log.info(f"network_{state}", message)
             self._set(failing=0)

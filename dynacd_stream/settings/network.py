@@ -9,7 +9,7 @@ from pydantic import BaseModel, Field, SecretStr, field_validator
 
 from dynacd_stream.core.patterns import Patterns
 from dynacd_stream.settings.hooks import HookSettings
-from dynacd_stream.settings.reading import ReadOptions
+from dynacd_stream.settings.reading import ReadOptions, unset
 from dynacd_stream.settings.times import Duration, parse_moment
 from dynacd_stream.settings.tuning import Tuning
 
@@ -19,16 +19,10 @@ Model = TypeVar("Model", bound=BaseModel)
 class NetworkSettings(Tuning, ReadOptions):
     """What may differ from one network to the next."""
 
-    inbox: Path | None = Field(default=None, description="Folder in which dumps arrive.")
-    pull: SecretStr | None = Field(
-        default=None, description="URL of a bucket's prefix or a database, or a read-only folder."
-    )
-    query: str | None = Field(
-        default=None, description="SELECT that gives a period's edges, from :start up to :end."
-    )
-    since: str | None = Field(
-        default=None, description="Where pulling begins: a date, a time, or an age such as 30d."
-    )
+    inbox: Path | None = unset("Folder in which dumps arrive.")
+    pull: SecretStr | None = unset("URL of a bucket's prefix or a database, or a read-only folder.")
+    query: str | None = unset("SELECT that gives a period's edges, from :start up to :end.")
+    since: str | None = unset("Where pulling begins: a date, a time, or an age such as 30d.")
     poll: Duration = Field(
         default=timedelta(seconds=10), description="How often a bucket or a database is asked."
     )
@@ -46,15 +40,13 @@ class NetworkSettings(Tuning, ReadOptions):
     hooks: dict[str, HookSettings] = Field(
         default_factory=dict, description="Where alerts are sent, by name."
     )
-    node_labels: Path | None = Field(
-        default=None, description="CSV table of node and further columns, such as name and owner."
+    node_labels: Path | None = unset(
+        "CSV table of node and further columns, such as name and owner."
     )
     ignore: tuple[str, ...] = Field(
         default=(), description="Names, globs and CIDR ranges whose edges are left out."
     )
-    scheduler: str | None = Field(
-        default=None, description="Address of a Dask scheduler, whose workers hold the history."
-    )
+    scheduler: str | None = unset("Address of a Dask scheduler, whose workers hold the history.")
 
     @field_validator("since", mode="before")
     @classmethod

@@ -14,88 +14,68 @@ DELIMITERS = {"comma": ",", "tab": "\t", "semicolon": ";", "pipe": "|", "space":
 MAX_ROWS, MAX_UNPACKED_MB = 50_000_000, 2048
 
 
+def unset(description: str) -> Any:
+    """A setting that is None unless it is given."""
+    return Field(default=None, description=description)
+
+
 class FormatOptions(BaseModel):
     """How to read a dump. What is left as None is worked out from the file."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True)
 
-    source: str | None = Field(
-        default=None, description="Column of source nodes: a name, or 1, 2, ..."
+    source: str | None = unset("Column of source nodes: a name, or 1, 2, ...")
+    target: str | None = unset("Column of target nodes.")
+    time: str | None = unset(
+        "Column of timestamps, or several such as year,month; 'none' to ignore them."
     )
-    target: str | None = Field(default=None, description="Column of target nodes.")
-    time: str | None = Field(
-        default=None,
-        description="Column of timestamps, or several such as year,month; 'none' to ignore them.",
+    snapshot: str | None = unset(
+        "Column that names each row's snapshot, or several; 'none' to ignore it."
     )
-    snapshot: str | None = Field(
-        default=None,
-        description="Column that names each row's snapshot, or several; 'none' to ignore it.",
+    weight: str | None = unset(
+        "Column of weights, or 'bytes' for a flow log's sizes; 'none' to ignore it."
     )
-    weight: str | None = Field(
-        default=None,
-        description="Column of weights, or 'bytes' for a flow log's sizes; 'none' to ignore it.",
-    )
-    context: str | None = Field(
-        default=None,
-        description="Columns whose values are kept with each edge, such as dst_port,user.",
+    context: str | None = unset(
+        "Columns whose values are kept with each edge, such as dst_port,user."
     )
     min_weight: float | None = Field(
         default=None, allow_inf_nan=False, description="Leave out rows that weigh less than this."
     )
-    period: str | None = Field(
-        default=None,
-        description="Cut a timestamped log into snapshots this long: 15m, 1h, 1d, 1w, 1mo.",
+    period: str | None = unset(
+        "Cut a timestamped log into snapshots this long: 15m, 1h, 1d, 1w, 1mo."
     )
-    timezone: str | None = Field(
-        default=None,
-        description="Zone of the periods, and of times without an offset (default: UTC).",
+    timezone: str | None = unset(
+        "Zone of the periods, and of times without an offset (default: UTC)."
     )
-    directed: bool | None = Field(
-        default=None,
-        description="Whether edges have a direction (default: from the first snapshot).",
+    directed: bool | None = unset(
+        "Whether edges have a direction (default: from the first snapshot)."
     )
     label: str | None = Field(
         default=None,
         min_length=1,
         description="Name of the snapshot (default: from the file's name).",
     )
-    date_order: Literal["dmy", "mdy", "ymd"] | None = Field(
-        default=None, description="Order of day, month and year in dates such as 03/04/2024."
+    date_order: Literal["dmy", "mdy", "ymd"] | None = unset(
+        "Order of day, month and year in dates such as 03/04/2024."
     )
-    decimal: Literal["point", "comma"] | None = Field(
-        default=None, description="Decimal mark in weights such as 1,234."
+    decimal: Literal["point", "comma"] | None = unset("Decimal mark in weights such as 1,234.")
+    encoding: str | None = unset("Text encoding, such as cp1252 or shift_jis.")
+    delimiter: str | None = unset(
+        "Field separator: comma, tab, semicolon, pipe, space, or a character."
     )
-    encoding: str | None = Field(
-        default=None, description="Text encoding, such as cp1252 or shift_jis."
-    )
-    delimiter: str | None = Field(
-        default=None,
-        description="Field separator: comma, tab, semicolon, pipe, space, or a character.",
-    )
-    header: bool | None = Field(
-        default=None, description="Whether the first row names the columns."
-    )
-    time_format: str | None = Field(
-        default=None, description="How times are written, for strptime: '%d.%m.%Y %Hh%M'."
-    )
+    header: bool | None = unset("Whether the first row names the columns.")
+    time_format: str | None = unset("How times are written, for strptime: '%d.%m.%Y %Hh%M'.")
     split: str | None = Field(
         default=None,
         min_length=1,
         description="Separator of several names in a cell, as ';' or '\\n'; 'none' keeps it whole.",
     )
-    missing: str | None = Field(
-        default=None,
-        description="Names that stand for no node, such as NULL,N/A. Their rows are left out.",
+    missing: str | None = unset(
+        "Names that stand for no node, such as NULL,N/A. Their rows are left out."
     )
-    records: str | None = Field(
-        default=None, description="Path to the list of rows in a JSON document, such as hits.hits."
-    )
-    bipartite: bool | None = Field(
-        default=None, description="A source and a target with the same name are two nodes."
-    )
-    merge: bool | None = Field(
-        default=None, description="Files that share a label are parts of one snapshot."
-    )
+    records: str | None = unset("Path to the list of rows in a JSON document, such as hits.hits.")
+    bipartite: bool | None = unset("A source and a target with the same name are two nodes.")
+    merge: bool | None = unset("Files that share a label are parts of one snapshot.")
 
     @field_validator("context", mode="before")
     @classmethod

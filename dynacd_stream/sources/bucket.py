@@ -21,7 +21,7 @@ from dynacd_stream.readers.reading import Report
 from dynacd_stream.settings import NetworkSettings
 from dynacd_stream.settings.times import parse_moment
 from dynacd_stream.sources.base import not_blaming
-from dynacd_stream.sources.listing import ChangedError, Entry, Listing, cause_of
+from dynacd_stream.sources.listing import ChangedError, Listing, ObjectInfo, cause_of
 from dynacd_stream.sources.pulled import PulledSource
 from dynacd_stream.sources.series import Frontier
 
@@ -49,8 +49,8 @@ class Bucket(PulledSource):
         self._since = parse_moment(settings.since, self._zone) if settings.since else None
         self._until, self._frontier = until, Frontier(settings.date_order)
         self._next_sweep, self._n_unsettled = 0.0, 0
-        self._refused: set[Entry] = set()
-        self._entries: dict[File, Entry] = {}
+        self._refused: set[ObjectInfo] = set()
+        self._entries: dict[File, ObjectInfo] = {}
         self._planned: deque[list[File]] = deque()
         self._ahead = ReadAhead(self._read)
         self._note: str | None = None
@@ -91,7 +91,7 @@ class Bucket(PulledSource):
             else:
                 self._mark(printable(entry.key), _bookmark(entry))
 
-    def _new_entries(self) -> list[Entry]:
+    def _new_entries(self) -> list[ObjectInfo]:
         is_sweep, began = time.monotonic() >= self._next_sweep, time.monotonic()
         found = self._listing.below() if is_sweep else self._frontier.listed(self._listing)
         listed = self._fetched(lambda: {entry.key: entry for entry in found})
@@ -113,7 +113,7 @@ class Bucket(PulledSource):
             self.n_passed = len(entries) - len(new)
         return self._settled([e for e in new if e not in self._refused and self._is_in_range(e)])
 
-    def _settled(self, entries: list[Entry]) -> list[Entry]:
+    def _settled(self, entries: list[ObjectInfo]) -> list[ObjectInfo]:
         """A file that may still be written waits, and so do the other parts of its snapshot."""
         now, settle = time.time(), self._settings.settle.total_seconds()
         is_in_place = self._listing.is_written_in_place
@@ -123,7 +123,7 @@ class Bucket(PulledSource):
         self._n_unsettled = len(entries) - len(ready)
         return ready
 
-    def _plan(self, entries: list[Entry]) -> None:
+    def _plan(self, entries: list[ObjectInfo]) -> None:
         self._entries = {self._file(entry.key): entry for entry in entries}
         self._ahead, files = ReadAhead(self._read), list(self._entries)
         self._planned = deque(in_batches(files, self._options, self._start))
@@ -161,7 +161,7 @@ class Bucket(PulledSource):
     def _label(self, file: File) -> str:
         return label_of_path(file.dated_by, self._options.date_order, self._options.merge)
 
-    def _is_in_range(self, entry: Entry) -> bool:
+    def _is_in_range(self, entry: ObjectInfo) -> bool:
         """By the date in its path, or else by when it was written."""
         if not (self._since or self._until):
             return True
@@ -170,16 +170,16 @@ class Bucket(PulledSource):
         moment = parse_moment(label, self._zone) if label_time(label) else written
         return moment >= (self._since or moment) and not (self._until and moment >= self._until)
 
-    def _has_grown(self, entry: Entry) -> bool:
+    def _has_grown(self, entry: ObjectInfo) -> bool:
         before = self._bookmarks.get(printable(entry.key))
         return before is not None and int(before.partition(" ")[0]) < entry.size
 
 
-def _bookmark(entry: Entry) -> str:
+def _bookmark(entry: ObjectInfo) -> str:
     return f"{entry.size} {entry.version}"
 
 
-def _is_data(entry: Entry) -> bool:
+def _is_data(entry: ObjectInfo) -> bool:
     """Some tools stand an empty object in for each folder."""
     path = PurePath(entry.key)
     return bool(entry.size or path.suffix) and not any(map(is_skipped, path.parts))

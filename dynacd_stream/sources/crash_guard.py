@@ -40,7 +40,8 @@ def attempt(dump: Dump, on_wait: Callable[[], None]) -> Iterator[None]:
             write_anew(marker, json.dumps([_identity(dump), deaths + 1, since]))
         yield
     finally:
-        forget(dump)
+        with suppress(OSError):
+            marker.unlink()
         if deaths:
             _ALONE.release()
 
@@ -56,11 +57,6 @@ def glance(dump: Dump, on_wait: Callable[[], None]) -> Iterator[None]:
     if before:
         with suppress(OSError):
             write_anew(marker, before)
-
-
-def forget(dump: Dump) -> None:
-    with suppress(OSError):
-        dump.path.with_name(MARKER).unlink()
 
 
 def _recorded(dump: Dump) -> tuple[int, float]:

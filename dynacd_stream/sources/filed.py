@@ -33,7 +33,9 @@ class Filed:
             for each in self._load()
             if each.inode != inode and (each.moved_to or each.name != name)
         ]
-        self._save([*others, _Taken(name, place, inode, size)][-_REMEMBERED:])
+        newest = [*others, _Taken(name, place, inode, size)][-_REMEMBERED:]
+        with suppress(OSError):
+            write_anew(self._inbox / LEDGER, json.dumps(newest))
 
     def has_grown(self, name: str, inode: int, size: int) -> bool:
         return any(each[:3] == (name, None, inode) and each.size < size for each in self._load())
@@ -75,10 +77,6 @@ class Filed:
                     for name, place, inode, size in json.loads(ledger.read_bytes())
                 ]
         return []
-
-    def _save(self, taken: list[_Taken]) -> None:
-        with suppress(OSError):
-            write_anew(self._inbox / LEDGER, json.dumps(taken))
 
 
 def write_anew(path: Path, text: str) -> None:

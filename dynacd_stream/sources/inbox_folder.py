@@ -204,9 +204,8 @@ class InboxFolder:
                 if is_skipped(entry.name):
                     self.finished.update(filter(None, [finished_by(name, order)]))
                 elif entry.is_dir(follow_symlinks=False):
-                    if name.parts[0] not in (DONE, FAILED) and may_lead_to_a_date(
-                        name.parts, order
-                    ):
+                    is_filed = name.parts[0] in (DONE, FAILED)
+                    if not is_filed and may_lead_to_a_date(name.parts, order):
                         yield from self._dumps_if_readable(name)
                 elif not inside.parts or dates_in_name(place_of(name, order).name):
                     # A link that leads nowhere, or in a circle, is no file.

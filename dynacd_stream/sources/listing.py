@@ -13,6 +13,7 @@ from urllib.parse import parse_qsl, unquote, urlsplit
 
 from dynacd_stream.core.errors import InputError, MissingExtraError
 from dynacd_stream.core.paths import is_skipped
+from dynacd_stream.core.text import blanked
 
 if TYPE_CHECKING:
     from obstore import ObjectMeta
@@ -23,7 +24,7 @@ _PROVIDERS = ("AWS_", "GOOGLE_", "AZURE_")
 _KEYS_AT_ONCE = 1000
 
 
-class Entry(NamedTuple):
+class ObjectInfo(NamedTuple):
     """`key` is its path below the prefix. `version` changes whenever its content does."""
 
     key: str
@@ -46,16 +47,16 @@ class Listing(ABC):
     is_written_in_place = False
 
     @abstractmethod
-    def below(self, stem: str = "", after: str = "") -> Iterator[Entry]:
+    def below(self, stem: str = "", after: str = "") -> Iterator[ObjectInfo]:
         """Those whose keys start with `stem` and sort after `after`, however deep they are."""
 
     @abstractmethod
-    def inside(self, folder: str) -> Iterator[Entry]:
+    def inside(self, folder: str) -> Iterator[ObjectInfo]:
         """Those in this folder itself."""
 
     @abstractmethod
     @contextmanager
-    def opened(self, entry: Entry) -> Iterator[BinaryIO]:
+    def opened(self, entry: ObjectInfo) -> Iterator[BinaryIO]:
         """This very version, or else ChangedError."""
 
 
@@ -118,12 +119,9 @@ class ObjectStore(Listing):
                 retry_config={"max_retries": 2, "retry_timeout": timedelta(seconds=10)},
             )
         except self.errors as error:
-            cause = cause_of(error)
-            for secret in filter(None, self.secrets):
-                cause = cause.replace(secret, "***")
-            raise InputError(f"{self.shown}: {cause}") from None
+            raise InputError(f"{self.shown}: {blanked(cause_of(error), self.secrets)}") from None
 
-    def below(self, stem: str = "", after: str = "") -> Iterator[Entry]:
+    def below(self, stem: str = "", after: str = "") -> Iterator[ObjectInfo]:
         start = max(after, stem.rstrip("/"))
         folder, offset = self._path(stem.rpartition("/")[0]), self._path(start) if start else None
         is_empty = True
@@ -138,11 +136,11 @@ class ObjectStore(Listing):
             with suppress(*self._changed):  # The URL may name one object, and no prefix.
                 yield self._entry(self._store.head(self._prefix))
 
-    def inside(self, folder: str) -> Iterator[Entry]:
+    def inside(self, folder: str) -> Iterator[ObjectInfo]:
         return map(self._entry, self._store.list_with_delimiter(self._path(folder))["objects"])
 
     @contextmanager
-    def opened(self, entry: Entry) -> Iterator[BinaryIO]:
+    def opened(self, entry: ObjectInfo) -> Iterator[BinaryIO]:
         """Some formats are read from their ends, so it is copied to a temporary file."""
         with TemporaryFile(prefix="dynacd-") as file:
             try:
@@ -158,11 +156,11 @@ class ObjectStore(Listing):
     def _path(self, key: str) -> str:
         return "/".join(filter(None, [self._prefix, key]))
 
-    def _entry(self, meta: "ObjectMeta") -> Entry:
+    def _entry(self, meta: "ObjectMeta") -> ObjectInfo:
         key, modified = meta["path"].removeprefix(self._prefix).lstrip("/"), meta["last_modified"]
         # Some servers quote a tag in a header and not in a listing.
         tag = (meta["e_tag"] or "").strip('"') or str(int(modified.timestamp()))
-        return Entry(key, meta["size"], modified.timestamp(), tag)
+        return ObjectInfo(key, meta["size"], modified.timestamp(), tag)
 
 
 class Folder(Listing):
@@ -175,14 +173,14 @@ class Folder(Listing):
         self.root = self._folder = path.absolute()
         self.shown = str(self.root)
 
-    def below(self, stem: str = "", after: str = "") -> Iterator[Entry]:
+    def below(self, stem: str = "", after: str = "") -> Iterator[ObjectInfo]:
         def is_wanted(key: str) -> bool:
             is_in_stem = key.startswith(stem) or stem.startswith(key)
             return is_in_stem and (key > after or (key.endswith("/") and after.startswith(key)))
 
         return self._walk("", is_wanted, set())
 
-    def inside(self, folder: str) -> Iterator[Entry]:
+    def inside(self, folder: str) -> Iterator[ObjectInfo]:
         own = f"{folder}/" if folder else ""
 
         def is_wanted(key: str) -> bool:
@@ -191,7 +189,7 @@ class Folder(Listing):
         return self._walk("", is_wanted, set())
 
     @contextmanager
-    def opened(self, entry: Entry) -> Iterator[BinaryIO]:
+    def opened(self, entry: ObjectInfo) -> Iterator[BinaryIO]:
         path = self._folder / entry.key
         try:
             with path.open("rb") as file:
@@ -207,7 +205,7 @@ class Folder(Listing):
 
     def _walk(
         self, inside: str, is_wanted: Callable[[str], bool], entered: set[Path]
-    ) -> Iterator[Entry]:
+    ) -> Iterator[ObjectInfo]:
         """A folder's key ends in a slash."""
         folder = self._folder / inside
         if (real := folder.resolve()) in entered:
@@ -224,5 +222,5 @@ class Folder(Listing):
                         yield _entry_of(key, each.stat())
 
 
-def _entry_of(key: str, status: os.stat_result) -> Entry:
-    return Entry(key, status.st_size, status.st_mtime, str(status.st_mtime_ns))
+def _entry_of(key: str, status: os.stat_result) -> ObjectInfo:
+    return ObjectInfo(key, status.st_size, status.st_mtime, str(status.st_mtime_ns))

@@ -7,7 +7,7 @@ from concurrent.futures import wait
 from typing import TypeVar
 
 from dynacd_stream.core.errors import SourceError
-from dynacd_stream.core.text import clip, printable
+from dynacd_stream.core.text import blanked, clip, printable
 from dynacd_stream.core.threads import on_daemon_thread
 from dynacd_stream.settings import NetworkSettings
 from dynacd_stream.sources.base import Source
@@ -36,7 +36,7 @@ class PulledSource(Source):
     ) -> None:
         super().__init__(name)
         self.id = hashlib.sha256(repr((name, *identity)).encode()).hexdigest()[:16]
-        self.secrets = sorted(set(filter(None, secrets)), key=len, reverse=True)
+        self.secrets = list(secrets)
         self.unsaved: dict[str, str | None] = {}
         self.n_passed = 0
         self._settings, self._options = settings, settings.reading
@@ -58,9 +58,7 @@ class PulledSource(Source):
 
     def _failure(self, cause: object) -> SourceError:
         """Drivers may quote what they were given, so secrets are blanked however short."""
-        text = " ".join(str(cause).split())
-        for secret in self.secrets:
-            text = text.replace(secret, "***")
+        text = blanked(" ".join(str(cause).split()), self.secrets)
         return SourceError(f"{self.name}: {clip(printable(text), _LONGEST_CAUSE)}")
 
     def _patiently(self, call: Callable[[], Answer]) -> Answer:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
+from functools import partial
 from pathlib import Path, PurePath
 
 from dynacd_stream.arrivals.batches import Batch, gather
@@ -50,8 +51,9 @@ class Query(PulledSource):
         super().__init__(self._statement.shown, settings, self._statement.secrets, *identity)
         self._until = until
         self._stored: Callable[[], dict[str, bool]] = dict
+        since = parse_moment(settings.since, self._period.zone) if settings.since else _EARLIEST
         # The first period that may still have rows for us, and the one that is on offer.
-        self._position = self._offered = self._first_period()
+        self._position = self._offered = self._period.start(since)
         self._is_dense = self._had_rows = self._is_behind = False
 
     @property
@@ -112,10 +114,6 @@ class Query(PulledSource):
     def _following(self) -> datetime:
         return self._period.next(self._offered)
 
-    def _first_period(self) -> datetime:
-        since = self._settings.since
-        return self._period.start(parse_moment(since, self._period.zone) if since else _EARLIEST)
-
     def _horizon(self) -> datetime:
         """The end of the newest period that may be read."""
         closed = datetime.now(UTC) - self._settings.grace
@@ -124,16 +122,13 @@ class Query(PulledSource):
     def _is_due(self, start: datetime) -> bool:
         return start < self._horizon()
 
-    def _has_rows(self, start: datetime, end: datetime) -> bool:
-        return self._patiently(lambda: self._statement.has_rows(start, end))
-
     def _first_with_rows(self, start: datetime) -> datetime | None:
         """Steps double and then halve, so that a long gap takes few queries."""
         period, horizon = self._period, self._horizon()
         step, rows_before = timedelta(), start
         while start < horizon:
             end = min(max(period.start(start + step), period.next(start)), horizon)
-            if not self._has_rows(start, end):
+            if not self._patiently(partial(self._statement.has_rows, start, end)):
                 step = (rows_before - end) / 2 if end < rows_before else 2 * (end - start)
                 start = end
             elif end == period.next(start):

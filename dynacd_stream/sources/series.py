@@ -13,7 +13,7 @@ from pathlib import PurePath
 from dynacd_stream.core.labels import label_time, order_key
 from dynacd_stream.core.paths import label_of_path
 from dynacd_stream.core.periods import is_future
-from dynacd_stream.sources.listing import Entry, Listing
+from dynacd_stream.sources.listing import Listing, ObjectInfo
 
 # A poll lists this many of each series' newest labels again, for their late parts.
 _LABELS_WATCHED = 3
@@ -50,7 +50,7 @@ class Frontier:
             newest = sorted(firsts, key=order_key)[-_LABELS_WATCHED:]
             self.series[stem] = {label: firsts[label] for label in newest}
 
-    def listed(self, listing: Listing) -> Iterator[Entry]:
+    def listed(self, listing: Listing) -> Iterator[ObjectInfo]:
         """The newest objects. Some may come twice."""
         if not self.series or len(self.series) + len(self.folders) > _MOST_PLACES:
             yield from listing.below()

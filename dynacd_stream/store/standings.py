@@ -9,7 +9,7 @@ from dynacd_stream.store.alerts import IS_PENDING
 from dynacd_stream.store.schema import alerts, networks, snapshots
 
 
-class Standing(NamedTuple):
+class NetworkSummary(NamedTuple):
     """`feed_alerts` counts those that are not over."""
 
     network: str
@@ -19,7 +19,7 @@ class Standing(NamedTuple):
     received_at: datetime | None = None
 
 
-def of_all(connection: sa.Connection) -> list[Standing]:
+def of_all(connection: sa.Connection) -> list[NetworkSummary]:
     high = sa.select(sa.func.count()).where(
         alerts.c.network_id == networks.c.id, alerts.c.priority == "high"
     )
@@ -31,4 +31,4 @@ def of_all(connection: sa.Connection) -> list[Standing]:
         sa.select(sa.func.max(snapshots.c.received_at)).where(*kept),
     ]
     query = sa.select(networks.c.name, *(column.scalar_subquery() for column in columns))
-    return sorted(map(Standing._make, connection.execute(query)))
+    return sorted(map(NetworkSummary._make, connection.execute(query)))

@@ -73,7 +73,7 @@ def test_the_rules_and_the_docs_name_metrics_that_exist_and_pass_the_lint(sqlite
     metrics = Metrics(["default"])
     with Monitor(sqlite_url) as monitor:
         metrics.count_snapshot("default", *monitor.ingest(snapshots()[0]))
-        metrics.show_store(monitor.status(), {"pager": {"pending": 1}})
+        metrics.show_store(monitor.status(), ["pager"])
     text = generate_latest(metrics.registry).decode()
     served = {n for n in re.findall(r"# TYPE (dynacd_\w+)", text) if not n.endswith("_created")}
     assert set(re.findall(r"dynacd_\w+", (DEPLOY / "prometheus-rules.yml").read_text())) <= served

@@ -23,7 +23,7 @@ from dynacd_stream.core.paths import Place, is_marker, place_of
 from dynacd_stream.readers import limits
 from dynacd_stream.readers.formats.multistream import MultiStreamReader
 from dynacd_stream.readers.reading import Report, quoted
-from dynacd_stream.readers.scratch import Scratch
+from dynacd_stream.readers.scratch import TempFile
 from dynacd_stream.settings import ReadOptions
 
 Stream = IO[bytes] | io.BufferedIOBase | MultiStreamReader
@@ -79,7 +79,7 @@ class ByteStream:
         if len(data := self.read(_COPIED_AT_ONCE)) < _COPIED_AT_ONCE:
             yield io.BytesIO(data)
             return
-        scratch = Scratch()
+        scratch = TempFile()
         while data:
             scratch.append(np.frombuffer(data, np.uint8))
             data = self.read(_COPIED_AT_ONCE)

@@ -20,7 +20,7 @@ from dynacd_stream.readers.periods.pieces import Piece, wide_pieces
 from dynacd_stream.readers.periods.reducing import Spilled
 from dynacd_stream.readers.periods.rows import EdgeRows, bad_times_allowed
 from dynacd_stream.readers.reading import Report, merged
-from dynacd_stream.readers.scratch import Extent, Scratch
+from dynacd_stream.readers.scratch import Extent, TempFile
 from dynacd_stream.readers.table import PLACE, Column, Table, aligned
 from dynacd_stream.readers.values import suspects
 from dynacd_stream.readers.values.context import ContextTexts
@@ -44,7 +44,7 @@ class LongTable:
         self.directed: bool | None = None
         self._names, self._first_places = pl.Series(dtype=pl.String), np.empty(0, np.uint32)
         self._cutter = ByPeriod(options) if options.period and roles.time else ByValue(options)
-        self._scratch, self._blocks, self._marks = Scratch(), list[Spilled](), list[Extent]()
+        self._scratch, self._blocks, self._marks = TempFile(), list[Spilled](), list[Extent]()
         self._n_read = self._n_timed = self._n_rejected = 0
         self._rejection: InputError | None = None
 

@@ -12,7 +12,7 @@ from dynacd_stream.core.keys import pack_pair, pair_ends
 from dynacd_stream.core.reduced import Part, ReducedSnapshot, Rows, parts_of
 from dynacd_stream.core.snapshot import Snapshot
 from dynacd_stream.readers.distinct import MIXER, factorize
-from dynacd_stream.readers.scratch import Extent, Scratch
+from dynacd_stream.readers.scratch import Extent, TempFile
 
 # With fewer rows for each edge than this, the rows themselves take hardly more room.
 _WORTH_REDUCING = 2
@@ -23,11 +23,11 @@ _EDGES_SAMPLED = 2000
 class Spilled:
     """The columns of some rows, on disk."""
 
-    scratch: Scratch
+    scratch: TempFile
     columns: tuple[Extent | None, ...]
 
     @classmethod
-    def of(cls, rows: Rows, scratch: Scratch) -> "Spilled":
+    def of(cls, rows: Rows, scratch: TempFile) -> "Spilled":
         return cls(scratch, tuple(None if each is None else scratch.append(each) for each in rows))
 
     def read(self, first: int = 0, end: int | None = None) -> Rows:
@@ -82,7 +82,7 @@ def loaded(part: Part) -> Rows:
     )
 
 
-def set_aside(snapshot: Snapshot, scratch: Scratch) -> Snapshot:
+def set_aside(snapshot: Snapshot, scratch: TempFile) -> Snapshot:
     """A snapshot of one part, reduced if that is worth it."""
     [part] = parts_of(snapshot)
     if isinstance(snapshot, ReducedSnapshot) or (edges := reduced(part)) is None:

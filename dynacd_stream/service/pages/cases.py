@@ -31,7 +31,7 @@ class Case(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Listing:
+class CasePage:
     """One page of the `total` cases that are `wanted`."""
 
     wanted: Search
@@ -49,7 +49,7 @@ class Casebook:
     network: Network
     table: LabelTable
 
-    def listing(self, wanted: Search, page: int = 1, per_page: int = PER_PAGE) -> Listing:
+    def listing(self, wanted: Search, page: int = 1, per_page: int = PER_PAGE) -> CasePage:
         """A page past the end gives the last."""
         connection, network, offset = self.connection, self.network, (page - 1) * per_page
         total, found = find_alerts(
@@ -58,9 +58,9 @@ class Casebook:
         listed, pages = list(found), max(math.ceil(total / per_page), 1)
         if page > pages:
             return self.listing(wanted, pages, per_page)
-        return Listing(wanted, self.cases(listed), total, page, pages)
+        return CasePage(wanted, self.cases(listed), total, page, pages)
 
-    def of_node(self, name: str) -> Listing:
+    def of_node(self, name: str) -> CasePage:
         return self.listing(Search(alerts.Filter(node=name)))
 
     def of_pair(self, first: str, second: str) -> list[Case]:

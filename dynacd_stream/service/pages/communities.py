@@ -58,20 +58,12 @@ def communities_view(network: FittedNetwork) -> CommunitiesView:
     order = np.argsort(-shares, kind="stable")[:_MOST_COMMUNITIES]
     affinity = _affinity(network)[order]
     peaks = affinity.max(axis=1)
-    shown = [
-        Community(
-            k,
-            len(communities.members[k]),
-            float(shares[k]),
-            [
-                (network.names[node], float(communities.shares(node)[k]))
-                for node in communities.members[k][:_LEADERS_LISTED]
-            ],
-            charts.steps(affinity[row] / max(peaks[row], TINY)),
-            float(peaks[row]),
-        )
-        for row, k in enumerate(order.tolist())
-    ]
+    shown = []
+    for k, own, peak in zip(order.tolist(), affinity, peaks.tolist(), strict=True):
+        members, line = communities.members[k], charts.steps(own / max(peak, TINY))
+        first = members[:_LEADERS_LISTED]
+        leaders = [(network.names[node], float(communities.shares(node)[k])) for node in first]
+        shown.append(Community(k, len(members), float(shares[k]), leaders, line, peak))
     return CommunitiesView(
         shown,
         len(shares),

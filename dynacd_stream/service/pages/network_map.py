@@ -18,7 +18,7 @@ from dynacd_stream.core.errors import InputError
 from dynacd_stream.core.link import Link
 from dynacd_stream.core.text import clip
 from dynacd_stream.explanation.fitted import FittedNetwork
-from dynacd_stream.explanation.traffic import Traffic, traffic
+from dynacd_stream.explanation.traffic import CommunityTraffic, traffic
 
 _MOST_PLACES, _MOST_ROADS, _MOST_ODD_LINKS, _SNAPSHOTS_IN_STRIP = 20, 60, 150, 60
 # In the drawing's units, of which it is 400 wide.
@@ -27,7 +27,7 @@ _RING, _LARGEST_DISC, _SMALLEST_DISC, _WIDEST_ROAD = 132, 40, 5, 16
 Point = tuple[float, float]
 
 
-class Place(NamedTuple):
+class Disc(NamedTuple):
     """A community's disc. With no `number`, it stands for all the smaller ones."""
 
     number: int | None
@@ -43,8 +43,8 @@ class Place(NamedTuple):
 
 
 class Road(NamedTuple):
-    first: Place
-    second: Place
+    first: Disc
+    second: Disc
     traffic: float
     before: float | None
     width: float
@@ -70,7 +70,7 @@ class MapView:
     measure: str
     n_edges: int
     n_nodes: int
-    places: list[Place]
+    places: list[Disc]
     roads: list[Road]
     odd_links: list[OddLink]
     n_odd_links: int
@@ -125,8 +125,8 @@ def _grouped(network: FittedNetwork) -> tuple[list[int | None], Ints]:
 
 
 def _places(
-    network: FittedNetwork, numbers: list[int | None], groups: Ints, now: Traffic
-) -> list[Place]:
+    network: FittedNetwork, numbers: list[int | None], groups: Ints, now: CommunityTraffic
+) -> list[Disc]:
     active, inside = np.bincount(groups[now.active], minlength=len(numbers)), now.between.diagonal()
     outside = now.between.sum(axis=0) + now.between.sum(axis=1) - 2 * inside
     ring = _RING if len(numbers) > 1 else 0
@@ -139,11 +139,11 @@ def _places(
         leader = None if k is None else network.names[network.communities.leaders(k, 1)[0]]
         figures = active.item(place), inside.item(place), outside.item(place)
         label = _polar(ring + radius + 13, angle)
-        places.append(Place(k, leader, *figures, *_polar(ring, angle), radius, *label))
+        places.append(Disc(k, leader, *figures, *_polar(ring, angle), radius, *label))
     return places
 
 
-def _roads(places: list[Place], now: Floats, before: Floats | None) -> list[Road]:
+def _roads(places: list[Disc], now: Floats, before: Floats | None) -> list[Road]:
     """The busiest first."""
     rows, columns = np.nonzero(np.triu(now, 1))
     order = np.argsort(-now[rows, columns], kind="stable")[:_MOST_ROADS]
@@ -161,7 +161,7 @@ def _roads(places: list[Place], now: Floats, before: Floats | None) -> list[Road
 
 
 def _odd_links(
-    network: FittedNetwork, alerts: Sequence[Alert], places: list[Place], groups: Ints
+    network: FittedNetwork, alerts: Sequence[Alert], places: list[Disc], groups: Ints
 ) -> Iterator[OddLink]:
     links: dict[tuple[str, str], tuple[Alert, Link]] = {}
     for alert in alerts:
@@ -176,7 +176,7 @@ def _odd_links(
             yield OddLink(alert, link, (start, stop), _curve(start, stop))
 
 
-def _spot(name: str, place: Place) -> Point:
+def _spot(name: str, place: Disc) -> Point:
     """Where in its disc a node stands. It follows from the name, so a path joins up."""
     turn, reach = divmod(zlib.crc32(name.encode()), 2**16)
     x, y = _polar(0.8 * place.radius * math.sqrt(reach / 2**16), 2 * math.pi * turn / 2**16)

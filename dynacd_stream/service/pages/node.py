@@ -42,7 +42,7 @@ class Measure(NamedTuple):
         return cls(values[skipped:], habit, top, charts.steps(heights))
 
 
-class Group(NamedTuple):
+class NewPartners(NamedTuple):
     """The new partners in one community, and the first of their names."""
 
     community: int
@@ -74,7 +74,7 @@ class NodeView:
     usual_new: float | None
     weights: Measure | None
     drawing: Drawing
-    groups: list[Group]
+    groups: list[NewPartners]
     heaviest: list[Heavy]
     membership: Membership
     leaders: dict[int, list[Hashable]]
@@ -96,7 +96,9 @@ def node_view(
 
     is_new = _is_new(history, at, alert if alert and alert.snapshot == labels[at] else None)
     groups = [
-        Group(k, len(own), [network.names[n] for n in history.partners[own[:_PARTNERS_LISTED]]])
+        NewPartners(
+            k, len(own), [network.names[n] for n in history.partners[own[:_PARTNERS_LISTED]]]
+        )
         for k, own in by_community(history, is_new, at)[:_GROUPS_LISTED]
     ]
     belonging = membership(network, history.node)

@@ -38,7 +38,7 @@ class Volume(NamedTuple):
 class Surroundings(NamedTuple):
     """What there is to show even of a network without snapshots. `networks` has the store's."""
 
-    networks: list[standings.Standing]
+    networks: list[standings.NetworkSummary]
     refused: list[refusals.Refused]
     hooks: list[deliveries.Undelivered]
     label_problem: str | None

@@ -18,7 +18,7 @@ from dynacd_stream.service.pages.neighbourhood import Neighbourhood, neighbourho
 _DECADES = ("100%", "10%", "1%", "0.1%", "0.01%", "0.001%", "0.0001%")
 
 
-class Column(NamedTuple):
+class LaneColumn(NamedTuple):
     """One snapshot, or several: then any link in them counts, and their lowest chance."""
 
     label: str
@@ -33,7 +33,7 @@ class Lane(NamedTuple):
 
     source: Hashable
     target: Hashable
-    columns: list[Column]
+    columns: list[LaneColumn]
     line: str
     linked: int
     surprise: tuple[str, float] | None
@@ -94,7 +94,7 @@ def _lane(way: Direction, labels: Sequence[str], decades: int) -> Lane:
     linked = np.logical_or.reduceat(observed, starts)
     appeared = np.logical_or.reduceat(np.diff(observed.astype(int), prepend=0) == 1, starts)
     values = (each.tolist() for each in (linked, appeared, chances, np.round(100 - 100 * heights)))
-    columns = list(map(Column, charts.column_labels(labels), *values))
+    columns = list(map(LaneColumn, charts.column_labels(labels), *values))
     rarest = int(np.where(observed, expected, np.inf).argmin())
     surprise = (labels[rarest], way.expected[rarest]) if observed.any() else None
     line = charts.steps(heights)

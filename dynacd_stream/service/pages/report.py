@@ -16,7 +16,7 @@ from dynacd_stream.model.shards import gathered
 from dynacd_stream.monitor import Monitor
 from dynacd_stream.monitor.labelling import checked_labels
 from dynacd_stream.monitor.searching import Search
-from dynacd_stream.service.pages.cases import Case, Casebook, Listing
+from dynacd_stream.service.pages.cases import Case, Casebook, CasePage
 from dynacd_stream.service.pages.communities import communities_view
 from dynacd_stream.service.pages.links import ReportLinks
 from dynacd_stream.service.pages.network_map import map_view
@@ -32,7 +32,7 @@ _LOW = Search(Filter(priority="low", review="pending"))
 
 # A view is None where its node has left the window, and just the alerts are left to show.
 _Pairs = dict[frozenset[Hashable], tuple[PairView | None, list[Case]]]
-_Nodes = list[tuple[NodeView | None, Case, Listing | None]]
+_Nodes = list[tuple[NodeView | None, Case, CasePage | None]]
 
 
 def store_report(monitor: Monitor) -> str:
@@ -68,7 +68,7 @@ def fit_report(fitted: FittedNetwork, name: str, table: LabelTable = NO_TABLE) -
 
 
 def _views(
-    book: Casebook, fitted: FittedNetwork, listings: Iterable[Listing]
+    book: Casebook, fitted: FittedNetwork, listings: Iterable[CasePage]
 ) -> tuple[_Nodes, _Pairs]:
     nodes: _Nodes = []
     pairs: _Pairs = {}

@@ -56,12 +56,6 @@ def site_router(
             what = "written" if request.method == "POST" else "read"
             return visit.notice(503, f"The database cannot be {what}", advice)
 
-    def endpoint(view: View) -> Callable[[Request], Response]:
-        def get(request: Request) -> Response:
-            return answer(view, request)
-
-        return get
-
     async def post(request: Request) -> Response:
         view = partial(forms.act, form=await forms.received(request))
         return await run_in_threadpool(answer, view, request)
@@ -80,7 +74,7 @@ def site_router(
         "/verdicts.csv": exports.verdicts_csv,
     }
     for path, view in views.items():
-        router.add_api_route(path, endpoint(view), methods=["GET", "HEAD"])
+        router.add_api_route(path, partial(answer, view), methods=["GET", "HEAD"])
     router.add_api_route(FORM_PATH, post, methods=["POST"])
     return router
 

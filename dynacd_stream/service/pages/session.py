@@ -19,7 +19,7 @@ from dynacd_stream.service.access import credentials
 _LASTS_SECONDS = 30 * 86_400
 
 
-class Session(NamedTuple):
+class Login(NamedTuple):
     """`proof` is None until the token has been shown."""
 
     author: str = ""
@@ -35,16 +35,16 @@ class Sessions:
         # Daemons on one host share cookies, whatever their ports.
         self._cookie = f"dynacd-{self._signed('cookie')[:6]}"
 
-    def of(self, request: Request) -> Session:
+    def of(self, request: Request) -> Login:
         claim, _, signature = request.cookies.get(self._cookie, "").rpartition(".")
         if _are_equal(signature, self._signed(f"session {claim}")):
             ends, author = claim.split(".")
             if time.time() < int(ends):
-                return Session(base64.b16decode(author).decode(), self._signed("form"), True)
+                return Login(base64.b16decode(author).decode(), self._signed("form"), True)
         offered = credentials(request.headers.get("authorization", ""))
         if hmac.compare_digest(offered.token, self._token):
-            return Session(offered.user, self._signed("form"))
-        return Session()
+            return Login(offered.user, self._signed("form"))
+        return Login()
 
     def refusal(self, request: Request, form: Mapping[str, str]) -> str | None:
         """Why this post may not act, if it may not."""

@@ -10,7 +10,7 @@ from dynacd_stream.core.link import Link
 _MOST_NODES_DRAWN = 16
 
 
-class Step(NamedTuple):
+class TimedLink(NamedTuple):
     """A link, with where its bar starts and how long it is, as shares of the timeline."""
 
     number: int
@@ -31,7 +31,7 @@ class Arc(NamedTuple):
 class Story:
     """`nodes` are the drawing's rows, in the order in which they come into it."""
 
-    steps: list[Step]
+    steps: list[TimedLink]
     span: tuple[datetime, datetime] | None
     nodes: list[str]
     arcs: list[Arc]
@@ -41,7 +41,7 @@ class Story:
 def story(links: Sequence[Link]) -> Story:
     times = [time for link in links for time in (link.first, link.last) if time]
     span = (min(times), max(times)) if times else None
-    steps = [Step(n, link, *_bar(link, span)) for n, link in enumerate(links, 1)]
+    steps = [TimedLink(n, link, *_bar(link, span)) for n, link in enumerate(links, 1)]
     nodes = list(dict.fromkeys(end for link in links for end in (link.source, link.target)))
     # The victims of a scan must not crowd out the nodes from which the story goes on.
     leading = {link.source for link in links} | {link.target for link in links[-1:]}
