@@ -23,6 +23,7 @@ from dynacd_stream.model.shards import gathered
 from tests.dask_cluster import ROOT, loopback_cluster
 from tests.detection.test_routine import DESKS, TEAMS, changed, office, renamed
 from tests.incidents import as_snapshots
+from tests.monitor import test_early as early
 from tests.monitor.contents import contents
 from tests.networks import day, edge_lists, snapshots
 from tests.service.harness import Dynacd, drop, names_in, wait_for
@@ -126,6 +127,26 @@ def test_the_monitor_gives_the_same_alerts_though_a_worker_is_killed_in_mid_fit(
             assert monitor.check() == []
             stores.append((by_name(pairs), rest, accounts, by_name(monitor.pairs())))
     assert len(cluster.workers) == 2
+    assert plain(stores[1]) == rounded(stores[0])
+
+
+@pytest.mark.slow
+def test_an_open_period_alerts_as_it_does_here_though_a_worker_is_lost(cluster, tmp_path):
+    pieces = [early.routine(3), early.scan("new") + early.BURST, early.block()]
+    settings, stores = {"n_communities": 6, "window": 4, "warm_iterations": 2}, []
+    for name, more in [("here", {}), ("there", {"scheduler": cluster.address})]:
+        with Monitor(tmp_path / f"{name}.db", **settings, **more) as monitor:
+            monitor.ingest([early.log(n, early.routine(n), partial=False) for n in range(4, 8)])
+            raised = [early.raised(monitor, rows) for rows in pieces[:2]]
+            if more:
+                cluster.kill_a_worker()
+            raised.append(early.raised(monitor, pieces[2]))
+            assert [{a.source for a in each} for each in raised] == [set(), {"new", "c5"}, {"a3"}]
+            while_open = by_name(monitor.pairs()), monitor.explain("a3", "b7").reason
+            monitor.accept(early.day(early.TODAY))
+            assert monitor.check() == []
+            pairs, *rest = contents(monitor)
+            stores.append((while_open, by_name(pairs), rest))
     assert plain(stores[1]) == rounded(stores[0])
 
 
