@@ -34,6 +34,15 @@ def test_partners_are_counted_as_by_hand(dumps, directed):
     assert np.array_equal(links.node[links.twin], links.partner)
 
 
+@given(series, st.sets(st.tuples(node, node)), st.booleans())
+def test_counting_only_the_newest_snapshot_gives_the_same(dumps, newest, directed):
+    before, after = (Graph(history_of(each, directed)) for each in (dumps, [*dumps, newest]))
+    origins = np.where(before.degrees[:-1] > 0, np.arange(SIZE), -1)
+    followed, counted = Activity(before).followed_by(after, origins), Activity(after)
+    for name in ("partners", "first_time", "lately", "linked", "first_links"):
+        np.testing.assert_equal(getattr(followed, name), getattr(counted, name))
+
+
 @given(series, st.booleans(), st.data())
 def test_a_history_cut_short_equals_one_counted_that_far(dumps, directed, data):
     length = data.draw(st.integers(1, len(dumps)))
