@@ -1,6 +1,8 @@
 """The little that differs between the two dialects, and a limit that they share."""
 
 from collections.abc import Iterator, Sequence
+from functools import cache
+from importlib import import_module
 from typing import Any, TypeVar
 
 import sqlalchemy as sa
@@ -12,22 +14,24 @@ _MOST_PARAMETERS = 10_000
 
 def insert(connection: sa.Connection, table: sa.Table) -> Any:
     """An INSERT that knows ON CONFLICT."""
-    if connection.dialect.name == "sqlite":
-        from sqlalchemy.dialects import sqlite
-
-        return sqlite.insert(table)
-    from sqlalchemy.dialects import postgresql
-
-    return postgresql.insert(table)
+    return _insert(connection.dialect.name, table)
 
 
 def upsert(connection: sa.Connection, table: sa.Table, rows: Sequence[dict[str, Any]]) -> None:
     if rows:
-        statement = insert(connection, table)
-        changes = {c.name: statement.excluded[c.name] for c in table.c if not c.primary_key}
-        connection.execute(
-            statement.on_conflict_do_update(index_elements=table.primary_key, set_=changes), rows
-        )
+        connection.execute(_upsert(connection.dialect.name, table), rows)
+
+
+def _insert(dialect: str, table: sa.Table) -> Any:
+    return import_module(f"sqlalchemy.dialects.{dialect}").insert(table)
+
+
+@cache
+def _upsert(dialect: str, table: sa.Table) -> Any:
+    """Building it takes longer than running it, and each snapshot needs about ten."""
+    statement = _insert(dialect, table)
+    changes = {c.name: statement.excluded[c.name] for c in table.c if not c.primary_key}
+    return statement.on_conflict_do_update(index_elements=table.primary_key, set_=changes)
 
 
 def batches(values: Sequence[T]) -> Iterator[Sequence[T]]:
