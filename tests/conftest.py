@@ -34,6 +34,8 @@ def postgres_server():
         yield url
         return
     with own_postgres() as server:
+        # No test cuts the power, and waiting for the disk slows each commit and each DROP DATABASE.
+        server.psql("ALTER SYSTEM SET fsync = off;\nSELECT pg_reload_conf();")
         yield server.get_uri()
 
 

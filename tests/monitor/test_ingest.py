@@ -289,10 +289,10 @@ def test_degenerate_networks_give_finite_scores_and_no_pair_alerts(sqlite_url, e
 def test_more_snapshots_than_the_default_window(sqlite_url):
     random = np.random.default_rng(0)
     with Monitor(sqlite_url, n_communities=2) as monitor:
-        for number in range(250):
-            monitor.ingest(
-                (random.integers(12, size=(25, 2)) + number // 50).tolist(), label=number
-            )
+        dumps = [(random.integers(12, size=(25, 2)) + n // 50).tolist() for n in range(250)]
+        monitor.ingest(dict(enumerate(dumps[:190])), backfill=True)
+        for number in range(190, 250):
+            monitor.ingest(dumps[number], label=number)
         model = monitor.status()["model"]
         assert model["window"] == 200
         assert model["nodes"] == 15

@@ -258,6 +258,7 @@ def test_a_skipped_vacuum_is_logged_once_with_its_remedy(guest, admin, caplog):
     assert vacuums() == 1
 
 
+@pytest.mark.slow
 def test_a_blob_over_512_mib_is_fetched(postgres_url):
     size = 2**29 + 2**20
     query = sa.select(sa.func.convert_to(sa.func.repeat("x" * 2**20, size // 2**20), "SQL_ASCII"))
