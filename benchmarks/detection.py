@@ -20,7 +20,7 @@ from dynacd_stream.core.keys import (
 from dynacd_stream.engine.engine import Engine
 from dynacd_stream.engine.fitting import Fitter
 from dynacd_stream.engine.state import State
-from dynacd_stream.estimator.series import Series
+from dynacd_stream.estimator.series import SnapshotSeries
 from dynacd_stream.evaluation import replay
 from dynacd_stream.evaluation.planting import PlantedLink, Planting, plant
 from dynacd_stream.model.em import Method, run_em
@@ -35,7 +35,7 @@ BATCH = {"synthetic/rho-*[0-9].csv": 10, "transfermarkt/injected-*.dat": 8}
 
 def shipped_planting(folder):
     """A stream as it comes, with the links that its planted.csv lists."""
-    series = Series.of(graphs_of((folder / "dumps").iterdir(), ReadOptions()))
+    series = SnapshotSeries.of(graphs_of((folder / "dumps").iterdir(), ReadOptions()))
     ids = replay.arrival_ids(series.edges, len(series.names))
     id_of = dict(zip(series.names, ids, strict=True))
     with (folder / "planted.csv").open() as rows:
@@ -149,7 +149,9 @@ def warm_figures(planting, directed):
 def momentum(arguments):
     def rows():
         for folder in sorted((arguments.data / "networks").iterdir()):
-            history = Series.of(graphs_of((folder / "dumps").iterdir(), ReadOptions())).history()
+            history = SnapshotSeries.of(
+                graphs_of((folder / "dumps").iterdir(), ReadOptions())
+            ).history()
             random = np.random.default_rng(0)
             spectrum = SummedGraph(history).spectrum(16, random)
             start = spectral_start(history, spectrum, random, full=False, shake=False)

@@ -22,7 +22,7 @@ from dynacd_stream.core.keys import (
     pair_keys,
     pair_of,
 )
-from dynacd_stream.estimator.series import Series
+from dynacd_stream.estimator.series import SnapshotSeries
 from dynacd_stream.model.generator import Recipe, SyntheticNetwork
 from dynacd_stream.model.prediction import forecast
 from dynacd_stream.model.selection import auc
@@ -58,7 +58,9 @@ def draws(density, samples):
 
 def fit_generated(network, n_snapshots, **settings):
     edges = list(network.snapshots())[:n_snapshots]
-    series = Series(range(network.recipe.n_nodes), list(map(str, range(len(edges)))), edges, True)
+    series = SnapshotSeries(
+        range(network.recipe.n_nodes), list(map(str, range(len(edges)))), edges, True
+    )
     return DynACD(K, **settings).fit(series)
 
 
@@ -66,7 +68,7 @@ def fit_flat(model, **settings):
     """The same model on one snapshot, which holds every edge that was ever seen."""
     history = model.network_.scorer.history
     edges = np.unique(np.concatenate([history.edges_at(t) for t in range(history.n_snapshots)]))
-    return DynACD(K, **settings).fit(Series(model.nodes_, ["all"], [edges], True))
+    return DynACD(K, **settings).fit(SnapshotSeries(model.nodes_, ["all"], [edges], True))
 
 
 def q_of(model):
@@ -209,13 +211,13 @@ def inject(clean, density, seed):
     snapshots = [np.union1d(real, edges[times == t]) for t, real in enumerate(clean.edges)]
     ends = [pair_ends(pair) for pair in pair_of(edges)]
     truth = {frozenset((clean.names[i], clean.names[j])) for i, j in ends}
-    return Series(clean.names, clean.labels, snapshots, directed=True), truth
+    return SnapshotSeries(clean.names, clean.labels, snapshots, directed=True), truth
 
 
 def injected(arguments):
     """For each kind of injection, its samples: the data, and the injected pairs."""
     folder = arguments.data / "transfermarkt"
-    clean = Series.of(graphs_of(folder / "transfers.dat", ReadOptions()))
+    clean = SnapshotSeries.of(graphs_of(folder / "transfers.dat", ReadOptions()))
     yield "The authors', 0.1", [(file, truth_of(file)) for file in sorted(folder.glob("inj*.dat"))]
     for density in (0.05, 0.1, 0.3):
         yield f"Fresh, {density}", [inject(clean, density, n) for n in range(arguments.samples)]
@@ -250,7 +252,7 @@ def baselines(arguments):
         for name, own in injected(arguments):
             yield "Transfers", name, own
         for name in ("eu-email", "uci-messages"):
-            clean = Series.of(
+            clean = SnapshotSeries.of(
                 graphs_of(arguments.data / "networks" / name / "dumps", ReadOptions())
             )
             yield name, "Fresh, 0.1", [inject(clean, 0.1, n) for n in range(arguments.samples)]

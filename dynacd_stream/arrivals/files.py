@@ -8,7 +8,15 @@ from pathlib import Path, PurePath
 from typing import NamedTuple
 
 from dynacd_stream.core.errors import InputError
-from dynacd_stream.core.paths import SUCCESS, dating_part, finished_by, is_marker, is_skipped
+from dynacd_stream.core.paths import (
+    SUCCESS,
+    dating_part,
+    finished_by,
+    is_marker,
+    is_skipped,
+    label_of_path,
+)
+from dynacd_stream.settings import ReadOptions
 
 
 class File(NamedTuple):
@@ -20,6 +28,10 @@ class File(NamedTuple):
 
     def __str__(self) -> str:
         return self.url or str(self.path)
+
+    def label(self, options: ReadOptions) -> str:
+        """The label that its path gives."""
+        return label_of_path(self.dated_by, options.date_order, options.merge)
 
     def finished(self, date_order: str | None) -> set[str | None]:
         """The labels of the folders around it that hold a _SUCCESS."""

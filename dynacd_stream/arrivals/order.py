@@ -38,12 +38,7 @@ def in_batches(
     files: Sequence[File], options: ReadOptions, look_into: Callable[[File], Start | None]
 ) -> list[list[File]]:
     """Files that start in the same snapshot share a batch. Rows' times come before names."""
-    starts = {
-        file: Start(
-            options.label or label_of_path(file.dated_by, options.date_order, options.merge)
-        )
-        for file in files
-    }
+    starts = {file: Start(options.label or file.label(options)) for file in files}
     ordered = sorted(files, key=lambda file: order_key(str(file.path)))
     unsure = [file for file in ordered if options.period or not label_time(starts[file].label)]
     for file in unsure if len(files) > 1 else ():

@@ -8,8 +8,8 @@ import click
 from dynacd_stream.cli import options, silences
 from dynacd_stream.cli.acting import acting, author_flag, comment_flag
 from dynacd_stream.cli.delivering import delivering
-from dynacd_stream.cli.labelled import ENDS, with_labels
 from dynacd_stream.cli.output import (
+    ENDS,
     format_flag,
     limit_flag,
     print_facts,
@@ -18,6 +18,7 @@ from dynacd_stream.cli.output import (
     row_limit,
     say,
     to_json,
+    with_labels,
 )
 from dynacd_stream.core.alert import Alert, AlertState, AlertVerdict, Kind, Priority
 from dynacd_stream.core.link import Link

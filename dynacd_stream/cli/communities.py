@@ -6,8 +6,7 @@ from pathlib import Path
 import click
 
 from dynacd_stream.cli import options
-from dynacd_stream.cli.labelled import NODE, with_labels
-from dynacd_stream.cli.output import Row, format_flag, limit_flag, print_rows
+from dynacd_stream.cli.output import NODE, Row, format_flag, limit_flag, print_rows, with_labels
 from dynacd_stream.monitor.labelling import checked_labels
 
 

@@ -11,7 +11,8 @@ from dynacd_stream.core.errors import StoreError
 from dynacd_stream.core.text import counted, printable
 from dynacd_stream.monitor import Monitor
 from dynacd_stream.settings import load_settings
-from dynacd_stream.store import networks
+from dynacd_stream.store import backup as backups
+from dynacd_stream.store import migrate, networks
 from dynacd_stream.store.database import REVISIONS, Database
 
 
@@ -27,8 +28,6 @@ def upgrade() -> None:
     \b
     dynacd --db postgresql://dynacd@localhost/dynacd db upgrade
     """
-    from dynacd_stream.store import migrate
-
     database = _open_database()
     before = database.revision()
     migrate.upgrade(database)
@@ -66,9 +65,7 @@ def backup(file: Path) -> None:
     \b
     dynacd db backup monday.db
     """
-    from dynacd_stream.store.backup import back_up
-
-    back_up(_open_database(), file)
+    backups.back_up(_open_database(), file)
     say(f"Wrote {file}.")
 
 
@@ -80,10 +77,8 @@ def restore(file: Path) -> None:
     \b
     dynacd --db postgresql://dynacd@localhost/dynacd db restore monday.db
     """
-    from dynacd_stream.store import backup
-
     database = _open_database()
-    backup.restore(file, database)
+    backups.restore(file, database)
     say(f"Restored {file} into {database}.")
 
 

@@ -102,9 +102,8 @@ class _Summary:
             print_facts({"files": files, **shared, "edges, with repeats": f"{self._n_rows:,}"})
         for (kind, _), (first, *others) in self._remarks.items():
             first = first.removeprefix(f"{self._files[0]}: ") if len(self._files) == 1 else first
-            text = f"{kind}: {first}" + (
-                f" (likewise in {counted(len(others), 'other file')})" if others else ""
-            )
+            likewise = f" (likewise in {counted(len(others), 'other file')})" if others else ""
+            text = f"{kind}: {first}{likewise}"
             say(text) if kind == "Error" else click.echo(printable(text))
         if not self._files:
             return

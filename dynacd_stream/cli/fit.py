@@ -16,7 +16,7 @@ from dynacd_stream.settings import NetworkSettings, ReadOptions
 if TYPE_CHECKING:
     from dynacd_stream.core.snapshot import Snapshot
     from dynacd_stream.estimator import DynACD
-    from dynacd_stream.estimator.series import Series
+    from dynacd_stream.estimator.series import SnapshotSeries
 
 _COLUMNS = ["source", "target", "q", "misfit", "first_seen", "last_seen"]
 _FITTING = ("mu", "pi", "phi", "ell", "paper", "n_init", "max_iter", "tolerance")
@@ -99,12 +99,12 @@ def _input(paths: tuple[Path, ...], settings: NetworkSettings) -> object:
     return series_of(options.read_snapshots(paths, settings.reading), settings.reading)
 
 
-def series_of(snapshots: Iterable["Snapshot"], reading: ReadOptions) -> "Series":
+def series_of(snapshots: Iterable["Snapshot"], reading: ReadOptions) -> "SnapshotSeries":
     from dynacd_stream.arrivals.in_memory import graphs_of
-    from dynacd_stream.estimator.series import Series
+    from dynacd_stream.estimator.series import SnapshotSeries
 
     ordered = sorted(snapshots, key=lambda snapshot: order_key(snapshot.label))
-    return Series.of(graphs_of(ordered, reading), reading.directed, reading.weight)
+    return SnapshotSeries.of(graphs_of(ordered, reading), reading.directed, reading.weight)
 
 
 def _summarise(model: "DynACD") -> None:

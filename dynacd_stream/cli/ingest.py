@@ -13,7 +13,6 @@ from dynacd_stream.cli.delivering import delivering
 from dynacd_stream.cli.output import progress, say
 from dynacd_stream.core.alert import Alert
 from dynacd_stream.core.errors import DynacdError
-from dynacd_stream.core.paths import label_of_path
 from dynacd_stream.core.text import counted
 
 if TYPE_CHECKING:
@@ -163,8 +162,7 @@ class _Run:
         with suppress(DynacdError):
             # The newest comes first, as the one alert for them all quotes it.
             for file, cause in reversed(dumps):
-                label = label_of_path(file.dated_by, settings.date_order, settings.merge)
-                self._monitor.report_refusal(settings.label or label, cause)
+                self._monitor.report_refusal(settings.label or file.label(settings), cause)
 
     def _has_history(self) -> bool:
         try:

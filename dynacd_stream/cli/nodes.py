@@ -5,8 +5,14 @@ from pathlib import Path
 import click
 
 from dynacd_stream.cli import options
-from dynacd_stream.cli.labelled import NODE, with_labels
-from dynacd_stream.cli.output import format_flag, limit_flag, print_rows, row_limit
+from dynacd_stream.cli.output import (
+    NODE,
+    format_flag,
+    limit_flag,
+    print_rows,
+    row_limit,
+    with_labels,
+)
 from dynacd_stream.monitor.labelling import checked_labels
 
 

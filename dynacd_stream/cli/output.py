@@ -13,10 +13,13 @@ from typing import Any
 
 import click
 
+from dynacd_stream.core.node_labels import Labels, LabelTable
 from dynacd_stream.core.text import printable, spreadsheet_safe
 
 Row = Mapping[str, Any]
 TABLE_ROWS = 20
+# For each column that names a node, the column of its labels.
+NODE, ENDS = {"node": "labels"}, {"source": "source_labels", "target": "target_labels"}
 _AMOUNTS = ("weight", "usual_partners")
 
 format_flag = click.option(
@@ -72,6 +75,20 @@ def print_rows(
         more = "; --limit, or --format csv, gives more" if len(shown) < total else ""
         click.echo(f"{len(shown):,} of {total:,} rows{more}")
     sys.stdout.flush()
+
+
+def with_labels(
+    rows: Iterable[Row], columns: dict[str, str], table: LabelTable, output_format: str
+) -> Iterator[Row]:
+    """A table has them beside the name, CSV as one text, and JSON as an object."""
+    for row in rows:
+        shown = dict(row)
+        for node, column in columns.items():
+            labels = table.of(row[node]) or Labels(row.get(column, ()))
+            shown[column] = labels if output_format == "json" else str(labels)
+            if output_format == "table":
+                shown[node] = labels.beside(row[node], 1)
+        yield shown
 
 
 def print_table(rows: Sequence[Row], columns: Sequence[str]) -> None:

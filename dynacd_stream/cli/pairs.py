@@ -5,8 +5,14 @@ from typing import get_args
 import click
 
 from dynacd_stream.cli import options
-from dynacd_stream.cli.labelled import ENDS, with_labels
-from dynacd_stream.cli.output import format_flag, limit_flag, print_rows, row_limit
+from dynacd_stream.cli.output import (
+    ENDS,
+    format_flag,
+    limit_flag,
+    print_rows,
+    row_limit,
+    with_labels,
+)
 from dynacd_stream.core.alert import PairOrder
 from dynacd_stream.monitor.labelling import checked_labels
 

@@ -38,25 +38,19 @@ def _feed_facts(report: dict[str, Any]) -> dict[str, object]:
         "direction": report["direction"] or "not settled yet",
         "snapshots": f"{report['snapshots']:,} applied, {len(report['held']):,} held",
     }
-    if report["newest"]:
-        facts["newest"] = f"{report['newest']}, received {cell(report['received_at'])}"
-    if report["ignored"]:
-        facts["ignored"] = f"{counted(report['ignored'], 'row')} of the newest"
-    if report["quiet"]:
-        facts["feed"] = "quiet: the next dump is overdue"
-    if report["source_down"]:
-        facts["source"] = report["source_down"]
-    if report["refused"]:
-        facts["refused"] = report["refused"]
-    if report["open"]:
-        facts["open"] = f"{report['open']}: more of it may come"
-    if report["held"]:
-        facts["held"] = _last_few(report["held"])
-    if gaps := report["gaps"]:
-        facts["gaps"] = _last_few(
-            [f"{gap['missing']} missing after {gap['after']}" for gap in gaps]
-        )
-    return facts
+    newest, ignored = report["newest"], report["ignored"]
+    gaps = [f"{gap['missing']} missing after {gap['after']}" for gap in report["gaps"]]
+    if_any = {
+        "newest": newest and f"{newest}, received {cell(report['received_at'])}",
+        "ignored": ignored and f"{counted(ignored, 'row')} of the newest",
+        "feed": report["quiet"] and "quiet: the next dump is overdue",
+        "source": report["source_down"],
+        "refused": report["refused"],
+        "open": report["open"] and f"{report['open']}: more of it may come",
+        "held": _last_few(report["held"]),
+        "gaps": _last_few(gaps),
+    }
+    return facts | {name: text for name, text in if_any.items() if text}
 
 
 def _model_facts(report: dict[str, Any]) -> dict[str, object]:

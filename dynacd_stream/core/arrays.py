@@ -97,7 +97,7 @@ def _aligned(allocate: Callable[[int], Floats], shape: tuple[int, ...]) -> Float
 
 
 def aligned_like(table: Columns, n_rows: int) -> Columns:
-    """The same, as wide and as precise as this table."""
+    """Aligned zeros with this table's width and dtype."""
     size = n_rows * table.shape[1]
     return aligned_zeros(size).view(table.dtype)[:size].reshape(n_rows, table.shape[1])
 

@@ -66,7 +66,7 @@ def in_slices(task: Callable[[slice], object], size: int, width: int = 1) -> Non
 
 
 def in_background(task: Callable[[], T], work: int) -> Callable[[], T]:
-    """A way to ask for the result. A long task starts now, and a short one when it is asked."""
+    """Returns a function that gives the result. A long task starts now, a short one on demand."""
     if work < _WORK_WORTH_A_SIDE_TASK or _threads() == 1:
         return task
     side = ThreadPoolExecutor(1, thread_name_prefix="dynacd-side")

@@ -16,7 +16,7 @@ from dynacd_stream.core.errors import InputError
 from dynacd_stream.core.keys import backward_bit, pair_ends, pair_of
 from dynacd_stream.core.snapshot import summable
 from dynacd_stream.core.weights import Volumes, compact, volumes
-from dynacd_stream.estimator.series import RowFacts, Series
+from dynacd_stream.estimator.series import RowFacts, SnapshotSeries
 from dynacd_stream.model.em import Fit
 from dynacd_stream.model.parameters import Parameters
 from dynacd_stream.settings.estimator import EstimatorSettings, checked
@@ -30,7 +30,7 @@ _DAMAGE = (
 
 class Saved(NamedTuple):
     settings: EstimatorSettings
-    series: Series
+    series: SnapshotSeries
     fit: Fit
 
 
@@ -118,7 +118,7 @@ def unpack(header: dict[str, Any], arrays: Any) -> Saved:
     details = [_details(arrays, position, keys) for position, keys in enumerate(edges)]
     unit, is_unfinished = header.get("unit"), bool(header.get("is_unfinished"))
     facts = RowFacts(details if any(details) else (), unit and str(unit), is_unfinished)
-    series = Series(names, labels, edges, bool(header["directed"]), weighed, facts)
+    series = SnapshotSeries(names, labels, edges, bool(header["directed"]), weighed, facts)
     u, v, b = (np.ascontiguousarray(arrays[name], np.float64) for name in "uvb")
     rates = [float(np.asarray(arrays[name]).item()) for name in Parameters._fields[3:]]
     parameters = Parameters(u, v if series.directed else u, b, *rates)
@@ -155,7 +155,7 @@ def _details(arrays: Any, position: int, edges: Ints) -> EdgeDetails | None:
     return details
 
 
-def _are_edges(keys: Ints, series: Series) -> bool:
+def _are_edges(keys: Ints, series: SnapshotSeries) -> bool:
     low, high = pair_ends(pair_of(keys))
     return bool(
         keys.dtype == np.int64

@@ -24,7 +24,7 @@ from dynacd_stream.engine.state import State
 from dynacd_stream.estimator import archive
 from dynacd_stream.estimator.fitting import Fitted, fit_here, fit_on_cluster, home_of
 from dynacd_stream.estimator.replay import replay
-from dynacd_stream.estimator.series import Series
+from dynacd_stream.estimator.series import SnapshotSeries
 from dynacd_stream.explanation.fitted import FittedNetwork
 from dynacd_stream.explanation.incidents import Notice
 from dynacd_stream.explanation.node import COLUMNS as NODE_COLUMNS
@@ -327,7 +327,9 @@ class DynACD:
         history = self.network_.scorer.history
         edges = [edges_at(history, t) for t in range(history.n_snapshots)]
         weights, facts = [each for each in self._state.weights if each is not None], self._row_facts
-        series = Series(self.nodes_, self.snapshots_, edges, history.directed, weights, facts)
+        series = SnapshotSeries(
+            self.nodes_, self.snapshots_, edges, history.directed, weights, facts
+        )
         return archive.Saved(self._settings, series, self._fit)
 
     def _numbers(self, pairs: Pairs) -> tuple[Ints, Ints]:

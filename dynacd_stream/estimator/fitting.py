@@ -12,7 +12,7 @@ from dynacd_stream.core.weights import Volumes
 from dynacd_stream.detection.leave_one_out import fit_leave_one_out
 from dynacd_stream.detection.scores import Scorer
 from dynacd_stream.engine.state import Home
-from dynacd_stream.estimator.series import RowFacts, Series
+from dynacd_stream.estimator.series import RowFacts, SnapshotSeries
 from dynacd_stream.model.em import Fit, Method
 from dynacd_stream.model.history import History
 from dynacd_stream.model.parameters import NO_PRIORS, Fixed, Priors
@@ -42,7 +42,7 @@ class Fitted(NamedTuple):
         return cls(names, labels, fit, Scorer(history, fit.parameters, tally))
 
     @classmethod
-    def of_series(cls, series: Series, fit: Fit, history: Shards | None = None) -> Self:
+    def of_series(cls, series: SnapshotSeries, fit: Fit, history: Shards | None = None) -> Self:
         fitted = cls.of(series.names, series.labels, history or series.history(), fit)
         return fitted._replace(weights=series.weights, row_facts=series.row_facts)
 
@@ -88,10 +88,10 @@ def home_of(history: Shards) -> Home | None:
     return partial(DaskShards.count, history.shards.cluster)
 
 
-def _series_of(data: Any, options: ReadOptions) -> Series:
-    if isinstance(data, Series):
+def _series_of(data: Any, options: ReadOptions) -> SnapshotSeries:
+    if isinstance(data, SnapshotSeries):
         return data
-    return Series.of(graphs_of(data, options), options.directed, options.weight)
+    return SnapshotSeries.of(graphs_of(data, options), options.directed, options.weight)
 
 
 def _fit(history: Shards, settings: EstimatorSettings, tick: Tick) -> Fit:

@@ -116,14 +116,10 @@ def _read(
 def _surveyed(reader: _Reader) -> tuple[list[str], pl.Series, list[_Outline]]:
     (snapshots, notes), names, outlines = reader(), [pl.Series(dtype=pl.String)], []
     for each in snapshots:
-        proper = each.source != each.target
-        linked = distinct(
-            np.concatenate([each.source[proper], each.target[proper]], dtype=np.int64)
-        )
+        ends, proper = (each.source, each.target), each.source != each.target
+        linked = distinct(np.concatenate([end[proper] for end in ends], dtype=np.int64))
         names.append(pl.Series(each.names, dtype=pl.String).gather(linked))
-        directed = (
-            settle_direction(each.directed, each.source, each.target) if len(linked) else None
-        )
+        directed = settle_direction(each.directed, *ends) if len(linked) else None
         outlines.append(_Outline(each.label, each.adds_up, directed))
     return notes, pl.concat(names).unique(), outlines
 

@@ -158,9 +158,8 @@ def _layout(homes: Ints) -> Floats:
     angles = 2 * np.pi * (np.cumsum(radii) - radii / 2 - radii[0] / 2) / radii.sum()
     ring = max(radii.sum() / 2, 1.5 * radii.max()) if len(sizes) > 1 else 0
     golden_angle = np.pi * (3 - np.sqrt(5))
-    spots = ring * np.exp(1j * angles[disc]) + np.sqrt(rank + 0.5) * np.exp(
-        1j * golden_angle * rank
-    )
+    centres = ring * np.exp(1j * angles[disc])
+    spots = centres + np.sqrt(rank + 0.5) * np.exp(1j * golden_angle * rank)
     return np.asarray(np.column_stack([spots.real, spots.imag]) / np.abs(spots).max())
 
 

@@ -33,7 +33,7 @@ class RowFacts(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Series:
+class SnapshotSeries:
     """`edges` holds each snapshot's sorted edge keys, in positions of `names`."""
 
     names: Sequence[Hashable]
@@ -65,9 +65,8 @@ class Series:
             rows = weigh_rows(own, graph.source, graph.target, graph.weight, directed)
             if graph.label in weighed and not graph.adds_up:
                 raise InputError(f"two snapshots have the label {graph.label!r}")
-            weighed[graph.label] = (
-                weighed[graph.label].plus(rows) if graph.label in weighed else rows
-            )
+            so_far = weighed.get(graph.label)
+            weighed[graph.label] = rows if so_far is None else so_far.plus(rows)
             if graph.as_read and graph.as_read.has_details:
                 earlier = details.get(graph.label)
                 details[graph.label] = _details(graph.as_read, own, directed, earlier)

@@ -96,9 +96,8 @@ def _latest_links(network: FittedNetwork, pairs: Ints, at: int) -> dict[int, lis
     latest = _latest_positions(own, at)
     for position in distinct(latest[latest >= 0]).tolist():
         edges = own.where(latest == position).edges_at(position)
-        for pair, link in zip(
-            pair_of(edges).tolist(), links_at(network, edges, position), strict=True
-        ):
+        links = links_at(network, edges, position)
+        for pair, link in zip(pair_of(edges).tolist(), links, strict=True):
             found[pair].append(link)
     return found
 

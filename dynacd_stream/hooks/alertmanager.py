@@ -37,7 +37,7 @@ class AlertmanagerHook(Destination):
         post(url, body, {}, self.settings, deadline)
 
     def _end(self, message: Message, now: datetime) -> datetime:
-        """What an operator has ended needs to reach nobody, so it ends at once."""
+        """The `endsAt`. An alert that an operator ended needs no notification, so it ends now."""
         end = now + _RESENDS_TO_EXPIRY * self.settings.resend_every
         if message["state"] not in ("firing", "resolved") or not message.get("first_sent_at"):
             return now
@@ -49,10 +49,8 @@ class AlertmanagerHook(Destination):
     def _entry(self, message: Message) -> dict[str, Any]:
         now = datetime.now(UTC)
         name = _NAMES.get(message["kind"], "DynacdAnomalousPair")
-        labels = (
-            _texts(message, "priority", "signal") | self.settings.labels | _node_labels(message)
-        )
-        labels |= {"alertname": name, "alert_id": message["id"]}
+        labels = _texts(message, "priority", "signal") | self.settings.labels
+        labels |= _node_labels(message) | {"alertname": name, "alert_id": message["id"]}
         notes = {"summary": headline(message), "description": message["reason"]}
         if inside := pairs_inside(message):
             notes["pairs"] = inside

@@ -46,7 +46,7 @@ class Courier:
         self._found: Network | None = None
 
     def start(self, among: int = 1) -> None:
-        """`among` many networks, each looks less often for what other processes have queued."""
+        """`among` is the number of networks. With many, each polls the outbox less often."""
         if self._threads:
             return
         self._poll = POLL * max(among / _POLLED_AT_ONCE, 1)
@@ -60,7 +60,7 @@ class Courier:
             bell.set()
 
     def catching_up(self, active: bool) -> None:
-        """While active, pair alerts gather, and go as the top ones and a summary."""
+        """While a backlog is ingested, hold alerts back. Then send the top ones and a summary."""
         if active == (self._gathering_since is not None):
             return
         if not active:
@@ -180,9 +180,8 @@ class Courier:
 
 def backoff(failures: int) -> float:
     """Doubles with each failure. The jitter keeps many senders from returning all at once."""
-    return min(FIRST_BACKOFF * 2.0 ** min(failures - 1, 30), LONGEST_BACKOFF) * random.uniform(
-        0.5, 1
-    )
+    longest = min(FIRST_BACKOFF * 2.0 ** min(failures - 1, 30), LONGEST_BACKOFF)
+    return longest * random.uniform(0.5, 1)
 
 
 def _started(jobs: Iterable[Callable[[], None]]) -> list[threading.Thread]:

@@ -70,7 +70,7 @@ class Destination(ABC):
 
 
 class BlockingDestination(Destination):
-    """For a call that cannot be interrupted: it is left behind, and none starts until it ends."""
+    """For a call that cannot be interrupted. If it times out, no other starts until it returns."""
 
     _call: Future[None] | None = None
 

@@ -102,10 +102,8 @@ def pairs_inside(message: Message) -> str:
 def links_behind(message: Message) -> list[str]:
     """A line for each of the first links, where they have times or context to show."""
     links = [Link.from_dict(each) for each in message.get("links", ()) if each["rows"]]
-    more = (
-        [f"and {counted(len(links) - _LINKS_NAMED, 'more link')}"] if links[_LINKS_NAMED:] else []
-    )
-    return [*map(str, links[:_LINKS_NAMED]), *more]
+    lines, n_more = list(map(str, links[:_LINKS_NAMED])), len(links) - _LINKS_NAMED
+    return [*lines, f"and {counted(n_more, 'more link')}"] if n_more > 0 else lines
 
 
 def _ends(message: Message) -> tuple[str | None, str | None]:

@@ -52,7 +52,7 @@ def post(
 
 
 async def _by(deadline: Deadline, work: Coroutine[None, None, None]) -> None:
-    """httpx's own limits start anew with each byte, so a slow drip would never meet them."""
+    """Enforce a total time limit. httpx's timeouts restart with each byte that arrives."""
     _posting.set(True)
     exchange = asyncio.create_task(work)
     while not exchange.done():

@@ -1,5 +1,6 @@
 """A user's own function, found through an entry point."""
 
+import asyncio
 from collections.abc import Callable
 from functools import cached_property
 from importlib.metadata import entry_points
@@ -14,8 +15,6 @@ class PythonHook(BlockingDestination):
     def write(self, message: Message) -> None:
         result = self._function(message, **self.settings.options)
         if iscoroutine(result):
-            import asyncio
-
             asyncio.run(result)
 
     @cached_property

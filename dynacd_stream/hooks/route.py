@@ -137,7 +137,7 @@ class Route:
             queue.summarise(connection, ids, summary, now)
 
     def _deliver(self, queue: HookQueue, item: Item, end: Deadline) -> bool:
-        """Whether the hook is fit for the next message."""
+        """Send one message. Returns whether to go on to the next."""
         message = self._message(item)
         id = message["id"]
         try:

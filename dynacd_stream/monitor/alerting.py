@@ -31,7 +31,7 @@ def publish(
     if not raised:
         return []
     now = datetime.now(UTC)
-    covers = silences.covering(connection, network.id, now)
+    covers = silences.covering(silences.active(connection, network.id, now))
     raised = [
         (alert._replace(state="silenced"), pair)
         if alert.state == "firing" and covers(alert.source, alert.target)

@@ -12,14 +12,14 @@ def feedback_for(draft: Draft) -> Feedback:
     network = draft.base.network
     with draft.database.reading() as connection:
         lessons = learned(connection, network)
-        any_silence = bool(silences.active(connection, network.id, draft.now))
-        covers = silences.covering(connection, network.id, draft.now)
+        in_force = silences.active(connection, network.id, draft.now)
+    covers = silences.covering(in_force)
     false: dict[Subject, float] = {}
     for alert in lessons.false:
         false[finding_of(alert)] = max(false.get(finding_of(alert), 0), alert.score or 0)
     return Feedback(
         false=false,
         distrusted=lessons.distrusted,
-        is_silenced=(lambda names: covers(*[*names, None][:2])) if any_silence else None,
+        is_silenced=(lambda names: covers(*[*names, None][:2])) if in_force else None,
         names_of=lambda ids: draft.naming.names(np.array(ids, np.int64)),
     )

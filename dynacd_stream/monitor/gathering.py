@@ -50,9 +50,8 @@ def gathered(
         runs = [repeats.whole(stored)] if earlier.runs is None else earlier.runs
     if snapshot.adds_up:
         n_rows = sum(part.size for part in fresh)
-        fresh, runs = _unseen(
-            snapshot, _stable_ids(snapshot, ids, first_new_node), directed, runs or []
-        )
+        stable_ids = _stable_ids(snapshot, ids, first_new_node)
+        fresh, runs = _unseen(snapshot, stable_ids, directed, runs or [])
         if sum(part.size for part in fresh) < n_rows:
             own = _weighed(own.edges, fresh, ids, directed)
     total = own if stored is None else stored.plus(own)

@@ -31,6 +31,7 @@ def status(
         by_state[state] += count
     dated, refusal = _dated(entries), _refusal_id(network, entries)
     unresolved = {each.id for each in alerts.unresolved(connection, network, "feed")}
+    refused = alerts.get(connection, network, refusal) if refusal in unresolved else None
     outage = open_outage(connection, network)
     return {
         "network": network.name,
@@ -45,9 +46,7 @@ def status(
             for at, missing in pace.gaps([time for time, _ in dated])
         ],
         "quiet": quiet_alert(network, entries, settings, now) is not None,
-        "refused": alerts.get(connection, network, refusal).reason
-        if refusal in unresolved
-        else None,
+        "refused": refused and refused.reason,
         "source_down": outage and alerts.get(connection, network, outage.id).reason,
         "alerts": dict(sorted(by_state.items())),
         "firing_high": alerts.count(connection, network, alerts.Filter("firing", priority="high")),
@@ -90,11 +89,8 @@ def quiet_alert(
     if not recent or settings.quiet_after == "never":
         return None
     arrivals = [entry.received_at for entry in recent]
-    patience: timedelta | None
-    if isinstance(settings.quiet_after, timedelta):
-        patience = settings.quiet_after
-    else:
-        patience = pace.patience([time for time, _ in _dated(recent)], arrivals)
+    given = settings.quiet_after if isinstance(settings.quiet_after, timedelta) else None
+    patience = given or pace.patience([time for time, _ in _dated(recent)], arrivals)
     if patience is None or now - max(arrivals) <= patience:
         return None
     since = max(arrivals).isoformat(timespec="seconds")

@@ -84,15 +84,11 @@ class Recording:
             # A snapshot's early alerts are not withdrawn until its own move has been recorded.
             waiting = {move.entries[-1].label for move in replay.moves}
             for move, raising, rows in zip(replay.moves, self._raisings, pairs, strict=True):
-                if len(move.step.pairs) + len(move.step.expired):
+                n_pairs, expired = len(move.step.pairs), move.step.expired
+                if n_pairs or len(expired):
                     reported = with_progress(rows, storing)
                     pair_layers.save(
-                        connection,
-                        network.id,
-                        reported,
-                        len(move.step.pairs),
-                        move.step.expired,
-                        is_open=move.provisional,
+                        connection, network.id, reported, n_pairs, expired, is_open=move.provisional
                     )
                 if not move.provisional:
                     self._resolve_pairs(connection, move)

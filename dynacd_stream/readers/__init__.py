@@ -58,14 +58,13 @@ def read(
     >>> [(s.label, s.names) for s in read(dump, name="calls_20240301.csv").snapshots]
     [('2024-03-01', ['007', 'NA'])]
     """
+    named = PurePath(name) if name else None
     if not isinstance(source, str | Path) or str(source) == "-":
         is_stdin = isinstance(source, str | Path)
         report = Report(name or ("standard input" if is_stdin else "the input"))
         with _refusing(report):
             stream = sys.stdin.buffer if isinstance(source, str | Path) else source
-            return _read_stream(
-                stream, options, report, dated_by or (PurePath(name) if name else None)
-            )
+            return _read_stream(stream, options, report, dated_by or named)
     path = Path(source)
     report = Report(name or str(path))
     if "\0" in str(path):
@@ -76,7 +75,7 @@ def read(
         # The name of a pipe, such as /dev/fd/63, says nothing about what comes through it.
         is_named = stat.S_ISREG(status.st_mode) and path != Path("/dev/stdin")
         own = (dated_by or dating_part(path)) if is_named else None
-        return _read_stream(file, options, report, PurePath(name) if name else own)
+        return _read_stream(file, options, report, named or own)
 
 
 def read_table(frame: Any, options: ReadOptions = _DEFAULTS) -> Reading:

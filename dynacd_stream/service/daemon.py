@@ -89,7 +89,7 @@ class Daemon:
         except DynacdError as error:
             self._log.error("reload_refused", f"{error}. The settings stay as they were")
             return
-        # Those that are retired stay blanked, as a delivery may still be on its way.
+        # Old secrets stay masked in the log, as a delivery that uses one may still be running.
         self._secrets += secrets
         logs.configure(self._service.log_format, self._secrets)
         for name, worker in self._workers.items():
@@ -229,7 +229,7 @@ def _prepare_inboxes(networks: Mapping[str, NetworkSettings]) -> None:
 
 
 def _check_store(database: Database) -> None:
-    """Wait for a server that is down, but not for a store that will never do."""
+    """Raise for a store that cannot work. A server that is only down is left to the workers."""
     try:
         migrate.create_if_missing(database)
     except StoreError as error:

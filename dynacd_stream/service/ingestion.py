@@ -76,7 +76,7 @@ class Ingestion:
         self._announce(pulling.report_outage(self.monitor, cause))
 
     def report_failure(self, message: str, error: BaseException) -> None:
-        """Tell of an error that the network has got past, by setting a dump aside."""
+        """Log an unexpected error from which the network recovered by setting a dump aside."""
         self.has_failed = True
         self._log.bug(error, message)
         self.metrics.count("errors", self.monitor.network, "unexpected")

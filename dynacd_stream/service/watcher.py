@@ -6,7 +6,6 @@ from collections.abc import Callable, Sequence
 from dynacd_stream.arrivals.files import File
 from dynacd_stream.core.errors import SourceError, described, is_caused_by_the_work
 from dynacd_stream.core.log import Log
-from dynacd_stream.core.paths import label_of_path
 from dynacd_stream.monitor import pulling
 from dynacd_stream.service.ingestion import Ingestion
 from dynacd_stream.sources.base import Source
@@ -107,9 +106,7 @@ class Watcher:
         return {file: "\n".join(own) for file, own in causes.items()}
 
     def _refuse(self, file: File, cause: str) -> None:
-        settings = self._monitor.settings
-        label = label_of_path(file.dated_by, settings.date_order, settings.merge)
-        self._ingestion.report_refusal(label, cause)
+        self._ingestion.report_refusal(file.label(self._monitor.settings), cause)
         self.refused += 1
         via = "pull" if isinstance(self.source, PulledSource) else "inbox"
         self._ingestion.metrics.count("refused_dumps", self._monitor.network, via)

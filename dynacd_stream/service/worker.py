@@ -36,7 +36,7 @@ class StoppingError(StoreError):
 
 
 class Worker:
-    """With `once`, it ends when no dump is left or the store fails. It is one `among` so many.
+    """With `once`, it ends when no dump is left or the store fails. `among` counts the workers.
 
     Attributes:
         wanted: Whether it should serve the network, or leave it to another daemon.
@@ -140,7 +140,7 @@ class Worker:
         return is_busy
 
     def _follow_settings(self) -> None:
-        """The monitor has new ones from the moment of a reload. The rest change between steps."""
+        """A reload gives the monitor new settings at once. Sources and hooks get them here."""
         old, new = self._in_force, self.monitor.settings
         if new is old:
             return

@@ -72,9 +72,8 @@ def load_settings(
         service = service.model_copy(update={"network": next(iter(sections))})
     networks = {}
     for name in dict.fromkeys([*sections, service.network]):
-        values = _merged(
-            _merged(split(file, False), sections.get(name, {})), split(overrides, False)
-        )
+        in_file = _merged(split(file, False), sections.get(name, {}))
+        values = _merged(in_file, split(overrides, False))
         place = f"{config}, network {name!r}" if name in sections else config
         networks[name] = validated(NetworkSettings, values, place, origins)
     return Settings(

@@ -13,7 +13,7 @@ from dynacd_stream.arrivals.files import File
 from dynacd_stream.arrivals.order import Start, in_batches, note_on_parts
 from dynacd_stream.core.errors import InputError, is_caused_by_the_work
 from dynacd_stream.core.labels import label_time
-from dynacd_stream.core.paths import SUCCESS, dating_part, finished_by, is_skipped, label_of_path
+from dynacd_stream.core.paths import SUCCESS, dating_part, finished_by, is_skipped
 from dynacd_stream.core.periods import time_zone
 from dynacd_stream.core.text import printable
 from dynacd_stream.readers import Reading, limits, read
@@ -69,7 +69,7 @@ class Bucket(PulledSource):
         return self._planned[0] if self._planned else []
 
     def read(self, files: Sequence[File]) -> Batch | None:
-        is_finished = self._label(files[0]) in self.finished
+        is_finished = files[0].label(self._options) in self.finished
         is_last = len(self._planned) == 1 and not is_finished
         try:
             batch = gather(files, self._options, self._ahead.reading_of, is_last=is_last)
@@ -105,9 +105,8 @@ class Bucket(PulledSource):
             self._next_sweep = time.monotonic() + pause
         self._frontier.add(entry.key for entry in entries)
         markers = (self._file(key).dated_by for key in listed if key.endswith(SUCCESS))
-        self.finished = set(
-            filter(None, (finished_by(m, self._options.date_order) for m in markers))
-        )
+        labels = (finished_by(marker, self._options.date_order) for marker in markers)
+        self.finished = set(filter(None, labels))
         new = [e for e in entries if self._bookmarks.get(printable(e.key)) != _bookmark(e)]
         if is_sweep:
             self.n_passed = len(entries) - len(new)
@@ -118,8 +117,8 @@ class Bucket(PulledSource):
         now, settle = time.time(), self._settings.settle.total_seconds()
         is_in_place = self._listing.is_written_in_place
         fresh = (e for e in entries if is_in_place and abs(now - e.modified) < settle)
-        labels = {self._label(self._file(entry.key)) for entry in fresh}
-        ready = [e for e in entries if not labels or self._label(self._file(e.key)) not in labels]
+        labels = {self._label(entry) for entry in fresh}
+        ready = [e for e in entries if not labels or self._label(e) not in labels]
         self._n_unsettled = len(entries) - len(ready)
         return ready
 
@@ -158,14 +157,14 @@ class Bucket(PulledSource):
         dated_by = dating_part(path, self._listing.root if key else None)
         return File(path, dated_by, f"{self.name}/{key}" if key else self.name)
 
-    def _label(self, file: File) -> str:
-        return label_of_path(file.dated_by, self._options.date_order, self._options.merge)
+    def _label(self, entry: ObjectInfo) -> str:
+        return self._file(entry.key).label(self._options)
 
     def _is_in_range(self, entry: ObjectInfo) -> bool:
         """By the date in its path, or else by when it was written."""
         if not (self._since or self._until):
             return True
-        label = self._label(self._file(entry.key))
+        label = self._label(entry)
         written = datetime.fromtimestamp(entry.modified, UTC)
         moment = parse_moment(label, self._zone) if label_time(label) else written
         return moment >= (self._since or moment) and not (self._until and moment >= self._until)

@@ -14,7 +14,7 @@ MARKER = ".dynacd-attempts"
 FEWEST_DEATHS = 5
 LEAST_SECONDS = 600
 
-# Suspects run one at a time, so that another network's file does not share the blame.
+# Files that have crashed before run one at a time, so that a crash is blamed on the right one.
 _ALONE = threading.Lock()
 
 
@@ -30,7 +30,7 @@ def why_give_up(dump: Dump) -> str | None:
 
 @contextmanager
 def attempt(dump: Dump, on_wait: Callable[[], None]) -> Iterator[None]:
-    """Leaves a marker in the inbox, which only a death fails to remove."""
+    """Write a marker to the inbox, and remove it afterwards. It stays if the process dies."""
     deaths, since = _recorded(dump)
     marker = dump.path.with_name(MARKER)
     while deaths and not _ALONE.acquire(timeout=0.2):
@@ -48,7 +48,7 @@ def attempt(dump: Dump, on_wait: Callable[[], None]) -> Iterator[None]:
 
 @contextmanager
 def glance(dump: Dump, on_wait: Callable[[], None]) -> Iterator[None]:
-    """An attempt only to read the file, whose success clears no file of blame."""
+    """Like `attempt`, for a trial read. It restores the marker, which keeps the crash count."""
     marker, before = dump.path.with_name(MARKER), None
     with suppress(OSError, ValueError):
         before = marker.read_text() if marker.is_file() else None

@@ -186,7 +186,7 @@ class InboxFolder:
                 self._waiting[name] = _Sighting(present[name], sighting.arrived, now)
 
     def _finished_at_the_top(self) -> Iterator[str]:
-        """A marker in the inbox itself stays there, so it speaks only for what came before it."""
+        """A top-level _SUCCESS is never moved, so it applies only to files older than itself."""
         if (last := self._last) and last.path.parent == self.folder:
             with suppress(OSError):
                 if (self.folder / SUCCESS).stat().st_mtime_ns >= last.version.modified:

@@ -22,7 +22,7 @@ from dynacd_stream.sources.pulled import PulledSource
 from dynacd_stream.sources.statement import Statement
 
 _REACHED = "reached"
-# A year on from the zero of a clock that was never set, which is no row's real time.
+# Later than 1970, so that rows stamped by an unset clock do not start the search.
 _EARLIEST = datetime(1971, 1, 1, tzinfo=UTC)
 _ADVICE = "as in: SELECT src, dst FROM flows WHERE ts >= :start AND ts < :end"
 

@@ -55,7 +55,7 @@ class Session:
         return key_of(self._schema, kind)
 
     def run(self, statement: sa.Executable, **values: Any) -> list[Any]:
-        """After a failure nobody knows what is still held, so make sure that nothing is."""
+        """After an error it is unknown which locks are held, so close the session to free all."""
         connection = self._connected()
         try:
             with self._translated():
@@ -105,7 +105,7 @@ class AdvisoryLocks:
                 self._run(_RELEASE, lock)
 
     def holds(self, lock: Lock, holder: object, *, as_of_now: bool = False) -> bool:
-        """A moment's old answer serves all networks alike, unless `as_of_now`."""
+        """The server is pinged at most every `_TRUSTED_SECONDS`, unless `as_of_now` is set."""
         with self._mutex:
             if self._holders.get(lock) is holder:
                 self._confirm(0 if as_of_now else _TRUSTED_SECONDS)

@@ -13,7 +13,7 @@ from dynacd_stream.core.signals import signals_about
 from dynacd_stream.store import deliveries, nodes
 from dynacd_stream.store.networks import Network
 from dynacd_stream.store.schema import alerts
-from dynacd_stream.store.sql import batches
+from dynacd_stream.store.sql import batches, change_where_in
 
 Progress = Literal["pending", "done", "real", "false"]
 
@@ -62,7 +62,7 @@ def _is_about(names: Sequence[str]) -> sa.ColumnElement[bool]:
 
 
 def by_index(rare: sa.ColumnElement[bool]) -> sa.ColumnElement[bool]:
-    """Look these up first. SQLite would rather go through all of the network's alerts."""
+    """Make SQLite use this condition's index. It would otherwise scan the network's alerts."""
     return alerts.c.seq.in_(sa.select(alerts.c.seq).where(rare).correlate(None))
 
 
@@ -192,7 +192,7 @@ def _stand_in(alert: Alert) -> str:
 
 
 def _confirm(connection: sa.Connection, alert: Alert) -> None:
-    """The early alert takes its stand-in's figures, and its place in the order of listings."""
+    """Move the final figures and `seq` from their temporary row to the early alert's row."""
     stand_in = sa.delete(alerts).where(alerts.c.id == _stand_in(alert)).returning(alerts)
     final = connection.execute(stand_in).one()._asdict()
     figures = {name: final[name] for name in final.keys() - _KEPT_FROM_EARLY}
@@ -230,8 +230,7 @@ def latched_pairs(connection: sa.Connection, network: Network) -> list[int]:
 
 def rearm(connection: sa.Connection, network: Network, pairs: Sequence[int]) -> None:
     own = sa.update(alerts).where(alerts.c.network_id == network.id)
-    for batch in batches(pairs):
-        connection.execute(own.where(alerts.c.pair.in_(batch)).values(latched=False))
+    change_where_in(connection, own.values(latched=False), alerts.c.pair, pairs)
 
 
 class Unresolved(NamedTuple):
@@ -251,11 +250,10 @@ def unresolved(connection: sa.Connection, network: Network, *kinds: str) -> list
 
 
 def resolve(connection: sa.Connection, seqs: Sequence[int], now: datetime) -> None:
-    """What an operator did with an alert stays its state."""
+    """An alert that is acknowledged or silenced keeps that state, and only gets the time."""
     state = sa.case((alerts.c.state == "firing", "resolved"), else_=alerts.c.state)
-    for batch in batches(seqs):
-        chosen = sa.update(alerts).where(alerts.c.seq.in_(batch))
-        connection.execute(chosen.values(resolved_at=now, state=state))
+    resolved = sa.update(alerts).values(resolved_at=now, state=state)
+    change_where_in(connection, resolved, alerts.c.seq, seqs)
 
 
 def acknowledge(
@@ -292,7 +290,7 @@ def reopen(connection: sa.Connection, network: Network, alert: Alert) -> bool:
 
 
 def set_aside(connection: sa.Connection, alert_id: str) -> None:
-    """Call an alert and those inside it silenced, though they are over and no silence acts."""
+    """Mark a resolved alert and its children as silenced, so that they leave the queue."""
     own = (alerts.c.id == alert_id) | (alerts.c.parent == alert_id)
     over = sa.update(alerts).where(own, alerts.c.state == "resolved")
     connection.execute(over.values(state="silenced"))
@@ -320,7 +318,4 @@ def prune(connection: sa.Connection, network: Network, labels: Sequence[str]) ->
         alerts.c.resolved_at.is_not(None),
         ~deliveries.owed(),
     )
-    return sum(
-        connection.execute(over.where(alerts.c.snapshot.in_(batch))).rowcount
-        for batch in batches(labels)
-    )
+    return change_where_in(connection, over, alerts.c.snapshot, labels)

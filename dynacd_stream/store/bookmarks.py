@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import sqlalchemy as sa
 
 from dynacd_stream.store.schema import bookmarks
-from dynacd_stream.store.sql import batches, upsert
+from dynacd_stream.store.sql import change_where_in, upsert
 
 
 def load(connection: sa.Connection, network_id: int, source: str) -> dict[str, str]:
@@ -20,9 +20,9 @@ def save(
     own = {"network_id": network_id, "source": source}
     kept = [{**own, "item": item, "value": value} for item, value in changed.items() if value]
     upsert(connection, bookmarks, kept)
-    for gone in batches([item for item, value in changed.items() if not value]):
-        which = *_own(network_id, source), bookmarks.c.item.in_(gone)
-        connection.execute(sa.delete(bookmarks).where(*which))
+    gone = [item for item, value in changed.items() if not value]
+    deletion = sa.delete(bookmarks).where(*_own(network_id, source))
+    change_where_in(connection, deletion, bookmarks.c.item, gone)
 
 
 def _own(network_id: int, source: str) -> tuple[sa.ColumnElement[bool], ...]:

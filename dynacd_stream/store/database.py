@@ -101,14 +101,14 @@ class Database:
                 yield connection
 
     def put_off_reclaiming(self, connection: sa.Connection) -> None:
-        """Spare this large transaction SQLite's checkpoint. `reclaim` has to follow it."""
+        """Skip SQLite's WAL checkpoint for this large transaction. Call `reclaim` afterwards."""
         if self.is_sqlite:
             connection.exec_driver_sql("PRAGMA wal_autocheckpoint = 0").close()
 
     def reclaim(self) -> None:
         """In the background, free the room of SQLite's log, or of PostgreSQL's replaced blobs.
 
-        Those outrun its own vacuum. Neither keeps a writer waiting.
+        PostgreSQL's autovacuum cannot keep up with those blobs. This never blocks a writer.
         """
         if not (self._reclaiming and self._reclaiming.is_alive()):
             reclaiming = threading.Thread(target=self._reclaim, name="dynacd-reclaim")

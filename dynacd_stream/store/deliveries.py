@@ -35,7 +35,7 @@ def register(connection: sa.Connection, network_id: int, hooks: Iterable[str]) -
 
 
 def recipients(connection: sa.Connection, network_id: int, hooks: Iterable[str]) -> list[str]:
-    """These hooks and the daemon's."""
+    """These hooks, and those that the network's daemon has registered."""
     query = sa.select(daemon_hooks.c.hook).where(daemon_hooks.c.network_id == network_id)
     return sorted({*hooks, *connection.scalars(query)})
 
@@ -49,7 +49,7 @@ def enqueue(
 ) -> None:
     """Queue alerts for these hooks and the daemon's, unless they have been queued before.
 
-    One that has a parent travels inside that, and is not queued.
+    An alert that has a parent is sent as part of the parent's message, so it is not queued.
     """
     inside: set[str] = set()
     for batch in batches(ids):
@@ -62,15 +62,12 @@ def enqueue(
 
 
 def revive(connection: sa.Connection, ids: Sequence[str]) -> None:
-    """These alerts fire again, so a receiver that was told of their end must hear of it."""
+    """These alerts fire again, so resend them to any receiver that was told they had ended."""
     carrier = sa.func.coalesce(deliveries.c.covered_by, deliveries.c.id)
     for batch in batches(ids):
         query = sa.select(carrier).where(deliveries.c.id.in_(batch)).distinct()
-        sent = (
-            deliveries.c.id.in_(connection.scalars(query).all()),
-            deliveries.c.state == "delivered",
-        )
-        connection.execute(sa.update(deliveries).where(*sent).values(standing=True))
+        sent = sa.update(deliveries).where(deliveries.c.id.in_(connection.scalars(query).all()))
+        connection.execute(sent.where(deliveries.c.state == "delivered").values(standing=True))
 
 
 def send_again(
@@ -91,7 +88,7 @@ def retry_failed(connection: sa.Connection, network_id: int, hook: str, now: dat
 
 
 def discard(connection: sa.Connection, network_id: int, hook: str) -> int:
-    """Drop what a hook is still owed, and strike it from the daemon's. Returns how many went."""
+    """Unregister a hook and delete its unsent messages. Returns how many were deleted."""
     listed = (daemon_hooks.c.network_id == network_id) & (daemon_hooks.c.hook == hook)
     connection.execute(sa.delete(daemon_hooks).where(listed))
     own = sa.delete(deliveries).where(of_hook(network_id, hook))
@@ -160,7 +157,7 @@ def of_alert(connection: sa.Connection, alert_id: str) -> list[dict[str, Any]]:
 
 
 def owed() -> sa.ColumnElement[bool]:
-    """Holds for a row of `alerts` that some hook has yet to hear of."""
+    """True for a row of `alerts` that has not yet reached every hook."""
     unfinished = deliveries.c.state.in_(_UNFINISHED) | _summary_unfinished()
     return sa.exists().where(deliveries.c.alert_id == alerts.c.id, unfinished)
 

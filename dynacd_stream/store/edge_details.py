@@ -6,7 +6,7 @@ import sqlalchemy as sa
 
 from dynacd_stream.core.edge_details import EdgeDetails
 from dynacd_stream.store.schema import edge_details
-from dynacd_stream.store.sql import batches, blob
+from dynacd_stream.store.sql import blob, change_where_in
 
 
 def load(connection: sa.Connection, network_id: int, snapshot_id: int) -> EdgeDetails | None:
@@ -28,8 +28,8 @@ def save(
     columns = edge_details.c
     own = columns.network_id == network_id
     stored = connection.scalars(sa.select(columns.snapshot_id).where(own))
-    for batch in batches([each for each in stored if each in changed or each not in kept]):
-        connection.execute(sa.delete(edge_details).where(own, columns.snapshot_id.in_(batch)))
+    gone = [each for each in stored if each in changed or each not in kept]
+    change_where_in(connection, sa.delete(edge_details).where(own), columns.snapshot_id, gone)
     for snapshot_id, details in changed.items():
         if details is not None and snapshot_id in kept:
             row = {"network_id": network_id, "snapshot_id": snapshot_id, **details._asdict()}

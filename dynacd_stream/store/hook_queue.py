@@ -1,4 +1,4 @@
-"""One hook's part of the outbox. Only the holder of its claim sends from it."""
+"""One hook's part of the outbox. Only the thread that holds the hook's lock sends from it."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -15,7 +15,7 @@ from dynacd_stream.store.database import Database
 from dynacd_stream.store.deliveries import covers, new_row, of_hook
 from dynacd_stream.store.networks import Network
 from dynacd_stream.store.schema import alerts, deliveries
-from dynacd_stream.store.sql import batches, insert
+from dynacd_stream.store.sql import batches, change_where_in, insert
 
 _PENDING = deliveries.c.state == "pending"
 _STANDING = (deliveries.c.standing == sa.true()) & (deliveries.c.state == "delivered")
@@ -82,8 +82,7 @@ class HookQueue:
         return list(connection.scalars(query))
 
     def drop(self, connection: sa.Connection, ids: Sequence[str]) -> None:
-        for batch in batches(ids):
-            connection.execute(sa.delete(deliveries).where(self._own, deliveries.c.id.in_(batch)))
+        change_where_in(connection, sa.delete(deliveries).where(self._own), deliveries.c.id, ids)
 
     def awaiting_summary(self, connection: sa.Connection, ids: Sequence[str]) -> list[Alert]:
         """These alerts, and those that a pending summary covers, oldest first."""
@@ -102,9 +101,8 @@ class HookQueue:
         """Let one summary stand in for these alerts, and for any summary that is still pending."""
         cover = sa.update(deliveries).values(state="summarised", covered_by=summary["id"])
         connection.execute(cover.where(self._in_pending_summary(connection)))
-        for batch in batches(ids):
-            chosen = self._own, deliveries.c.id.in_(batch), ~deliveries.c.alone
-            connection.execute(cover.where(*chosen).values(changed_at=now))
+        covering = cover.where(self._own, ~deliveries.c.alone).values(changed_at=now)
+        change_where_in(connection, covering, deliveries.c.id, ids)
         replaced = self._own, _PENDING, deliveries.c.alert_id.is_(None)
         connection.execute(sa.delete(deliveries).where(*replaced))
         row = new_row(self.network.id, self.hook, summary["id"], now) | {"summary": summary}
@@ -120,7 +118,7 @@ class HookQueue:
     def missed(
         self, connection: sa.Connection, id: str, now: datetime, error: str, pause: datetime | None
     ) -> None:
-        """An attempt that may yet succeed. All that waits has been failing since now, at least."""
+        """Record a failure that may be retried. Every pending message now counts as failing."""
         connection.execute(self._attempt(id, now).values(error=error, not_before=pause))
         waiting = self._own, _PENDING, deliveries.c.failing_since.is_(None)
         connection.execute(
@@ -133,7 +131,7 @@ class HookQueue:
         return connection.execute(update).rowcount
 
     def standing(self, connection: sa.Connection) -> list[Item]:
-        """What the receiver holds as firing. Unless operators ended it, it has `first_sent_at`."""
+        """What the receiver holds as firing, with `first_sent_at` unless an operator ended it."""
         query = sa.select().select_from(_WITH_ALERTS).where(self._own, _STANDING)
         sent = query.add_columns(deliveries.c.id, deliveries.c.changed_at)
         rows = connection.execute(sent.where(_in_state("firing", "resolved")))
@@ -149,9 +147,8 @@ class HookQueue:
         return connection.scalar(query.limit(1)) is not None
 
     def ended(self, connection: sa.Connection, ids: Sequence[str]) -> None:
-        for batch in batches(ids):
-            told = sa.update(deliveries).where(self._own, deliveries.c.id.in_(batch))
-            connection.execute(told.values(standing=False))
+        told = sa.update(deliveries).where(self._own).values(standing=False)
+        change_where_in(connection, told, deliveries.c.id, ids)
 
     @property
     def _own(self) -> sa.ColumnElement[bool]:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 import sqlalchemy as sa
 
 from dynacd_stream.store.schema import node_scores
-from dynacd_stream.store.sql import batches
+from dynacd_stream.store.sql import change_where_in
 
 # Together these bound a network's history at half a million rows.
 NODES_KEPT, SNAPSHOTS_KEPT = 50, 10_000
@@ -30,8 +30,7 @@ def save(
 
 
 def forget(connection: sa.Connection, network_id: int, snapshot_ids: Sequence[int]) -> None:
-    for batch in batches(snapshot_ids):
-        connection.execute(_deletion(network_id).where(node_scores.c.snapshot_id.in_(batch)))
+    change_where_in(connection, _deletion(network_id), node_scores.c.snapshot_id, snapshot_ids)
 
 
 def _deletion(network_id: int) -> sa.Delete:

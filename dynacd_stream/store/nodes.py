@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import sqlalchemy as sa
 
 from dynacd_stream.store.schema import nodes
-from dynacd_stream.store.sql import batches, driver
+from dynacd_stream.store.sql import batches, change_where_in, driver
 
 
 def ids_of(connection: sa.Connection, network_id: int, names: Sequence[str]) -> dict[str, int]:
@@ -52,6 +52,4 @@ def add(connection: sa.Connection, network_id: int, ids: Mapping[str, int]) -> N
 def keep_only(connection: sa.Connection, network_id: int, kept: set[int]) -> int:
     own = nodes.c.network_id == network_id
     unused = [n for n in connection.scalars(sa.select(nodes.c.id).where(own)) if n not in kept]
-    for batch in batches(unused):
-        connection.execute(sa.delete(nodes).where(own, nodes.c.id.in_(batch)))
-    return len(unused)
+    return change_where_in(connection, sa.delete(nodes).where(own), nodes.c.id, unused)

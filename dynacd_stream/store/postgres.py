@@ -70,7 +70,7 @@ class Pool:
 
     @contextmanager
     def turn(self) -> Iterator[None]:
-        """A thread that has its turn does not wait for another, as that could be for ever."""
+        """Reentrant: a thread that holds a connection and waited for a second could deadlock."""
         thread = threading.get_ident()
         if thread in self._holders:
             yield
@@ -88,7 +88,7 @@ class Pool:
             self._turns.release()
 
     def _open(self, dialect: sa.Dialect, _record: Any, given: Any, named: dict[str, Any]) -> Any:
-        """A pooler that is full lets a client in, and then holds back its first statement."""
+        """Warn if this is slow: a full pooler accepts a client but stalls its first statement."""
         cause = "the server does not answer, or a pooler in front of it has none to spare"
         alarm = threading.Timer(NOTABLE_WAIT_SECONDS, self._note_wait, [cause])
         alarm.daemon = True

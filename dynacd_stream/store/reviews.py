@@ -10,7 +10,7 @@ from dynacd_stream.core.alert import AlertVerdict
 from dynacd_stream.store.alerts import by_index
 from dynacd_stream.store.networks import Network
 from dynacd_stream.store.schema import alerts, reviews
-from dynacd_stream.store.sql import batches
+from dynacd_stream.store.sql import batches, change_where_in
 
 Action = Literal["acknowledged", "commented", "silenced", "reopened"] | AlertVerdict
 
@@ -44,9 +44,8 @@ def add(connection: sa.Connection, ids: Sequence[str], review: Review) -> None:
         rows = [{"alert_id": each, **review._asdict()} for each in ids]
         connection.execute(sa.insert(reviews), rows)
     if review.action in ("real", "false"):
-        for batch in batches(ids):
-            marked = sa.update(alerts).where(alerts.c.id.in_(batch))
-            connection.execute(marked.values(verdict=review.action))
+        marked = sa.update(alerts).values(verdict=review.action)
+        change_where_in(connection, marked, alerts.c.id, ids)
 
 
 def of_alerts(connection: sa.Connection, ids: Sequence[str]) -> dict[str, list[Review]]:

@@ -1,6 +1,6 @@
 """Silences: the pairs and nodes whose alerts are stored but not sent."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from datetime import datetime
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ from dynacd_stream.core.errors import InputError, NotFoundError
 from dynacd_stream.core.patterns import Patterns
 from dynacd_stream.store import deliveries
 from dynacd_stream.store.schema import alerts, silences
-from dynacd_stream.store.sql import batches
+from dynacd_stream.store.sql import change_where_in
 
 
 class Silence(NamedTuple):
@@ -41,11 +41,8 @@ def active(connection: sa.Connection, network_id: int, now: datetime) -> list[Si
     return [Silence._make(row) for row in connection.execute(query.order_by(silences.c.id))]
 
 
-def covering(
-    connection: sa.Connection, network_id: int, now: datetime
-) -> Callable[[str | None, str | None], bool]:
+def covering(in_force: Sequence[Silence]) -> Callable[[str | None, str | None], bool]:
     """A test of whether a node, or a pair, is silenced."""
-    in_force = active(connection, network_id, now)
     named = {frozenset([s.node, s.other_node or s.node]) for s in in_force if not s.is_pattern}
     patterns = [
         (Patterns([s.node]), Patterns([s.other_node or "*"])) for s in in_force if s.is_pattern
@@ -69,7 +66,7 @@ def add(connection: sa.Connection, network_id: int, silence: Silence, now: datet
     _delete(connection, network_id, silence)
     row = silence._replace(made_at=now)._asdict()
     connection.execute(sa.insert(silences).values(network_id=network_id, **row))
-    covers = covering(connection, network_id, now)
+    covers = covering(active(connection, network_id, now))
     ids = [id for id, a, b in _going_on(connection, network_id, "firing") if covers(a, b)]
     _move(connection, ids, "firing", "silenced")
     return len(ids)
@@ -95,7 +92,7 @@ def any_expired(connection: sa.Connection, network_id: int, now: datetime) -> bo
 def release(connection: sa.Connection, network_id: int, hooks: Iterable[str], now: datetime) -> int:
     """Drop expired silences, and let the alerts that have outlasted theirs fire."""
     connection.execute(sa.delete(silences).where(_expired(network_id, now)))
-    covers = covering(connection, network_id, now)
+    covers = covering(active(connection, network_id, now))
     ids = [id for id, a, b in _going_on(connection, network_id, "silenced") if not covers(a, b)]
     _move(connection, ids, "silenced", "firing")
     deliveries.enqueue(connection, network_id, hooks, ids, now)
@@ -124,5 +121,4 @@ def _going_on(connection: sa.Connection, network_id: int, state: str) -> list[tu
 
 def _move(connection: sa.Connection, ids: list[str], before: str, after: str) -> None:
     unchanged = sa.update(alerts).where(alerts.c.state == before, alerts.c.resolved_at.is_(None))
-    for batch in batches(ids):
-        connection.execute(unchanged.where(alerts.c.id.in_(batch)).values(state=after))
+    change_where_in(connection, unchanged.values(state=after), alerts.c.id, ids)

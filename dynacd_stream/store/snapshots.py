@@ -11,7 +11,7 @@ from dynacd_stream.core.errors import StoreError
 from dynacd_stream.core.labels import label_time
 from dynacd_stream.store import node_scores
 from dynacd_stream.store.schema import snapshot_edges, snapshots
-from dynacd_stream.store.sql import batches, upsert
+from dynacd_stream.store.sql import change_where_in, upsert
 
 SnapshotState = Literal["applied", "held", "retracted"]
 
@@ -118,8 +118,7 @@ def is_unchanged(connection: sa.Connection, network_id: int, entry: Entry) -> bo
 
 def prune(connection: sa.Connection, network_id: int, old: Sequence[Entry]) -> None:
     save(connection, network_id, [entry._replace(pruned=True) for entry in old])
-    node_scores.forget(connection, network_id, [entry.id for entry in old])
-    columns = snapshot_edges.c
-    for batch in batches([entry.id for entry in old]):
-        which = (columns.network_id == network_id) & columns.snapshot_id.in_(batch)
-        connection.execute(sa.delete(snapshot_edges).where(which))
+    ids, columns = [entry.id for entry in old], snapshot_edges.c
+    node_scores.forget(connection, network_id, ids)
+    own = sa.delete(snapshot_edges).where(columns.network_id == network_id)
+    change_where_in(connection, own, columns.snapshot_id, ids)

@@ -40,6 +40,14 @@ def batches(values: Sequence[T]) -> Iterator[Sequence[T]]:
         yield values[first : first + _MOST_PARAMETERS]
 
 
+def change_where_in(
+    connection: sa.Connection, change: sa.Update | sa.Delete, column: Any, values: Sequence[Any]
+) -> int:
+    """Apply it where the column holds one of any number of values. Returns how many rows."""
+    results = (connection.execute(change.where(column.in_(batch))) for batch in batches(values))
+    return sum(result.rowcount for result in results)
+
+
 def driver(connection: sa.Connection) -> Any:
     """The DB-API connection beneath, in the same transaction, for bulk loads."""
     return connection.connection.driver_connection

@@ -60,7 +60,7 @@ def _resolutions(queue: HookQueue) -> sa.Select[*tuple[Any, ...]]:
 
 
 def _verdicts(queue: HookQueue, now: datetime, high_only: bool) -> sa.Select[*tuple[Any, ...]]:
-    """No older than the outbox remembers, or they would be sent again."""
+    """Only recent ones: once the outbox has forgotten a verdict, it would be sent again."""
     identifier = reviews.c.alert_id + "-" + sa.cast(reviews.c.id, sa.Text)
     query = _select("verdict", identifier, reviews.c.made_at).order_by(reviews.c.id)
     query = query.add_columns(

@@ -50,11 +50,8 @@ def _size_if_dense(rows: pl.DataFrame, length: int) -> int | None:
     if length < _DAY and np.quantile(sizes, 1 / 3) < _QUIET_THIRD_TO_MEAN * sizes.mean():
         return None
     nodes = pl.concat([edges.select("at", node=end) for end in ("source", "target")]).n_unique()
-    following = edges.with_columns(pl.col("at") + 1).filter(
-        pl.col("at").is_in(edges["at"].implode())
-    )
+    shifted = edges.with_columns(pl.col("at") + 1)
+    following = shifted.filter(pl.col("at").is_in(edges["at"].implode()))
     again = following.join(edges, edges.columns, "semi").height
-    is_dense = (
-        edges.height >= _EDGES_FOR_A_NODE * nodes or again > _RECURRING_SHARE * following.height
-    )
+    is_dense = len(edges) >= _EDGES_FOR_A_NODE * nodes or again > _RECURRING_SHARE * len(following)
     return int(np.median(sizes)) if is_dense else None

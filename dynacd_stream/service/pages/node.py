@@ -42,7 +42,7 @@ class Measure(NamedTuple):
         return cls(values[skipped:], habit, top, charts.steps(heights))
 
 
-class NewPartners(NamedTuple):
+class PartnerList(NamedTuple):
     """The new partners in one community, and the first of their names."""
 
     community: int
@@ -74,7 +74,7 @@ class NodeView:
     usual_new: float | None
     weights: Measure | None
     drawing: Drawing
-    groups: list[NewPartners]
+    groups: list[PartnerList]
     heaviest: list[Heavy]
     membership: Membership
     leaders: dict[int, list[Hashable]]
@@ -96,7 +96,7 @@ def node_view(
 
     is_new = _is_new(history, at, alert if alert and alert.snapshot == labels[at] else None)
     groups = [
-        NewPartners(
+        PartnerList(
             k, len(own), [network.names[n] for n in history.partners[own[:_PARTNERS_LISTED]]]
         )
         for k, own in by_community(history, is_new, at)[:_GROUPS_LISTED]
