@@ -4,12 +4,13 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
-from dynacd_stream.core.arrays import Floats, Ints, Mask, among, distinct, union
+from dynacd_stream.core.arrays import NO_KEYS, Floats, Ints, Mask, among, distinct, union
 from dynacd_stream.core.keys import pair_ends, pair_keys
-from dynacd_stream.detection.activity import Activity
+from dynacd_stream.detection.activity import Activity, FirstLinks
+from dynacd_stream.detection.neighbours import Neighbours, neighbours_in
 from dynacd_stream.model.history import History, count_ends
+from dynacd_stream.model.native.compiler import kernel
 
 # Fewer partners than this are shared by chance all the time.
 _FEWEST_SHARED = 3
@@ -48,25 +49,53 @@ def match_circles(
     sizes = count_ends(pairs, size)
     steps = np.where(sizes <= _LARGEST_CIRCLE, sizes, 0)[links.partner]
     nodes = nodes[links.added_up(1.0 * steps)[nodes].cumsum() <= _MOST_STEPS]
-    # One product gives both sums: the count in the real part, and the values in the imaginary one.
-    entries = (steps > 0) * (1 + 1j * (0 if values is None else values))
-    picks = sparse.csr_array((entries, links.partner, links.offsets), (size, size))[nodes]
-    picks.eliminate_zeros()
-    is_picked, ends = np.bincount(picks.indices, minlength=size) > 0, pair_ends(pairs)
-    rows = [np.flatnonzero(is_picked[each]) for each in ends]
-    partners = np.concatenate([ends[0][rows[0]], ends[1][rows[1]]])
-    owners = np.concatenate([ends[1][rows[0]], ends[0][rows[1]]])
-    found = (
-        picks @ sparse.csr_array((np.ones(len(owners)), (partners, owners)), (size, size))
-    ).tocoo()
-    node, owner, new = (
-        nodes[found.row],
-        found.col.astype(np.int64),
-        np.diff(picks.indptr)[found.row],
-    )
-    kept = (node != owner) & activity.known[owner] & (found.data.real >= _FEWEST_SHARED)
-    sums = found.data[kept]
-    return Matches(node[kept], owner[kept], sums.real, sums.imag, new[kept], sizes[owner[kept]])
+    is_asked, is_picked = np.zeros((2, size), bool)
+    is_asked[nodes] = True
+    picks = is_asked[links.node] & (steps > 0)
+    is_picked[links.partner[picks]] = True
+    low, high = pair_ends(pairs)
+    circles = neighbours_in(pairs[is_picked[low] | is_picked[high]], size)
+    most = int(steps[picks].sum()) // _FEWEST_SHARED
+    out = Matches(*np.empty((2, most), np.int64), *np.empty((2, most)), NO_KEYS, NO_KEYS)
+    values = np.zeros(len(picks)) if values is None else values
+    room = np.zeros((size, 2)), np.empty(size + 1, np.int64)
+    found = _match(links, picks, values, circles, nodes, activity.known, *room, out)
+    node, owner, shared, summed = (each[:found] for each in out[:4])
+    new = np.bincount(links.node[picks], minlength=size)
+    return Matches(node, owner, shared, summed, new[node], sizes[owner])
+
+
+@kernel
+def _match(
+    links: FirstLinks,
+    picks: Mask,
+    values: Floats,
+    circles: Neighbours,
+    nodes: Ints,
+    known: Mask,
+    sums: Floats,
+    met: Ints,
+    out: Matches,
+) -> int:
+    """Returns how many rows of `out` it has filled. `sums` has each owner's count and values."""
+    found = 0
+    for node in nodes:
+        n_met = 0
+        for link in range(links.offsets[node], links.offsets[node + 1]):
+            partner = links.partner[link]
+            if picks[link]:
+                for owner in circles.nodes[circles.offsets[partner] : circles.offsets[partner + 1]]:
+                    met[n_met] = owner
+                    n_met += sums[owner, 0] == 0
+                    sums[owner, 0] += 1
+                    sums[owner, 1] += values[link]
+        for owner in met[:n_met][::-1]:
+            if sums[owner, 0] >= _FEWEST_SHARED and owner != node and known[owner]:
+                out.node[found], out.owner[found] = node, owner
+                out.shared[found], out.summed[found] = sums[owner, 0], sums[owner, 1]
+                found += 1
+            sums[owner, 0] = sums[owner, 1] = 0
+    return found
 
 
 def find_forerunners(activity: Activity, earlier: Ints) -> Ints:

@@ -45,20 +45,15 @@ def expect_pairs(
     for at in range(first, end, BLOCK):
         block = open_block(history, at, end, scratch)
         find_rates(block, u, v, b, scratch, u_shares, v_shares)
+        own_q = q[at : at + len(block.pairs)]
         if terms.anomalous > -math.inf:
             find_exposures(block, u, v, summed_b, scratch.expected)
+            find_likelihoods(block, terms, scratch)
+            _weigh_pairs(block, scratch, own_q, totals)
         else:
-            # Without an anomaly class only the sum matters, which is counted with the silent pairs.
-            for p in range(len(block.pairs)):
-                scratch.expected[p] = 0.0
-        find_likelihoods(block, terms, scratch)
-
-        lesser = q[at : at + len(block.pairs)]
-        for p in range(len(lesser)):
+            _weigh_regular_pairs(block, terms, scratch, own_q, totals)
+        for p in range(len(own_q)):
             fetch_members(history.pairs, at + BLOCK + p, u, v)
-        for p in range(len(lesser)):
-            lesser[p] = exp(-abs(scratch.anomalous[p] - scratch.regular[p]))
-        _weigh_pairs(block, scratch, lesser, totals)
 
         for spell in range(len(block.start)):
             weight = scratch.regular[scratch.owners[spell]] / scratch.rates[spell]
@@ -68,7 +63,9 @@ def expect_pairs(
 
 @inlined
 def _weigh_pairs(block: History, scratch: Scratch, q: Floats, totals: Floats) -> None:
-    """S30: turn the odds of the less likely class, held in `q`, into Q. `regular` becomes 1 - Q."""
+    """S30: Q, by way of the odds of the less likely class. `regular` becomes 1 - Q."""
+    for p in range(len(q)):
+        q[p] = exp(-abs(scratch.anomalous[p] - scratch.regular[p]))
     a0 = n01 = n10 = n11 = pairs = vanished = stayed = expected = likeliest = 0.0
     counts, normaliser = block.counts, 1.0
     for p in range(len(q)):
@@ -87,6 +84,23 @@ def _weigh_pairs(block: History, scratch: Scratch, q: Floats, totals: Floats) ->
     sums = a0, n01, n10, n11, pairs, vanished, stayed, expected, likeliest + math.log(normaliser)
     for place, each in enumerate(sums):
         totals[place] += each
+
+
+@inlined
+def _weigh_regular_pairs(
+    block: History, terms: LogTerms, scratch: Scratch, q: Floats, totals: Floats
+) -> None:
+    """The same without an anomaly class. The exposures are all counted with the silent pairs."""
+    vanished, stayed, log_rates = 0, 0, 0.0
+    for p in range(len(q)):
+        q[p], scratch.regular[p] = 0.0, 1.0
+        vanished, stayed = vanished + block.counts[p, N10], stayed + block.counts[p, N11]
+    for spell in range(len(block.start)):
+        log_rates += log(scratch.rates[spell])
+    totals[REGULAR_N10] += vanished
+    totals[REGULAR_N11] += stayed
+    lasting = vanished * terms.log_beta + stayed * terms.log_not_beta
+    totals[LOG_LIKELIHOOD] += len(q) * terms.regular + lasting + log_rates
 
 
 @inlined

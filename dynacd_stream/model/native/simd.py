@@ -22,8 +22,10 @@ from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-_WIDTHS = (8, 2, 1)
+_WIDTHS = (8, 4, 2, 1)
 _CACHE_LINE = 64
+# A table of up to so many bytes is not worth prefetching.
+_STAYS_CACHED = 2**18
 _MAY_FUSE = ("contract",)
 
 
@@ -104,7 +106,11 @@ def _prefetch(_typing: Any, table: Any, _i: Any) -> Any:
         first = builder.mul(arguments[1], width)
         size = context.get_abi_sizeof(context.get_data_type(table.dtype))
         line = cgutils.intp_t(_CACHE_LINE // size)
-        with cgutils.for_range_slice(builder, cgutils.intp_t(0), width, line) as (k, _):
+        is_large = builder.icmp_signed(">", array.nitems, cgutils.intp_t(_STAYS_CACHED // size))
+        with (
+            builder.if_then(is_large),
+            cgutils.for_range_slice(builder, cgutils.intp_t(0), width, line) as (k, _),
+        ):
             for_reading, keep_close, is_data = word(0), word(3), word(1)
             place = _address(builder, array, builder.add(first, k), cgutils.int8_t)
             builder.call(fetch, [place, for_reading, keep_close, is_data])
