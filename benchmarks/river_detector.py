@@ -105,7 +105,7 @@ def report(folder, repeats):
     # In turns, as a machine's speed drifts.
     turns = [[replay(make(), events) for make in contenders.values()] for _ in range(repeats)]
     for name, runs in zip(contenders, zip(*turns, strict=True), strict=True):
-        wall, cpu, scores, detector = max(runs, key=lambda run: run[0])
+        wall, cpu, scores, detector = max(runs, key=lambda run: run[1])
         every, new = (
             roc_auc_score([pair(events[n]) in planted for n in subset], [scores[n] for n in subset])
             for subset in subsets

@@ -1,5 +1,7 @@
 """The alert rule: which score a pair is judged by, and when it may alert again."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from dynacd_stream.core.arrays import Floats, Ints, Mask
@@ -30,15 +32,20 @@ def routine(q_of_linked: Floats, tuning: Tuning) -> tuple[float, bool]:
 
 
 def grounds(scores: Scores, is_routine: bool, tuning: Tuning) -> tuple[Floats, Floats]:
-    """Q and misfit, each set to 0 where it may not alert. One row of floats will do too.
+    """Q and misfit, each set to 0 where it may not alert."""
+    return grounds_under(is_routine, tuning)(scores)
+
+
+def grounds_under(is_routine: bool, tuning: Tuning) -> Callable[[Scores], tuple[Floats, Floats]]:
+    """The same, for many calls. One row of floats will do too.
 
     Two hubs are expected to link afresh all the time, so Q flags them for keeping one steady link:
     too few appearances are no reason to alert. And nothing is known yet of a newcomer.
     """
     if tuning.is_plain:
-        return scores.q, 0 * scores.misfit
+        return lambda scores: (scores.q, 0 * scores.misfit)
     q_counts, misfit_counts = tuning.allows("q") and not is_routine, tuning.allows("misfit")
-    return (
+    return lambda scores: (
         scores.q * q_counts * (scores.surplus > 0) * (scores.seniority >= 0),
         scores.misfit * misfit_counts * (scores.seniority > 0),
     )

@@ -43,7 +43,7 @@ class Outcome:
             case "held":
                 return f"{self.snapshot}: held, as {self.note}"
             case "open":
-                return f"{self.snapshot}: {size} so far; only early alerts come before the rest of it"
+                return f"{self.snapshot}: {size} so far; final alerts wait for the rest of it"
             case "applied":
                 high = sum(alert.priority == "high" for alert in self.alerts)
                 raised = counted(len(self.alerts), "alert") + (f", {high:,} high" if high else "")

@@ -14,7 +14,6 @@ from river.utils.dataframe import into_frame, to_native_series
 
 from dynacd_stream.core.errors import InputError
 from dynacd_stream.core.labels import label_time
-from dynacd_stream.detection import rule
 from dynacd_stream.detection.scores import Scores
 from dynacd_stream.engine.judging import memory_of
 from dynacd_stream.explanation.incidents import Notice
@@ -212,7 +211,7 @@ class DynACDDetector(base.AnomalyDetector):
             return score
         scores: Any = Scores._make(past.next_link.score(i, j, (target, source) in edges.weights))
         if self.score == "alert":
-            grounds: Any = rule.grounds(scores, past.state.progress.routine, snapshot.tuning)
+            grounds: Any = snapshot.grounds(scores)
             return float(max(*grounds, score))
         return float(scores.q if self.score == "q" else scores.misfit)
 

@@ -1,6 +1,6 @@
 """The engine for edges that come one at a time: an open snapshot after the closed ones."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import replace
 from functools import cached_property
 from itertools import chain
@@ -8,9 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dynacd_stream.core.arrays import Ints
+from dynacd_stream.core.arrays import Floats, Ints
 from dynacd_stream.core.keys import linked_pairs
 from dynacd_stream.core.weights import Weights, compact, weigh_rows
+from dynacd_stream.detection import rule
+from dynacd_stream.detection.scores import Scores
 from dynacd_stream.engine.direction import settle_direction
 from dynacd_stream.engine.engine import Engine
 from dynacd_stream.engine.pairs import Step
@@ -49,6 +51,11 @@ class OpenSnapshot:
     def evidence(self) -> Evidence:
         assert self.past is not None
         return Evidence(self.past, self.edges, self.tuning)
+
+    @cached_property
+    def grounds(self) -> Callable[[Scores], tuple[Floats, Floats]]:
+        assert self.past is not None
+        return rule.grounds_under(self.past.state.progress.routine, self.tuning)
 
     def emptied(self, past: Past | None) -> "OpenSnapshot":
         return OpenSnapshot(self.tuning, self.directed, past)
