@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dynacd_stream.core.arrays import NO_KEYS, Floats, Ints, Mask, among, distinct, union
+from dynacd_stream.core.arrays import Floats, Ints, Mask, among, distinct, union
 from dynacd_stream.core.keys import pair_ends, pair_keys
 from dynacd_stream.detection.activity import Activity, FirstLinks
 from dynacd_stream.detection.neighbours import Neighbours, neighbours_in
@@ -56,11 +56,11 @@ def match_circles(
     low, high = pair_ends(pairs)
     circles = neighbours_in(pairs[is_picked[low] | is_picked[high]], size)
     most = int(steps[picks].sum()) // _FEWEST_SHARED
-    out = Matches(*np.empty((2, most), np.int64), *np.empty((2, most)), NO_KEYS, NO_KEYS)
+    matched, sums = np.empty((2, most), np.int64), np.empty((2, most))
     values = np.zeros(len(picks)) if values is None else values
     room = np.zeros((size, 2)), np.empty(size + 1, np.int64)
-    found = _match(links, picks, values, circles, nodes, activity.known, *room, out)
-    node, owner, shared, summed = (each[:found] for each in out[:4])
+    found = _match(links, picks, values, circles, nodes, activity.known, *room, matched, sums)
+    (node, owner), (shared, summed) = matched[:, :found], sums[:, :found]
     new = np.bincount(links.node[picks], minlength=size)
     return Matches(node, owner, shared, summed, new[node], sizes[owner])
 
@@ -73,11 +73,12 @@ def _match(
     circles: Neighbours,
     nodes: Ints,
     known: Mask,
-    sums: Floats,
+    tally: Floats,
     met: Ints,
-    out: Matches,
+    matched: Ints,
+    sums: Floats,
 ) -> int:
-    """Returns how many rows of `out` it has filled. `sums` has each owner's count and values."""
+    """Returns the number of matches. `tally` has the two sums for each owner it has `met`."""
     found = 0
     for node in nodes:
         n_met = 0
@@ -86,15 +87,15 @@ def _match(
             if picks[link]:
                 for owner in circles.nodes[circles.offsets[partner] : circles.offsets[partner + 1]]:
                     met[n_met] = owner
-                    n_met += sums[owner, 0] == 0
-                    sums[owner, 0] += 1
-                    sums[owner, 1] += values[link]
+                    n_met += tally[owner, 0] == 0
+                    tally[owner, 0] += 1
+                    tally[owner, 1] += values[link]
         for owner in met[:n_met][::-1]:
-            if sums[owner, 0] >= _FEWEST_SHARED and owner != node and known[owner]:
-                out.node[found], out.owner[found] = node, owner
-                out.shared[found], out.summed[found] = sums[owner, 0], sums[owner, 1]
+            if tally[owner, 0] >= _FEWEST_SHARED and owner != node and known[owner]:
+                matched[0, found], matched[1, found] = node, owner
+                sums[0, found], sums[1, found] = tally[owner, 0], tally[owner, 1]
                 found += 1
-            sums[owner, 0] = sums[owner, 1] = 0
+            tally[owner, 0] = tally[owner, 1] = 0
     return found
 
 
