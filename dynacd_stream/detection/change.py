@@ -26,6 +26,8 @@ _LEAST_VARIANCE = 0.04
 _LULL = 0.5
 # With fewer rows than this, their median says nothing of the whole network.
 _FEWEST_ROWS = 5
+# A change is no news if the median of a baseline's last values, so many, was halfway there.
+_LAST_VALUES = 3
 
 
 class Change(NamedTuple):
@@ -50,13 +52,11 @@ def change_of(now: Floats, baselines: Sequence[Table], slack: float, roles: Ints
     one role and a like size are peers.
     """
     usual, size, variance = np.zeros(len(now)), np.full(len(now), np.inf), np.full(len(now), np.inf)
-    logs = np.log(now + slack)
     for table in baselines:
-        summary, columns = np.zeros((3, len(now))), _busy_columns(table, now.sum())
+        summary, (columns, is_lull) = np.zeros((4, len(now))), _busy_columns(table, now.sum())
         _summarise(table, columns, slack, np.empty(len(columns)), summary)
-        median, squares, count = summary
-        moved = logs - np.log(median + slack)
-        moved = beyond_the_rest(moved, moved[(median >= 2 * slack) & (count > 0)])
+        median, squares, count, lately = summary
+        moved = _moves(now, median, lately, slack, is_lull=is_lull)
         is_nearer = (count > 0) & (np.abs(moved) < np.abs(size))
         disagrees = (count > 0) & np.isfinite(size) & (np.sign(moved) != np.sign(size))
         usual, size = np.where(is_nearer, median, usual), np.where(is_nearer, moved, size)
@@ -68,15 +68,34 @@ def change_of(now: Floats, baselines: Sequence[Table], slack: float, roles: Ints
     return Change(now, usual, size, size / np.sqrt(np.maximum(variance, _LEAST_VARIANCE)))
 
 
-def _busy_columns(table: Table, total_now: float) -> Ints:
+def _busy_columns(table: Table, total_now: float) -> tuple[Ints, bool]:
+    """Those to compare with, and whether this snapshot is a lull beside them."""
     totals = table.sum(axis=0, dtype=np.float64, where=table > 0)
     typical = np.sort(totals)[len(totals) // 2] if len(totals) else 0.0
-    return np.flatnonzero(totals >= _LULL * min(total_now, typical))
+    return np.flatnonzero(totals >= _LULL * min(total_now, typical)), total_now < _LULL * typical
 
 
-def beyond_the_rest(moved: Floats, of_regulars: Floats) -> Floats:
+def _moves(now: Floats, usual: Floats, lately: Floats, slack: float, *, is_lull: bool) -> Floats:
+    """The log of each row's change, as far as it is the row's own and is new."""
+    moved = np.log((now + slack) / (usual + slack))
+    # Rows that faded away earlier say nothing of what the network does now.
+    regulars = (usual >= 2 * slack) & (2 * lately >= usual)
+    common = typical_of(moved[regulars])
+    if is_lull and typical_of(1.0 * (now[regulars] == 0)):
+        # Most are silent, as at night, so no fall is too deep to be part of that.
+        common = -np.inf
+    moved = beyond(moved, common)
+    since_lately = np.log((now + slack) / (lately + slack))
+    return np.where(2 * since_lately * moved < moved**2, 0, moved)
+
+
+def typical_of(values: Floats) -> float:
+    """What most rows did; nothing, if they are too few to say."""
+    return float(np.median(values)) if len(values) >= _FEWEST_ROWS else 0.0
+
+
+def beyond(moved: Floats, common: float) -> Floats:
     """When all move one way, only the excess counts. Staying put is never a change."""
-    common = float(np.median(of_regulars)) if len(of_regulars) >= _FEWEST_ROWS else 0.0
     return np.asarray(moved - moved.clip(min(common, 0), max(common, 0)))
 
 
@@ -87,11 +106,11 @@ def _shrunk(squares: Floats, freedom: Floats, peers: Ints) -> Floats:
 
 @kernel
 def _summarise(table: Table, columns: Ints, slack: float, ordered: Floats, out: Floats) -> None:
-    """Each row's median, the squared log distances of its values from that, and their number."""
-    median, squares, count = out[0], out[1], out[2]
+    """By row: its median, its squared log distances from that, its count, and its last level."""
+    median, squares, count, lately = out[0], out[1], out[2], out[3]
     for row in range(len(table)):
         n = 0
-        for column in columns:
+        for column in columns[::-1]:
             value = table[row, column]
             if value != MISSING:
                 place = n
@@ -100,6 +119,8 @@ def _summarise(table: Table, columns: Ints, slack: float, ordered: Floats, out: 
                     place -= 1
                 ordered[place] = value
                 n += 1
+                if n <= _LAST_VALUES:
+                    lately[row] = (ordered[(n - 1) // 2] + ordered[n // 2]) / 2
         if n:
             median[row], count[row] = (ordered[(n - 1) // 2] + ordered[n // 2]) / 2, n
             for value in ordered[:n]:

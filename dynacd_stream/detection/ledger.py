@@ -10,6 +10,8 @@ from dynacd_stream.detection.signals.base import Candidate, Detector
 
 # An incident that is over is kept this long, as it may recur monthly; but only so many are.
 _KEPT_SECONDS, _MOST_KEPT = 3.1 * MONTH, 500
+# After so many like incidents lately, a node is flapping. One that attacks gets more attention.
+_MOST_FALLS, _MOST_RISES = 2, 3
 
 
 class Ledger:
@@ -61,9 +63,21 @@ class Ledger:
         self.incidents[self.incidents.index(incident)] = incident._replace(ended=self._seen.now)
 
     def is_due(self, candidate: Candidate) -> bool:
-        """Whether the same, or not much less, has recurred on a calendar that points to now."""
+        """Whether the like has recurred on a calendar that points to now."""
+        return self._seen.calendar.is_recurrence([each.time for each in self._like(candidate)])
+
+    def is_flapping(self, candidate: Candidate) -> bool:
+        """Whether the same nodes keep doing the like, on no calendar."""
+        row, since = SIGNALS[candidate.signal], self._seen.now - 2 * self._seen.a_while
+        like = [e for e in self._like(candidate) if e.began >= since and e.nodes == candidate.nodes]
+        if row.subject == "network" or any(each.is_expected for each in like):
+            return False
+        return len(like) >= (_MOST_RISES if row.rises else _MOST_FALLS)
+
+    def _like(self, candidate: Candidate) -> list[Incident]:
+        """The earlier incidents that were the same, or not much less."""
         new, nodes = SIGNALS[candidate.signal], set(candidate.nodes)
-        extent, times = self._by_signal[candidate.signal].extent(candidate), []
+        extent, found = self._by_signal[candidate.signal].extent(candidate), []
         for each in self.incidents:
             old = each.row
             # Partners that were new the first time are old ones when the job runs again.
@@ -76,8 +90,8 @@ class Ledger:
                 2 * shared > min(len(nodes), len(each.nodes))
                 and extent < MUCH_STRONGER * each.extent
             ):
-                times.append(each.time)
-        return self._seen.calendar.is_recurrence(times)
+                found.append(each)
+        return found
 
     def newest_high(self, signal: str) -> Incident | None:
         found = (e for e in reversed(self.incidents) if e.signal == signal and e.priority == "high")

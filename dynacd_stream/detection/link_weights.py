@@ -8,7 +8,7 @@ import numpy as np
 from dynacd_stream.core.arrays import NO_KEYS, Floats, Ints, locate
 from dynacd_stream.core.keys import pack_edge
 from dynacd_stream.core.weights import Volumes
-from dynacd_stream.detection.change import beyond_the_rest
+from dynacd_stream.detection.change import beyond, typical_of
 
 # An edge with fewer earlier weights has no usual one.
 FEWEST_WEIGHTS = 3
@@ -80,8 +80,8 @@ def link_changes(today: Volumes, earlier: Iterable[Volumes]) -> LinkChanges:
         return NO_LINKS
     edges, weights = edges[places], weights[places]
     rises, sizes = np.log1p(weights / typical) - mean, np.log(weights) - plain_mean
-    z = beyond_the_rest(rises, rises) / deviation
-    return LinkChanges(edges, z, beyond_the_rest(sizes, sizes), weights, most, seen)
+    rises, sizes = (beyond(each, typical_of(each)) for each in (rises, sizes))
+    return LinkChanges(edges, rises / deviation, sizes, weights, most, seen)
 
 
 def usual_weights(edges: Ints, earlier: Iterable[Volumes], typical: float) -> UsualWeights:

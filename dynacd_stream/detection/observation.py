@@ -11,7 +11,7 @@ from dynacd_stream.core.arrays import NO_KEYS, Floats, Ints, Mask
 from dynacd_stream.core.keys import edge_ends, pack_pair
 from dynacd_stream.core.weights import Volumes
 from dynacd_stream.detection import series, succession
-from dynacd_stream.detection.activity import LATELY, RECENT, Activity
+from dynacd_stream.detection.activity import RECENT, Activity
 from dynacd_stream.detection.calendar import WEEK, Calendar
 from dynacd_stream.detection.change import Change, change_of
 from dynacd_stream.detection.context_odds import ContextOdds, DetailsAt
@@ -89,22 +89,8 @@ class Observation:
 
     @cached_property
     def retired(self) -> Mask:
-        """The nodes that have had no link since soon after their successors came."""
-        heirs, counted = np.flatnonzero(self.forerunners >= 0), self.counted
-        positions = np.arange(counted.now + 1 - counted.partners.shape[1], counted.now + 1)
-        later = positions >= counted.joined[heirs, None] + LATELY
-        found, forerunners = np.zeros(len(counted.active), bool), self.forerunners[heirs]
-        found[forerunners] = ~((counted.partners[forerunners] > 0) & later).any(axis=1)
-        return found
-
-    @cached_property
-    def transient(self) -> Mask:
-        """The young nodes, if most that came before them are gone, as guests or workers go."""
-        joined, now = self.counted.joined, self.counted.now
-        ages = np.where(joined > 0, now - joined, RECENT)
-        earlier = (ages >= LATELY) & (ages < RECENT)
-        gone = (self.counted.partners[earlier, -LATELY:-1] == 0).all(axis=1)
-        return (ages < RECENT) & bool(gone.sum() >= max(_SMALLEST_CROWD, len(gone) / 2))
+        """The nodes that have a successor."""
+        return np.bincount(self.forerunners + 1, minlength=len(self.forerunners) + 1)[1:] > 0
 
     @cached_property
     def usual_arrivals(self) -> float:

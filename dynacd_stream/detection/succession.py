@@ -7,7 +7,7 @@ import numpy as np
 
 from dynacd_stream.core.arrays import Floats, Ints, Mask, among, distinct, union
 from dynacd_stream.core.keys import pair_ends, pair_keys
-from dynacd_stream.detection.activity import Activity, FirstLinks
+from dynacd_stream.detection.activity import LATELY, Activity, FirstLinks
 from dynacd_stream.detection.neighbours import Neighbours, neighbours_in
 from dynacd_stream.model.history import History, count_ends
 from dynacd_stream.model.native.compiler import kernel
@@ -100,8 +100,12 @@ def _match(
 
 
 def find_forerunners(activity: Activity, earlier: Ints) -> Ints:
-    """`earlier` gives each node's forerunner, or -1. This adds those of today's newcomers."""
-    found = np.where(activity.known, earlier, -1)
+    """`earlier` gives each node's forerunner, or -1. This adds those of today's newcomers.
+
+    A node that is still there when a handover would be over was only alike, and is no forerunner.
+    """
+    is_mistaken = activity.active[earlier] & (activity.now - activity.joined >= LATELY)
+    found = np.where(activity.known & ~is_mistaken, earlier, -1)
     newcomers = np.flatnonzero(~activity.known & (activity.partners[:, -1] >= _FEWEST_SHARED))
     if not len(newcomers):
         return found

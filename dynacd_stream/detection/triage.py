@@ -10,7 +10,7 @@ import numpy as np
 from dynacd_stream.core.alert import Priority
 from dynacd_stream.core.arrays import Floats
 from dynacd_stream.core.keys import pair_ends
-from dynacd_stream.core.signals import SIGNALS, signal_with_code
+from dynacd_stream.core.signals import PAIR_SIGNAL, SIGNALS, signal_with_code
 from dynacd_stream.detection.feedback import MUCH_STRONGER
 from dynacd_stream.detection.incidents import FORERUNNER, SCORE, SIGNAL, Finding, Incident, Memory
 from dynacd_stream.detection.ledger import Ledger
@@ -20,13 +20,14 @@ from dynacd_stream.detection.places import Places
 from dynacd_stream.detection.signals import detectors_for
 from dynacd_stream.detection.signals.base import Candidate, Detector, NodeDetector
 
-# Pair alerts compete for the budget too, under this name and with this share.
-_PAIRS, _SHARE_OF_PAIRS = "pair", 0.1
+# Pair alerts compete for the budget too, with this share.
+_SHARE_OF_PAIRS = 0.1
 # These bound the size of one message, and of the memory.
 _MOST_LINKS_INSIDE, _MOST_OTHERS, _MOST_TOTALS = 100, 100, 750
 
 _WAS_FALSE = "It is low, as the same finding was marked false and this one is not much stronger."
 _DISTRUSTED = "It is low, as alerts of this signal are nearly always marked false."
+_FLAPPING = "It is low, as the same has happened again and again lately."
 
 
 class Judgement(NamedTuple):
@@ -46,7 +47,7 @@ class Triage:
         self._seen, self._now, self._by_signal = seen, seen.now, detectors_for(seen)
         self._detectors = list(dict.fromkeys(self._by_signal.values()))
         shares = {each.name: each.share for each in self._detectors}
-        self._places = Places(seen, shares | {_PAIRS: _SHARE_OF_PAIRS})
+        self._places = Places(seen, shares | {PAIR_SIGNAL: _SHARE_OF_PAIRS})
         self._ledger = Ledger(seen, self._by_signal)
         self._candidates = {each: self._ranked(each) for each in self._detectors}
         self._findings: list[Finding] = []
@@ -59,7 +60,7 @@ class Triage:
     def judge(self, pairs: PairAlerts, *, baseline: bool = False) -> Judgement:
         """Detectors take their turns in the table's order, so the first to fit names the alert."""
         ranked = ranked_pairs(self._seen, pairs, self._places.most_candidates)
-        today = defaultdict(list, {_PAIRS: list(ranked.values())})
+        today = defaultdict(list, {PAIR_SIGNAL: list(ranked.values())})
         for detector, candidates in self._candidates.items():
             for each in candidates:
                 if not self._seen.feedback.silences(_named(each)):
@@ -95,6 +96,8 @@ class Triage:
             key, evidence, detector.floor, is_silenced=is_silenced
         )
         lesson = self._lesson(candidate.signal, named, evidence / cutoff) if is_high else None
+        if is_high and not lesson and self._ledger.is_flapping(candidate):
+            lesson = _FLAPPING
         is_high = is_high and not (is_due or lesson)
         if self._fold(candidate, cutoff, is_high=is_high):
             return
@@ -115,7 +118,7 @@ class Triage:
             return _WAS_FALSE
         if signal not in self._seen.feedback.distrusted:
             return None
-        if signal == _PAIRS:
+        if signal == PAIR_SIGNAL:
             return _DISTRUSTED if self._now % self._seen.a_while else None
         last = self._ledger.newest_high(signal)
         if last and self._now - last.began < self._seen.a_while // 2:
@@ -134,20 +137,20 @@ class Triage:
                 continue
             if each.began == self._now and not each.is_expected and each.row.subject != "link":
                 self._begin_links(candidate, self._by_signal[candidate.signal].floor, each)
-                if is_high and each.row.measure == "hops":
+                if is_high:
                     self._strengthen(each, _score(candidate.evidence, cutoff))
             return True
         return False
 
-    def _strengthen(self, chain: Incident, score: float) -> None:
-        """A chain ranks no lower than one of its links would have by itself."""
-        if any(each.lesson and each.incident == chain for each in self._findings):
+    def _strengthen(self, whole: Incident, score: float) -> None:
+        """An alert ranks no lower than anything that it stands for would have by itself."""
+        if any(each.lesson and each.incident == whole for each in self._findings):
             return
-        stronger = chain._replace(score=max(score, chain.score), priority=chain.priority and "high")
-        self._ledger.incidents[self._ledger.incidents.index(chain)] = stronger
+        stronger = whole._replace(score=max(score, whole.score), priority=whole.priority and "high")
+        self._ledger.incidents[self._ledger.incidents.index(whole)] = stronger
         self._findings = [
             each._replace(incident=stronger, score=stronger.score)
-            if each.incident == chain
+            if each.incident == whole
             else each
             for each in self._findings
         ]
@@ -207,12 +210,14 @@ class Triage:
         """Beside the signals, pairs have one place at most."""
         high: list[int] = []
         for row, odds in ranked.items():
-            is_high = self._places.standing(_PAIRS, odds, 0).is_high
+            is_high = self._places.standing(PAIR_SIGNAL, odds, 0).is_high
             is_high &= not (high and self._seen.tuning.allows_signals)
-            if is_high and (lesson := self._lesson(_PAIRS, pair_ends(pairs.pairs.item(row)), 1)):
+            if is_high and (
+                lesson := self._lesson(PAIR_SIGNAL, pair_ends(pairs.pairs.item(row)), 1)
+            ):
                 self._lessons[row] = lesson
                 continue
-            self._places.count(_PAIRS, odds, is_high=is_high)
+            self._places.count(PAIR_SIGNAL, odds, is_high=is_high)
             high += [row] * is_high
         return high
 

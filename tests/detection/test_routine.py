@@ -45,14 +45,14 @@ def renamed(names):
     return lambda edge, weight: (tuple(names.get(end, end) for end in edge), weight)
 
 
-def alerts(dumps, period=timedelta(1), **settings):
+def alerts(dumps, period=timedelta(1), priority="high", **settings):
     detector, found = DynACDDetector(period=period, n_communities=5, **settings), []
     for number, dump in enumerate(dumps):
         time = datetime(*MONDAY.timetuple()[:3]) + number * period
         for (source, target), weight in dump.items():
             detector.learn_one({"source": source, "target": target, "weight": weight, "time": time})
         detector.flush()
-        found += [(number, each) for each in detector.alerts() if each.priority == "high"]
+        found += [(number, each) for each in detector.alerts() if priority in (each.priority, None)]
     return found
 
 
@@ -168,3 +168,55 @@ def test_a_server_that_rests_at_weekends_and_dies_on_a_monday():
     changed(dumps, lambda e, w: (e, w) if e[0] in DESKS[:20] else None, weekends)
     changed(dumps, lambda e, w: None if server in e else (e, w), range(21, DAYS))
     assert [each for each in short_list(dumps) if each[0] > 7] == [(21, "silence", server)]
+
+
+def without(node):
+    return lambda edge, weight: None if node in edge else (edge, weight)
+
+
+def test_a_server_that_keeps_vanishing_is_low_from_the_third_time():
+    dumps, server = office(40), "10.9.2.0"
+    found = alerts(changed(dumps, without(server), [16, 27, 38]), priority=None)
+    own = [(day, each.priority) for day, each in found if each.source == server]
+    assert own == [(16, "high"), (27, "high"), (38, "low")]
+    assert "again and again" in found[-1][1].reason
+
+
+def test_a_job_that_is_on_no_calendar_is_low_from_the_fourth_time():
+    assert [day for day, *_ in short_list(scanned(office(), 6, 11, 17, 22))] == [6, 11, 17]
+
+
+def test_a_young_server_that_dies_is_news_though_guests_leave_all_the_time():
+    dumps, server = office(), "10.9.9.2"
+    for day, dump in enumerate(dumps):
+        dump.update({(f"guest-{day}-{n}", MAIL): 30 for n in range(4)})
+        dump.update(dict.fromkeys(((desk, server) for desk in TEAMS[0] if 10 <= day < 19), 30))
+    assert (19, "silence", server) in short_list(dumps)
+
+
+def test_a_new_desk_that_only_resembles_another_does_not_replace_it():
+    dumps, old, new = office(), DESKS[30], "10.5.5.5"
+    for dump in dumps[8:]:
+        dump.update({(new, b): weight for (a, b), weight in dump.items() if a == old})
+    dumps[CHANGE].update(dict.fromkeys(((new, victim) for victim in DESKS[48::2]), 10))
+    [reason] = [each.reason for day, each in alerts(dumps) if (day, each.source) == (CHANGE, new)]
+    assert old not in reason
+
+
+def test_servers_that_wake_and_sleep_with_the_office_are_no_news():
+    dumps = office(72)
+    nights = [hour for hour in range(72) if not 6 <= hour % 24 < 16]
+    changed(dumps, lambda e, w: (e, w) if e[0] in DESKS[::8] and e[1] != MAIL else None, nights)
+    found = short_list(dumps, period=timedelta(hours=1))
+    assert [each for each in found if each[0] > 8 and each[2] == MAIL] == []
+
+
+def test_a_team_that_begins_to_link_within_itself_is_one_alert():
+    dumps = office()
+    dumps[CHANGE].update(
+        {(a, b): 10 for n, a in enumerate(TEAMS[1]) for b in TEAMS[1][n + 1 :][:3]}
+    )
+    [(day, alert)] = alerts(dumps)
+    assert (day, alert.signal) == (CHANGE, "mixing")
+    assert "one community" in alert.reason
+    assert set(alert.partners) == set(TEAMS[1])

@@ -23,6 +23,9 @@ _LEAST_ODDS = 0
 _COST_OF_A_LINK = 0.5
 # A member may bring no gain until its neighbours join, so the search goes this far past its best.
 _LOOK_AHEAD = 4
+# The floor suits groups with cycles, which friends of friends often close. Chance makes far fewer
+# paths, so one needs only a scan's floor less this, and is credited with the difference.
+_EASIER_THAN_A_SCAN = 3.5
 # These bound the cost. A node with more odd links than this is scanning.
 _MOST_SEEDS, _MOST_LINKS = 5000, 100
 
@@ -62,15 +65,17 @@ class Groups(NodeDetector):
         node, partner = links.node[odd], links.partner[odd]
         lists = OddLinks(np.searchsorted(node, np.arange(len(new) + 1)), partner, odds[odd])
         branching = np.log(new[new > 0].sum() / size)
-        found = []
-        for evidence, members in find_groups(lists, node, branching, size, self.floor):
+        found, of_a_path = [], self.by_signal["scan"].floor - _EASIER_THAN_A_SCAN
+        for evidence, members in find_groups(
+            lists, node, branching, size, min(self.floor, of_a_path)
+        ):
             own = np.concatenate([np.arange(*lists.offsets[n : n + 2]) for n in members])
             own = own[np.isin(partner[own], members)]
             own = own[links.sent[odd[own]] & (~links.received[odd[own]] | (node < partner)[own])]
-            group = Group(
-                evidence, list(zip(node[own].tolist(), partner[own].tolist(), strict=True))
-            )
-            found.append(group)
+            inside = list(zip(node[own].tolist(), partner[own].tolist(), strict=True))
+            credit = self.floor - of_a_path if _shape(inside) == "path" else 0
+            if evidence + credit >= self.floor:
+                found.append(Group(evidence + credit, inside))
         times = self._first_times([link for each in found for link in each.links])
         return {_in_order(each.links, times): each for each in found}
 

@@ -3,14 +3,15 @@
 import math
 from collections.abc import Iterator
 from functools import cached_property
+from statistics import NormalDist
 
 import numpy as np
 
-from dynacd_stream.core.arrays import Floats, Ints
+from dynacd_stream.core.arrays import Floats, Ints, Mask
 from dynacd_stream.core.signals import SIGNALS
 from dynacd_stream.core.text import counted
 from dynacd_stream.core.wording import Wording, rounded
-from dynacd_stream.detection.activity import LATELY
+from dynacd_stream.detection.activity import RECENT
 from dynacd_stream.detection.change import MISSING, Change, change_of
 from dynacd_stream.detection.incidents import Details, Finding, Incident
 from dynacd_stream.detection.signals.base import Candidate, NodeDetector
@@ -20,8 +21,10 @@ from dynacd_stream.detection.signals.growth import Growth, naming_partners
 _FEWEST_PARTNERS = 5
 # Small counts dip by chance more often than their variance says, so a lesser fall is discounted.
 _CLEAR_FALL = 4.5
-# A drop must also be by this factor against the last few busy snapshots.
-_SUDDEN_FALL = 3
+# A loss needs the deviations that chance gives to so many steady nodes a snapshot, within bounds.
+_BY_CHANCE, _FEWEST_DEVIATIONS = 0.5, 2
+# Young nodes come and go if so many have left lately, and this share of them in each snapshot.
+_FEWEST_LEAVING, _LEAVING = 4, 0.2
 
 
 def losses(change: Change) -> Floats:
@@ -35,16 +38,22 @@ class Losses(NodeDetector):
     name, share, floor = "loss", 0.6, 3
 
     def measure(self) -> Floats:
-        """A drop is sudden. Partners that dwindle one by one are how a node drifts."""
-        change, partners = self.seen.partner_change, self.activity.partners
-        evidence = losses(change) * ~(self.seen.retired | self.seen.transient)
-        dropping = np.flatnonzero((evidence >= self.floor) & self.activity.active)
-        lately = partners[:, -1 - LATELY : -1]
-        lately = lately[dropping][:, 2 * lately.sum(axis=0) >= partners[:, -1].sum()]
-        if lately.size:
-            falls = (np.median(lately, axis=1) + 1) / (change.now[dropping] + 1)
-            evidence[dropping] *= falls > _SUDDEN_FALL
-        return evidence
+        """The more nodes are watched, the further one of them strays by chance alone."""
+        change = self.seen.partner_change
+        n_watched = max((change.usual >= _FEWEST_PARTNERS).sum(), 1)
+        by_chance = max(-NormalDist().inv_cdf(_BY_CHANCE / n_watched), _FEWEST_DEVIATIONS)
+        found = losses(change) * ~(self.seen.retired | self._transient())
+        return np.where(found > 0, found + self.floor - by_chance, 0)
+
+    def _transient(self) -> Mask:
+        """The young nodes, if such nodes often leave after a steady start, as workers do."""
+        joined, partners = self.seen.counted.joined, self.seen.counted.partners
+        is_young = (joined > 0) & (self.activity.now - joined < RECENT)
+        counts = partners[is_young, :-1]
+        is_busy = counts >= _FEWEST_PARTNERS
+        following = counts[:, 2:][is_busy[:, :-2] & is_busy[:, 1:-1]]
+        n_left = int((following == 0).sum())
+        return np.asarray(is_young & (n_left >= max(_FEWEST_LEAVING, _LEAVING * len(following))))
 
     @cached_property
     def codes(self) -> Ints:

@@ -1,4 +1,4 @@
-"""mixing: two communities that kept apart begin to link, through many of their members."""
+"""mixing: many members of two communities, or of one, link with each other for the first time."""
 
 from collections.abc import Iterator
 from functools import cached_property, partial
@@ -6,7 +6,7 @@ from operator import add
 
 import numpy as np
 
-from dynacd_stream.core.arrays import Floats, Ints
+from dynacd_stream.core.arrays import Floats, Ints, distinct
 from dynacd_stream.core.keys import pair_ends
 from dynacd_stream.core.wording import Wording, about
 from dynacd_stream.detection.activity import RECENT
@@ -17,6 +17,8 @@ from dynacd_stream.model.history import History
 
 # A longer history is sampled, to about this many pairs of each shard.
 _MOST_PAIRS = 500_000
+# One node's links count as at most so many, so that a scan is no mixing.
+_MOST_PER_NODE = 5
 
 
 class Mixing(NetworkDetector):
@@ -28,7 +30,7 @@ class Mixing(NetworkDetector):
         homes, since = self.seen.homes, max(self.activity.now - RECENT, 1)
         counts = self.activity.history.reduce(partial(_first_time_pairs, homes, since), add)
         by_time = counts / max(self.activity.now - since, 1)
-        by_share = counts * len(self._links[0]) / max(counts.sum(), 1)
+        by_share = counts * len(self._links[0]) / 2 / max(np.triu(counts).sum(), 1)
         # Where nearly all of today's are the mixing itself, their number says nothing.
         return np.asarray(np.clip(by_share, by_time, 3 * by_time))
 
@@ -39,28 +41,32 @@ class Mixing(NetworkDetector):
         known = (homes[links.node] >= 0) & (homes[links.partner] >= 0)
         return links.node[known], links.partner[known]
 
-    @cached_property
-    def _members(self) -> Floats:
-        """For each two communities, the members with such a link, on the side that has fewer.
-
-        One node's many links count once, so that a scan is no mixing.
-        """
+    def _counts(self) -> Floats:
+        """Today's, in the same table; 0 unless a crowd on each side takes part."""
         (node, partner), homes, width = self._links, self.seen.homes, len(self._usual)
-        reaches = np.zeros((len(homes), width), bool)
-        reaches[node, homes[partner]] = True
-        nodes, reached = np.nonzero(reaches)
-        counts = np.bincount(homes[nodes] * width + reached, minlength=width**2).reshape(width, -1)
-        return np.triu(np.minimum(counts, counts.T), 1)
+        new, cells = self.activity.first_time[:, -1], homes[node] * width + homes[partner]
+        shares = (_MOST_PER_NODE / np.maximum(new[node], new[partner])).clip(max=1)
+        one_each = distinct(node * width**2 + cells) % width**2
+        # Within one community, both sides are in the same cell.
+        links, members = (
+            each.reshape(width, width) / (1 + np.eye(width))
+            for each in (
+                np.bincount(cells, shares, width**2),
+                np.bincount(one_each, None, width**2),
+            )
+        )
+        return np.asarray(links * (np.minimum(members, members.T) >= crowd_threshold(0)))
 
     def events(self) -> Iterator[Event]:
         if self.activity.now <= self.seen.tuning.warmup or len(self._links[0]) < crowd_threshold(0):
             return
-        evidence = self._members / crowd_threshold(self._usual)
+        evidence = self._counts() / crowd_threshold(self._usual)
         pair = np.unravel_index(evidence.argmax(), evidence.shape)
         (node, partner), homes = self._links, self.seen.homes
         across = np.isin(homes[node], pair) & (homes[node] + homes[partner] == sum(pair))
         nodes, links = np.unique(node[across], return_counts=True)
         figures = {"links": links.sum().item() // 2, "usual": self._usual[pair].item()}
+        figures["communities"] = len(set(pair))
         extent = len(nodes) / max(int(self.activity.active.sum()), 1)
         nodes = nodes[np.argsort(-links, kind="stable")]
         yield Event("mixing", evidence.max(), nodes, figures, extent)
@@ -75,9 +81,12 @@ class Mixing(NetworkDetector):
     @staticmethod
     def sentences(finding: Finding, words: Wording) -> Iterator[str]:
         figures, nodes, _ = finding.details
+        whose, where = ("two communities", "across them")
+        if figures["communities"] == 1:
+            whose, where = "one community", "with each other"
         yield (
-            f"{len(nodes):,} nodes of two communities formed {figures['links']:,} new links across "
-            f"them; usually there are {about(figures['usual'])}."
+            f"{len(nodes):,} nodes of {whose} formed {figures['links']:,} new links {where}; "
+            f"usually there are {about(figures['usual'])}."
         )
         yield from naming_members(finding, words)
 
@@ -91,4 +100,4 @@ def _first_time_pairs(homes: Ints, since: int, history: History) -> Floats:
     )
     counts = np.bincount((homes[low] + 1) * width + homes[high] + 1, minlength=width**2)
     table = 1.0 * step * counts.reshape(width, width)[1:, 1:]
-    return np.asarray(table + table.T)
+    return np.asarray(table + table.T - np.diag(table.diagonal()))

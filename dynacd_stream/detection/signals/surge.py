@@ -32,6 +32,8 @@ class Surges(Growth):
         usual, found = self.activity.usual_partners(nodes), np.zeros(len(partners))
         if (regulars := usual >= _FEWEST_TO_COMPARE).any():
             usual *= max(np.median(partners[nodes][regulars] / usual[regulars]), 1)
+        # A server's morning is compared with its other mornings, and not only with the night.
+        usual = np.maximum(usual, self.seen.partner_change.usual[nodes])
         if len(nodes):
             usual[usual == 0] = np.median(partners[nodes])
         found[nodes] = np.log((partners[nodes] + _SLACK) / (usual + _SLACK))

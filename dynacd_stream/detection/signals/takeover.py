@@ -26,6 +26,8 @@ _MOST_INDEPENDENT_LINKS = 100
 _MOST_SUSPECTS = 2000
 # Nodes are replaced as a matter of routine if it happened in so many of the last snapshots.
 _ROUTINE_SNAPSHOTS = 3
+# The old node's loss of partners counts for at most so many standard deviations.
+_MOST_DEVIATIONS = 7
 
 
 class Takeovers(Growth):
@@ -42,7 +44,9 @@ class Takeovers(Growth):
             partners = self.activity.partners[nodes, -1]
             evidence[nodes] = np.where(partners >= _FEWEST_TAKEN, self.floor + partners, 0)
             owners[nodes] = forerunners
-        return evidence, owners
+        # That the old node has gone is evidence too.
+        fall = self.seen.partner_change.z[owners].clip(-_MOST_DEVIATIONS, 0)
+        return np.where(evidence > 0, evidence + fall**2 / 2, 0), owners
 
     def measure(self) -> Floats:
         return self._found[0]
@@ -108,7 +112,9 @@ def find_takeovers(activity: Activity, strangers: NewPartners) -> tuple[Floats, 
     found = odds / (1 + shared / _MOST_INDEPENDENT_LINKS) - math.log(size)
     fits = (shared >= _FEWEST_TAKEN) & (found > 0) & (shared >= _LEAST_SHARE * picks)
     has, had = activity.partners[owner[fits], -1], activity.usual_partners(owner[fits])
-    fits[fits] = shared[fits] >= _LEAST_SHARE * np.where(has > 0, has, had)
+    # Those that the owner met only once, as by a mailing list, were never its circle.
+    is_its_own = _LEAST_SHARE * shared[fits] <= np.maximum(has, had)
+    fits[fits] = is_its_own & (shared[fits] >= _LEAST_SHARE * np.where(has > 0, has, had))
     for match in np.flatnonzero(fits)[np.argsort(-found[fits], kind="stable")]:
         # Two nodes with the same new partners match each other. The likelier reading stands.
         if owners[node[match]] < 0 and owners[owner[match]] < 0:
