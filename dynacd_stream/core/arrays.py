@@ -71,6 +71,11 @@ def among(wanted: Ints, ordered: Ints) -> Mask:
     return locate(ordered, wanted) >= 0
 
 
+def weighted_rows(table: NDArray[Any], weights: Floats) -> Floats:
+    """`table @ weights`. BLAS would leave its threads spinning for far longer than the work."""
+    return np.asarray(np.einsum("ik,k->i", table, weights))
+
+
 def scrambled(values: Ints) -> Floats:
     """A hash of each value, spread evenly over [0, 1)."""
     bits = values.astype(np.uint64)

@@ -7,7 +7,8 @@ from typing import cast
 import numpy as np
 from numpy.typing import NDArray
 
-from dynacd_stream.core.arrays import Floats, Ints, Mask, union
+from dynacd_stream.core.arrays import NO_KEYS, Floats, Ints, Mask, locate, union
+from dynacd_stream.core.keys import pack_pair
 from dynacd_stream.core.threads import even_bounds, run_shards, shard_count
 from dynacd_stream.detection.neighbours import Neighbours, listed, mended, neighbours_in, overlaps
 from dynacd_stream.model.history import History
@@ -34,6 +35,7 @@ class Graph:
         self.history = history
         self.degrees, self.joined = history.reduce(_degrees_and_joined, _combined)
         self._parts: Parts[Neighbours] | None = None
+        self._remembered: tuple[Ints, Floats] = NO_KEYS, np.empty(0)
 
     def follow(self, earlier: "Graph", origins: Ints, expired: Ints) -> None:
         """Mend the lists of the snapshot before, which is far quicker than making them anew.
@@ -73,6 +75,16 @@ class Graph:
     def overlaps(self, first: Ints, second: Ints) -> Floats:
         """A neighbour counts for less, the more it has. Two random nodes get about 1 on average."""
         return self._lists.reduce(partial(overlaps, first=first, second=second), add)
+
+    def overlaps_again(self, first: Ints, second: Ints) -> Floats:
+        """The same, reusing the last call's, as each piece of an open snapshot adds few pairs."""
+        (known, values), pairs = self._remembered, pack_pair(first, second)
+        places = locate(known, pairs)
+        found, new = np.append(values, 0)[places], np.flatnonzero(places < 0)
+        found[new] = self.overlaps(first[new], second[new])
+        order = np.argsort(pairs, kind="stable")
+        self._remembered = pairs[order], found[order]
+        return found
 
     def shared(self, first: Ints, second: Ints) -> Ints:
         """How many neighbours each pair has in common."""

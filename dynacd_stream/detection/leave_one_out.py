@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dynacd_stream.core.arrays import Floats, Ints, rows_at
+from dynacd_stream.core.arrays import Floats, Ints, rows_at, weighted_rows
 from dynacd_stream.model.em import Method, maximise
 from dynacd_stream.model.native.compiler import inlined, kernel
 from dynacd_stream.model.native.layout import is_large
@@ -54,8 +54,8 @@ class LeaveOneOut(NamedTuple):
         to_them = table @ (_mean_row(self.received, among) + _CREDIT)
         from_them = (_mean_row(self.sent, among) + _CREDIT) @ table
         return (
-            self.sent @ to_them + _CREDIT * to_them.sum(),
-            self.received @ from_them + _CREDIT * from_them.sum(),
+            weighted_rows(self.sent, to_them) + _CREDIT * to_them.sum(),
+            weighted_rows(self.received, from_them) + _CREDIT * from_them.sum(),
         )
 
     def rates(self, sources: Ints, targets: Ints) -> Floats:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dynacd_stream.core.arrays import Floats, Ints, Mask
+from dynacd_stream.core.arrays import Floats, Ints, Mask, weighted_rows
 from dynacd_stream.detection.activity import Activity, Counts, FirstLinks
 from dynacd_stream.detection.scores import Scorer
 
@@ -82,7 +82,7 @@ def weigh_new_partners(activity: Activity, before: LastFit) -> NewPartners:
     weights = 1 / new[links.node]
     mix = _mix(causes, weights, np.flatnonzero(both_known))
     by_appeal = _AT_RANDOM + (1 - _AT_RANDOM) * causes[2]
-    ratios = np.where(known[links.node], mix @ causes, by_appeal)
+    ratios = np.where(known[links.node], weighted_rows(causes.T, mix), by_appeal)
     choice = np.where(known[links.partner], -np.log(ratios), _NEW_PARTNER)
     most_familiar, unconnected = causes.max(axis=0), causes[1] == 0
     causes[2] = usual_appeal
@@ -94,7 +94,7 @@ def weigh_new_partners(activity: Activity, before: LastFit) -> NewPartners:
     )
     excess = _excess(new, habit, activity.active, known)
     evidence = excess + damping * links.added_up(choice) + answers
-    unfamiliar = -np.log(mix @ causes)
+    unfamiliar = -np.log(weighted_rows(causes.T, mix))
     odds = np.where(both_known, (unfamiliar + unfamiliar[links.twin]) / 2 + unanswered, -np.inf)
     return NewPartners(excess, evidence, odds, most_familiar, unanswered, unconnected)
 
@@ -168,7 +168,9 @@ def _habits(activity: Activity, level: float) -> Floats:
     levels = np.maximum(new.sum(axis=0), 1) / np.maximum(active.sum(axis=0), 1)
     weights = _DECAY ** np.arange(len(levels), 0, -1)
     prior = _PRIOR_SNAPSHOTS * (levels[-4:].mean() if len(levels) else 1.0)
-    share = (new @ weights + prior) / (active @ (weights * levels) + prior)
+    share = (weighted_rows(new, weights) + prior) / (
+        weighted_rows(active, weights * levels) + prior
+    )
     return np.where(activity.known, level * share, 0.0)
 
 
@@ -203,7 +205,7 @@ def _closeness(links: FirstLinks, chosen: Mask, before: LastFit, pool: Ints) -> 
     rates, shared = np.zeros((2, len(node)))
     sent, once = (np.flatnonzero(chosen & e) for e in (links.sent, links.node < links.partner))
     rates[sent] = tally.rates(node[sent], partner[sent])
-    shared[once] = shared[links.twin[once]] = graph.overlaps(node[once], partner[once])
+    shared[once] = shared[links.twin[once]] = graph.overlaps_again(node[once], partner[once])
 
     (sends, receives), degrees = tally.busyness(pool), graph.degrees
     by_rates = rates / sends[node] + rates[links.twin] / receives[node]

@@ -52,6 +52,7 @@ class Draft:
         self.new_details: dict[int, EdgeDetails | None] = {}
         self.renumbered: dict[int, Ints] = {}
         self._to_alert_on: set[int] = set()
+        self._replaced: set[int] = set()
         self.now = datetime.now(UTC)
         # An open period's old and new edges are each needed many times, so cache both.
         self._decode_edges = lru_cache(2)(codec.decode_edges)
@@ -109,6 +110,8 @@ class Draft:
         weights = None if rows.weights is None else codec.encode_weights(rows.weights)
         self.contents[entry.id] = Content(codec.encode_edges(rows.edges), weights, rows.runs)
         self.new_details[entry.id] = rows.details
+        if not extended:
+            self._replaced.add(entry.id)
         self._check_arrival(entry, stored, arrival, ids)
         if not self.catalogue.get(entry.label).is_open:
             self._finalise_ids()
@@ -183,8 +186,8 @@ class Draft:
 
     def loses_edges(self, entry: Entry) -> bool:
         """Whether this draft replaces a stored snapshot by one that lacks some of its edges."""
-        is_changed = entry.id in self.contents
-        return is_changed and not among(self.stored_edges(entry), self.edges(entry)).all()
+        is_replaced = entry.id in self._replaced
+        return is_replaced and not among(self.stored_edges(entry), self.edges(entry)).all()
 
     def _content(self, entry: Entry) -> Content:
         return self.contents.get(entry.id) or self._stored_content(entry)
