@@ -15,6 +15,7 @@ from speed.common import K, snapshots
 
 from dynacd_stream import Monitor, Snapshot
 from dynacd_stream.core.keys import edge_ends
+from dynacd_stream.core.memory import keep_freed_memory
 
 FIRST_DAY = datetime(2025, 3, 1, tzinfo=UTC)
 
@@ -47,6 +48,7 @@ def show(name, times):
 
 
 def main():
+    keep_freed_memory()  # As the daemon does.
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--nodes", type=int, default=100_000)
     parser.add_argument("--days", type=int, default=14, help="closed days before the open one")

@@ -71,7 +71,7 @@ def among(wanted: Ints, ordered: Ints) -> Mask:
     return locate(ordered, wanted) >= 0
 
 
-def weighted_rows(table: NDArray[Any], weights: Floats) -> Floats:
+def weighted_rows(table: NDArray[Any], weights: Columns) -> Floats:
     """`table @ weights`. BLAS would leave its threads spinning for far longer than the work."""
     return np.asarray(np.einsum("ik,k->i", table, weights))
 

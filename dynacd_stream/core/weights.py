@@ -23,6 +23,12 @@ class Volumes(NamedTuple):
     edges: Ints
     weights: Floats
 
+    @property
+    def typical(self) -> float:
+        """The median of the positive weights, or of a sample of them."""
+        positive = self.weights[self.weights > 0]
+        return float(np.median(positive[:: len(positive) // 10_000 + 1])) if len(positive) else 1.0
+
     def plus(self, other: "Volumes") -> "Volumes":
         places, sums = locate(self.edges, other.edges), self.weights.copy()
         is_new = places < 0

@@ -102,8 +102,7 @@ class WeightStrengths:
     ) -> None:
         self._history, self._weights_at, self._tuning = fit.history, weights_at, tuning
         newest = weights_at(fit.history.n_snapshots - 1)
-        positive = np.empty(0) if newest is None else newest.weights[newest.weights > 0]
-        self.typical = float(np.median(positive)) if len(positive) else 1.0
+        self.typical = newest.typical if newest else 1.0
 
     def of(self, source: int, target: int, weight: float) -> float:
         """The square root of the weight, over the least that would alert."""

@@ -63,10 +63,8 @@ def weight_series(
 
     today = weights_at(activity.now)
     assert today is not None
-    positive = today.weights[today.weights > 0]
-    typical = float(np.median(positive[:: len(positive) // 10_000 + 1])) if len(positive) else 1.0
     tables = _tables(activity, _compared(calendar, activity.now - kept), column)
-    return Series(column(activity.now), tables, typical)
+    return Series(column(activity.now), tables, today.typical)
 
 
 def _compared(calendar: Calendar, oldest: int) -> list[Ints]:

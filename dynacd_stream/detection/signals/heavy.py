@@ -33,14 +33,14 @@ class HeavyLinks(Detector):
     @cached_property
     def _found(self) -> dict[tuple[int, ...], dict[str, float]]:
         """By source and target."""
-        today, series, now = self.seen.weights, self.seen.weight_series, self.activity.now
-        if today is None or series is None:
+        today, now = self.seen.weights, self.activity.now
+        if today is None:
             return {}
-        top = np.quantile(today.weights, _TOP, method="lower")
-        kept = today.weights >= max(_TIMES_THE_TYPICAL * series.slack, top)
+        top, typical = np.quantile(today.weights, _TOP, method="lower"), today.typical
+        kept = today.weights >= max(_TIMES_THE_TYPICAL * typical, top)
         edges, weights = today.edges[kept], today.weights[kept]
         (sources, targets), seen = edge_ends(edges), np.zeros(len(edges))
-        heaviest, snapshots = np.zeros(len(series.now)), 0
+        heaviest, snapshots = np.zeros(len(self.activity.active)), 0
         for position in range(now - 1, max(now - WEIGHED_SNAPSHOTS, 0) - 1, -1):
             if len(edges) and (past := self.seen.weights_at(position)):
                 wanted = np.zeros(len(heaviest), bool)
@@ -60,7 +60,7 @@ class HeavyLinks(Detector):
                 "most": most.item(n),
                 "seen": seen.item(n),
                 "snapshots": snapshots,
-                "times": weights.item(n) / max(most.item(n), series.slack),
+                "times": weights.item(n) / max(most.item(n), typical),
             }
             for n in np.flatnonzero(is_settled).tolist()
         }
