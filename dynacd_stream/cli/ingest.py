@@ -147,9 +147,8 @@ class _Run:
             if outcome.state == "held":
                 say(str(outcome))
         loaded = {each.snapshot for each in self.outcomes if each.state in ("applied", "open")}
-        ignored = sum(
-            {e.snapshot: e.ignored for e in self.outcomes if e.snapshot in loaded}.values()
-        )
+        by_label = {each.snapshot: each.ignored for each in self.outcomes}
+        ignored = sum(by_label[label] for label in loaded)
         less = f", with {counted(ignored, 'row')} ignored" if ignored else ""
         say(f"Loaded {counted(len(loaded), 'snapshot')}{less}; nobody was notified.")
 

@@ -35,9 +35,6 @@ class Part:
     size: int
     blocks: Callable[[], Iterator[Rows]]
 
-    def changed(self, change: Callable[[Rows], Rows]) -> "Part":
-        return Part(self.size, lambda: map(change, self.blocks()))
-
     def within(self, spans: Sequence[range]) -> "Part":
         """Only these rows. The spans are in order, and apart."""
 
@@ -86,11 +83,12 @@ class ReducedSnapshot(Snapshot):
         return replace(super()._with_ends_of(original, codes), rows=rows)
 
     def _with_loops_at(self, nodes: Mask) -> Self:
-        def change(rows: Rows) -> Rows:
-            source, target = as_loops(rows.source, rows.target, nodes)
-            return rows._replace(source=source, target=target)
+        def blocks(part: Part) -> Iterator[Rows]:
+            for rows in part.blocks():
+                source, target = as_loops(rows.source, rows.target, nodes)
+                yield rows._replace(source=source, target=target)
 
-        changed = tuple(part.changed(change) for part in self.rows)
+        changed = tuple(Part(part.size, partial(blocks, part)) for part in self.rows)
         return replace(super()._with_loops_at(nodes), rows=changed)
 
 

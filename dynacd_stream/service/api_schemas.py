@@ -1,18 +1,19 @@
 """What the JSON API takes and gives."""
 
 from datetime import datetime
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal, get_type_hints
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, create_model
 
-from dynacd_stream.core.alert import AlertState, AlertVerdict, Kind, PairOrder, Priority
+from dynacd_stream.core.alert import Alert, AlertState, AlertVerdict, Kind, PairOrder, Priority
+from dynacd_stream.core.link import Link, PartnerGroup
 from dynacd_stream.core.signals import SIGNALS
 from dynacd_stream.monitor.outcome import Verdict
 from dynacd_stream.settings.reading import FormatOptions
 from dynacd_stream.settings.times import Duration
 from dynacd_stream.store.alert_search import Order
 from dynacd_stream.store.alerts import Progress
-from dynacd_stream.store.reviews import Action
+from dynacd_stream.store.reviews import Review, Share
 
 TOTAL = "X-Total-Count"
 
@@ -23,6 +24,12 @@ else:
 
 # PostgreSQL cannot compare text that holds a NUL.
 Text = Annotated[str, Field(pattern=r"^[^\x00]*$")]
+
+
+def _row_of(source: type, **in_json: Any) -> Any:
+    """A model with a named tuple's fields. `in_json` gives those whose type differs in JSON."""
+    fields: dict[str, Any] = {n: (t, ...) for n, t in (get_type_hints(source) | in_json).items()}
+    return create_model(f"{source.__name__}Row", **fields)
 
 
 class NetworkChoice(BaseModel):
@@ -106,12 +113,7 @@ class Gap(BaseModel):
     missing: int
 
 
-class ShareRow(BaseModel):
-    kind: Kind
-    signal: Signal | None
-    real: int
-    false: int
-    share_real: float
+ShareRow: Any = _row_of(Share, kind=Kind, signal=Signal | None)
 
 
 class Status(BaseModel):
@@ -178,63 +180,24 @@ class NodeRow(BaseModel):
     labels: dict[str, str]
 
 
-class LinkRow(BaseModel):
-    source: str
-    target: str
-    snapshot: str
-    first: str | None
-    last: str | None
-    rows: int | None
-    weight: float | None
-    context: dict[str, list[str]]
-    note: str | None
+LinkRow: Any = _row_of(Link, first=str | None, last=str | None, context=dict[str, list[str]])
+PartnerGroupRow: Any = _row_of(PartnerGroup)
+ReviewRow: Any = _row_of(Review)
+# As on stdout.
+AlertRow: Any = _row_of(
+    Alert,
+    raised_at=str,
+    resolved_at=str | None,
+    signal=Signal | None,
+    partners=list[str],
+    source_labels=dict[str, str],
+    target_labels=dict[str, str],
+    links=list[LinkRow],
+    partner_groups=list[PartnerGroupRow],
+)
 
 
-class PartnerGroupRow(BaseModel):
-    by: str
-    name: str
-    partners: int
-
-
-class AlertRow(BaseModel):
-    """As on stdout."""
-
-    model_config = ConfigDict(extra="allow")
-
-    id: str
-    network: str
-    kind: Kind
-    source: str | None
-    target: str | None
-    snapshot: str
-    score: float | None
-    state: AlertState
-    reason: str
-    q: float | None
-    misfit: float | None
-    raised_at: str
-    resolved_at: str | None
-    priority: Priority
-    parent: str | None
-    signal: Signal | None
-    partners: list[str]
-    weight: float | None
-    source_labels: dict[str, str]
-    target_labels: dict[str, str]
-    verdict: AlertVerdict | None
-    links: list[LinkRow]
-    partner_groups: list[PartnerGroupRow]
-    early: bool
-
-
-class ReviewRow(BaseModel):
-    action: Action
-    author: str
-    made_at: datetime
-    comment: str | None
-
-
-class ReviewedAlert(AlertRow):
+class ReviewedAlert(AlertRow):  # type: ignore[misc]
     reviews: list[ReviewRow]
 
 

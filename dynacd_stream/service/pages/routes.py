@@ -47,6 +47,9 @@ def site_router(
             known = f"this daemon watches {', '.join(sorted(monitors))}, not {clip(asked)!r}"
             return visit.notice(404, "No such network", known)
         try:
+            is_a_tab = view in (_map, _communities, _silences, _learned)
+            if is_a_tab and not has_snapshots(visit.monitor):
+                return visit.page("empty.html", view=None)
             return view(visit)
         except InputError as error:
             return visit.notice(400, "That address is not understood", error)
@@ -172,8 +175,6 @@ def _alert(visit: Visit) -> Response:
 
 
 def _map(visit: Visit) -> Response:
-    if not has_snapshots(visit.monitor):
-        return visit.page("empty.html", view=None)
     try:
         fitted = visit.monitor.fitted()
     except InputError as error:
@@ -187,8 +188,6 @@ def _map(visit: Visit) -> Response:
 
 
 def _communities(visit: Visit) -> Response:
-    if not has_snapshots(visit.monitor):
-        return visit.page("empty.html", view=None)
     try:
         fitted = visit.monitor.fitted()
     except InputError as error:
@@ -197,16 +196,12 @@ def _communities(visit: Visit) -> Response:
 
 
 def _silences(visit: Visit) -> Response:
-    if not has_snapshots(visit.monitor):
-        return visit.page("empty.html", view=None)
     with visit.monitor.reading() as (connection, network):
         in_force = silences.active(connection, network.id, datetime.now(UTC))
     return visit.page("silences.html", in_force=in_force, ignore=visit.monitor.settings.ignore)
 
 
 def _learned(visit: Visit) -> Response:
-    if not has_snapshots(visit.monitor):
-        return visit.page("empty.html", view=None)
     with visit.casebook() as book:
         view, directed = learned_view(book), book.network.directed is not False
     return visit.page("learned.html", view=view, directed=directed)
