@@ -70,7 +70,7 @@ def _model_facts(report: dict[str, Any]) -> dict[str, object]:
         "threshold": f"{settings['threshold']:g}",
         "budget": f"{budget}, alerting on {', '.join(tuning.alert_on)}"
         + (f", but not {', '.join(tuning.alert_off)}" if tuning.alert_off else ""),
-        "Q": f"{flagged}: that is this network's routine, so it raises no alerts"
+        "Q": f"{flagged}: that is this network's routine, so it seldom alerts"
         if model["routine"]
         else flagged,
     }

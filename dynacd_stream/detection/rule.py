@@ -11,6 +11,8 @@ from dynacd_stream.settings import Tuning
 
 # Up to this many flagged pairs can be read one by one, so they never count as routine.
 _FEWEST_FOR_A_ROUTINE = 20
+# A link whose course is so many times likelier for a stray one is no part of any routine here.
+_RARE_COURSE = 20
 # A pair re-arms below this share of the threshold, so that hovering around it alerts only once.
 _REARM_BELOW = 0.2
 # A pair whose log-odds are so far over the threshold scores halfway to the most that a pair can.
@@ -44,9 +46,14 @@ def grounds_under(is_routine: bool, tuning: Tuning) -> Callable[[Scores], tuple[
     """
     if tuning.is_plain:
         return lambda scores: (scores.q, 0 * scores.misfit)
-    q_counts, misfit_counts = tuning.allows("q") and not is_routine, tuning.allows("misfit")
+    q_counts, misfit_counts = tuning.allows("q"), tuning.allows("misfit")
+    least_course = _RARE_COURSE if is_routine else 0
     return lambda scores: (
-        scores.q * q_counts * (scores.surplus > 0) * (scores.seniority >= 0),
+        scores.q
+        * q_counts
+        * (scores.course_odds >= least_course)
+        * (scores.surplus > 0)
+        * (scores.seniority >= 0),
         scores.misfit * misfit_counts * (scores.seniority > 0),
     )
 

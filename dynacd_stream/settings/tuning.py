@@ -57,7 +57,7 @@ class Tuning(BaseModel):
         default=0.005,
         ge=0,
         le=1,
-        description="Q alone raises no alert while it flags more than this share of linked pairs.",
+        description="Q alone seldom alerts while it flags more than this share of linked pairs.",
     )
     window: int = Field(
         default=200, ge=2, le=30_000, description="Snapshots of history that are modelled."

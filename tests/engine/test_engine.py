@@ -5,6 +5,8 @@ import pytest
 
 from dynacd_stream.core.arrays import among, distinct
 from dynacd_stream.core.keys import edge_ends, edge_keys
+from dynacd_stream.detection import rule
+from dynacd_stream.detection.scores import Scores
 from dynacd_stream.engine.engine import Engine
 from dynacd_stream.engine.state import Model, State
 from dynacd_stream.model.em import Method
@@ -113,6 +115,13 @@ def test_q_alerts_only_while_it_is_not_the_routine():
     over = unguarded.pairs[(unguarded.scores.q >= 0.5) & (unguarded.scores.surplus > 0)]
     assert among(over, unguarded.state.latched).all()
     assert not among(over, guarded.state.latched).all()
+
+
+def test_a_routine_of_one_off_links_does_not_mute_q_for_a_lasting_one():
+    rows = {"q": 1.0, "misfit": 0.1, "linked": 1.0, "surplus": 1.0, "seniority": 1.0}
+    scores = Scores(*(np.full(2, rows.get(name, 0.0)) for name in Scores._fields))
+    scores = scores._replace(course_odds=np.array([0.6, 150.0]))
+    assert rule.is_over(scores, True, Tuning()).tolist() == [False, True]
 
 
 def test_a_steady_link_between_hubs_has_a_high_q_and_raises_nothing():
