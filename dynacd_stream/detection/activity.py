@@ -101,12 +101,12 @@ class Activity:
             return self
         new = copy(self)
         del new.first_links
-        vars(new).pop("known", None)
         new.joined, new.heirs, new._marks = self.joined.copy(), {}, self._marks.copy()
         for came in np.unique(self.joined[successors]).tolist():
             heirs = successors[self.joined[successors] == came]
             new.heirs[came] = heirs, forerunners[heirs]
             new.joined[heirs] = new.joined[forerunners[heirs]]
+        new.known = new.joined < self.now
         new.partners, new.first_time = self.partners.copy(), self.first_time.copy()
         for column, position in enumerate(range(self.now + 1 - self.partners.shape[1], self.now)):
             new.partners[:, column] = new.inherited(self.partners[:, column], position)

@@ -81,7 +81,7 @@ def _moves(now: Floats, usual: Floats, lately: Floats, slack: float, *, is_lull:
     # Rows that faded away earlier say nothing of what the network does now.
     regulars = (usual >= 2 * slack) & (2 * lately >= usual)
     common = typical_of(moved[regulars])
-    if is_lull and typical_of(1.0 * (now[regulars] == 0)):
+    if is_lull and typical_of(1.0 * (now[regulars] == 0)) > 0:
         # Most are silent, as at night, so no fall is too deep to be part of that.
         common = -np.inf
     moved = beyond(moved, common)

@@ -49,7 +49,7 @@ class Ledger:
         old, new, nodes = incident.row, SIGNALS[candidate.signal], set(candidate.nodes)
         if "network" in (old.subject, new.subject) or nodes.isdisjoint(incident.nodes):
             return False
-        if "hops" in (old.measure, new.measure):
+        if old.is_sequence or new.is_sequence:
             # A chain is about its links, and `covers` says what else they account for.
             return False
         if old.subject == "link":

@@ -11,7 +11,7 @@ from dynacd_stream.core.keys import (
     pair_of,
 )
 from dynacd_stream.detection.neighbours import Neighbours, overlap_of_one
-from dynacd_stream.detection.scores import Evidence, Scorer, Scores, score_pairs
+from dynacd_stream.detection.scores import Scorer, Scores, ScoringInputs, score_pairs
 from dynacd_stream.model.history import History
 from dynacd_stream.model.native import keys
 from dynacd_stream.model.native.blocks import Scratch, scratch_for
@@ -97,7 +97,7 @@ def _list_edges(source: int, target: int, answered: bool, directed: bool, out: I
 
 @kernel
 def _score_if_linked(
-    evidence: Evidence,
+    evidence: ScoringInputs,
     neighbours: Neighbours,
     history: History,
     longer: History,

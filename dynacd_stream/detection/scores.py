@@ -55,7 +55,7 @@ class Scores(NamedTuple):
         return Scores(*(column[which] for column in self))
 
 
-class Evidence(NamedTuple):
+class ScoringInputs(NamedTuple):
     """All that the kernels need, beside the pair's own history."""
 
     u: Floats
@@ -82,11 +82,11 @@ class Scorer:
         self.graph = graph or Graph(history)
 
     @cached_property
-    def evidence(self) -> Evidence:
+    def evidence(self) -> ScoringInputs:
         history, (u, v, b) = self.history, self.parameters[:3]
         terms = log_terms(self.parameters, history.n_snapshots, history.directions)
         joined, courses = self.graph.joined, course_odds(history)
-        return Evidence(u, v, b, summed(b), terms, self.leave_one_out, joined, courses)
+        return ScoringInputs(u, v, b, summed(b), terms, self.leave_one_out, joined, courses)
 
     def score(self, pairs: Ints) -> Scores:
         """A silent pair gets its own exact Q, and no misfit, since it has no link to explain."""
@@ -122,7 +122,7 @@ class Scorer:
 
 @kernel
 def score_pairs(
-    evidence: Evidence,
+    evidence: ScoringInputs,
     history: History,
     shared: Floats,
     first: int,
@@ -168,7 +168,7 @@ def _add_up_spells(
 
 @inlined
 def _conclude(
-    evidence: Evidence, history: History, first: int, end: int, exposures: Floats, out: Scores
+    evidence: ScoringInputs, history: History, first: int, end: int, exposures: Floats, out: Scores
 ) -> None:
     """The rest of each row, from the sums over its spells."""
     # A regular edge that appears lasts 1/β snapshots on average.

@@ -30,7 +30,7 @@ _EASIER_THAN_A_SCAN = 3.5
 _MOST_SEEDS, _MOST_LINKS = 5000, 100
 
 
-class OddLinks(NamedTuple):
+class OddNeighbours(NamedTuple):
     """Listed from both ends: node i's lie between `offsets[i]` and `offsets[i + 1]`."""
 
     offsets: Ints
@@ -63,7 +63,7 @@ class Groups(NodeDetector):
         if len(odd) < 2 * (_FEWEST_MEMBERS - 1):
             return {}
         node, partner = links.node[odd], links.partner[odd]
-        lists = OddLinks(np.searchsorted(node, np.arange(len(new) + 1)), partner, odds[odd])
+        lists = OddNeighbours(np.searchsorted(node, np.arange(len(new) + 1)), partner, odds[odd])
         branching = np.log(new[new > 0].sum() / size)
         found, of_a_path = [], self.by_signal["scan"].floor - _EASIER_THAN_A_SCAN
         for evidence, members in find_groups(
@@ -157,7 +157,7 @@ def _in_order(links: list[tuple[int, int]], times: dict[tuple[int, int], int]) -
 
 
 def find_groups(
-    links: OddLinks, node: Ints, branching: float, size: int, floor: float
+    links: OddNeighbours, node: Ints, branching: float, size: int, floor: float
 ) -> Iterator[tuple[float, Ints]]:
     """The evidence and the members of each group, strongest first. `node` is by link."""
     gains = links.odds - _COST_OF_A_LINK
@@ -184,7 +184,7 @@ def find_groups(
 
 @kernel
 def _grow(
-    links: OddLinks,
+    links: OddNeighbours,
     costs: Floats,
     size: int,
     groups: Ints,

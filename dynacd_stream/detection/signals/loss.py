@@ -21,7 +21,7 @@ from dynacd_stream.detection.signals.growth import Growth, naming_partners
 _FEWEST_PARTNERS = 5
 # Small counts dip by chance more often than their variance says, so a lesser fall is discounted.
 _CLEAR_FALL = 4.5
-# A loss needs the deviations that chance gives to so many steady nodes a snapshot, within bounds.
+# A loss must be further off than chance puts so many nodes a snapshot, and so many deviations.
 _BY_CHANCE, _FEWEST_DEVIATIONS = 0.5, 2
 # Young nodes come and go if so many have left lately, and this share of them in each snapshot.
 _FEWEST_LEAVING, _LEAVING = 4, 0.2
@@ -38,7 +38,7 @@ class Losses(NodeDetector):
     name, share, floor = "loss", 0.6, 3
 
     def measure(self) -> Floats:
-        """The more nodes are watched, the further one of them strays by chance alone."""
+        """Shifted so that the floor is what chance gives, which is more among more nodes."""
         change = self.seen.partner_change
         n_watched = max((change.usual >= _FEWEST_PARTNERS).sum(), 1)
         by_chance = max(-NormalDist().inv_cdf(_BY_CHANCE / n_watched), _FEWEST_DEVIATIONS)
