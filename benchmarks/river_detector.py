@@ -8,6 +8,7 @@ import csv
 import gzip
 import math
 import random
+import statistics
 import time
 from collections import Counter, defaultdict
 from pathlib import Path
@@ -105,21 +106,23 @@ def report(folder, repeats):
     # In turns, as a machine's speed drifts.
     turns = [[replay(make(), events) for make in contenders.values()] for _ in range(repeats)]
     for name, runs in zip(contenders, zip(*turns, strict=True), strict=True):
-        wall, cpu, scores, detector = max(runs, key=lambda run: run[1])
+        wall, cpu = (statistics.median(run[n] for run in runs) for n in range(2))
+        scores, detector = runs[0][2:]
         every, new = (
             roc_auc_score([pair(events[n]) in planted for n in subset], [scores[n] for n in subset])
             for subset in subsets
         )
         print(f"{folder.name:14}{name:16}{every:9.3f}{new:9.3f}{wall:11,.0f}{cpu:11,.0f}")
     # By now every node is known, so none of these calls takes the short way to a 0.
-    wall, cpu = max(replay(detector, events, learn=False)[:2] for _ in range(repeats))
+    runs = [replay(detector, events, learn=False) for _ in range(repeats)]
+    wall, cpu = (statistics.median(run[n] for run in runs) for n in range(2))
     print(f"{folder.name:14}{'score_one alone':34}{wall:11,.0f}{cpu:11,.0f}", flush=True)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folders", nargs="+", type=Path, metavar="FOLDER")
-    parser.add_argument("--repeats", type=int, default=3, help="the fastest run is reported")
+    parser.add_argument("--repeats", type=int, default=5, help="the median is reported")
     arguments = parser.parse_args()
     print(f"{'':30}{'AUC all':>9}{'AUC new':>9}{'a second':>11}{'a CPU s':>11}")
     for folder in arguments.folders:
