@@ -8,7 +8,7 @@ from functools import cache
 from typing import Any, ParamSpec, TypeVar, cast
 
 import numba
-from numba.core import event
+from numba.core import caching, event
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -43,14 +43,25 @@ class _Announcer(event.Listener):  # type: ignore[misc]
 event.register("numba:compile", _Announcer())
 
 
+class _Cache(caching.FunctionCache):  # type: ignore[misc]
+    def load_overload(self, *signature: Any) -> Any:
+        try:
+            return super().load_overload(*signature)
+        except (AttributeError, ImportError):
+            # An earlier release left it, and it names a class that has since been renamed.
+            self.flush()
+            return None
+
+
 def kernel(function: Callable[P, T]) -> Callable[P, T]:
     """Compile on first use, and cache on disk wherever that is allowed."""
+    compiled = numba.njit(**_OPTIONS)(function)
     try:
-        compiled = numba.njit(cache=True, **_OPTIONS)(function)
+        compiled._cache = _Cache(function)
     except RuntimeError:
         # The install and the home are both read-only, and NUMBA_CACHE_DIR names nothing usable.
         numba.config.CACHE_DIR = _scratch_cache().name
-        compiled = numba.njit(cache=True, **_OPTIONS)(function)
+        compiled._cache = _Cache(function)
     return cast(Callable[P, T], compiled)
 
 
