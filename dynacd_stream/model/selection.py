@@ -57,7 +57,7 @@ def choose_k(
     Among nodes that are all alike, any sample is too sparse to show the communities.
     """
     core = _core(history)
-    trials = cross_validate(core, full=full, seed=seed, on_fit=on_fit, to_choose=True)
+    trials = cross_validate(core, full=full, seed=seed, on_fit=on_fit, most=_FOLDS_TO_CHOOSE)
     k = best_trial(trials).n_communities
     if core.n_pairs == history.n_pairs and k < CANDIDATES[-1]:
         return Choice(k)
@@ -98,17 +98,15 @@ def cross_validate(
     full: bool = False,
     seed: int = 0,
     on_fit: Callable[[], None] | None = None,
-    to_choose: bool = False,
+    most: int = FOLDS,
 ) -> list[Trial]:
-    """Hide a fifth of the linked pairs at a time; `to_choose`, only until the winner is clear."""
+    """Hide a fifth of the linked pairs at a time, at `most` so many times."""
     random = np.random.default_rng(seed)
     silent = _silent_pairs(history, random)
     if len(history.pairs) < FOLDS or not len(silent):
         return [Trial(k, 0.5, 0.0) for k in candidates]
     folds = random.permutation(len(history.pairs)) % FOLDS
-    aucs = np.empty(
-        (len(candidates), min(n_folds(history), _FOLDS_TO_CHOOSE if to_choose else FOLDS))
-    )
+    aucs = np.empty((len(candidates), min(n_folds(history), most)))
     for fold in range(aucs.shape[1]):
         training, hidden = history.take(np.flatnonzero(folds != fold)), history.pairs[folds == fold]
         spectrum = SummedGraph(training).spectrum(max(candidates), random)
@@ -119,9 +117,6 @@ def cross_validate(
             aucs[row, fold] = auc(_exposures(fitted, hidden), _exposures(fitted, silent))
             if on_fit:
                 on_fit()
-        if to_choose and fold and aucs[:, fold].argmax() == aucs[:, fold - 1].argmax():
-            aucs = aucs[:, : fold + 1]
-            break
     errors = aucs.std(axis=1, ddof=1) / np.sqrt(aucs.shape[1])
     return list(map(Trial, candidates, aucs.mean(axis=1).tolist(), errors.tolist()))
 
