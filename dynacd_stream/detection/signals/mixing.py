@@ -41,26 +41,27 @@ class Mixing(NetworkDetector):
         known = (homes[links.node] >= 0) & (homes[links.partner] >= 0)
         return links.node[known], links.partner[known]
 
-    def _counts(self) -> Floats:
-        """Today's, in the same table; 0 unless a crowd on each side takes part."""
+    def _evidence(self) -> Floats:
+        """Today's links over their threshold; 0 unless a crowd on each side takes part."""
         (node, partner), homes, width = self._links, self.seen.homes, len(self._usual)
         new, cells = self.activity.first_time[:, -1], homes[node] * width + homes[partner]
+
+        def table(cells: Ints, weights: Floats | None) -> Floats:
+            """Within one community, both sides are in the same cell."""
+            sums = np.bincount(cells, weights, width**2).reshape(width, width)
+            return np.asarray(sums / (1 + np.eye(width)))
+
         shares = (_MOST_PER_NODE / np.maximum(new[node], new[partner])).clip(max=1)
-        one_each = distinct(node * width**2 + cells) % width**2
-        # Within one community, both sides are in the same cell.
-        links, members = (
-            each.reshape(width, width) / (1 + np.eye(width))
-            for each in (
-                np.bincount(cells, shares, width**2),
-                np.bincount(one_each, None, width**2),
-            )
-        )
-        return np.asarray(links * (np.minimum(members, members.T) >= crowd_threshold(0)))
+        evidence = table(cells, shares) / crowd_threshold(self._usual)
+        own = np.flatnonzero((evidence >= self.floor).ravel()[cells])
+        members = table(distinct(node[own] * width**2 + cells[own]) % width**2, None)
+        return np.asarray(evidence * (np.minimum(members, members.T) >= crowd_threshold(0)))
 
     def events(self) -> Iterator[Event]:
         if self.activity.now <= self.seen.tuning.warmup or len(self._links[0]) < crowd_threshold(0):
             return
-        evidence = self._counts() / crowd_threshold(self._usual)
+        if not (evidence := self._evidence()).any():
+            return
         pair = np.unravel_index(evidence.argmax(), evidence.shape)
         (node, partner), homes = self._links, self.seen.homes
         across = np.isin(homes[node], pair) & (homes[node] + homes[partner] == sum(pair))

@@ -32,18 +32,18 @@ class Surges(Growth):
         usual, found = self.activity.usual_partners(nodes), np.zeros(len(partners))
         if (regulars := usual >= _FEWEST_TO_COMPARE).any():
             usual *= max(np.median(partners[nodes][regulars] / usual[regulars]), 1)
-        # A server's morning is compared with its other mornings, and not only with the night.
-        usual = np.maximum(usual, self.seen.partner_change.usual[nodes])
         if len(nodes):
             usual[usual == 0] = np.median(partners[nodes])
         found[nodes] = np.log((partners[nodes] + _SLACK) / (usual + _SLACK))
-        # A number that the node has often come near is usual too, as on its own working days.
+        # What is usual in any baseline is usual, so a server's morning is no news after the night.
+        # So is a number that the node has often come near, as on its own working days.
         near = np.flatnonzero(found >= self.floor / 2)
-        for table in self.seen.partner_series.baselines:
-            if table.shape[1] >= _OFTEN:
-                often = np.sort(table[near], axis=1)[:, -_OFTEN].clip(0)
-                beyond = np.log((partners[near] + _SLACK) / (often + _SLACK)) + math.log(1.5)
-                found[near] = np.minimum(found[near], beyond)
+        for table in self.seen.partner_series.baselines if len(near) else ():
+            earlier = np.sort(table[near].clip(0), axis=1) + _SLACK
+            level = earlier[:, earlier.shape[1] // 2]
+            if earlier.shape[1] >= _OFTEN:
+                level = np.maximum(level, earlier[:, -_OFTEN] / 1.5)
+            found[near] = np.minimum(found[near], np.log((partners[near] + _SLACK) / level))
         return found
 
     @staticmethod
