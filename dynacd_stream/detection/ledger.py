@@ -10,7 +10,8 @@ from dynacd_stream.detection.signals.base import Candidate, Detector
 
 # An incident that is over is kept this long, as it may recur monthly; but only so many are.
 _KEPT_SECONDS, _MOST_KEPT = 3.1 * MONTH, 500
-# After so many like incidents lately, a node is flapping. One that attacks gets more attention.
+# A node is flapping after this many similar incidents lately. A rise may be an attack, so it takes
+# one more of those.
 _MOST_FALLS, _MOST_RISES = 2, 3
 
 
@@ -63,11 +64,11 @@ class Ledger:
         self.incidents[self.incidents.index(incident)] = incident._replace(ended=self._seen.now)
 
     def is_due(self, candidate: Candidate) -> bool:
-        """Whether the like has recurred on a calendar that points to now."""
+        """Whether similar incidents have recurred on a calendar that points to now."""
         return self._seen.calendar.is_recurrence([each.time for each in self._like(candidate)])
 
     def is_flapping(self, candidate: Candidate) -> bool:
-        """Whether the same nodes keep doing the like, on no calendar."""
+        """Whether the same nodes keep having similar incidents, at irregular times."""
         row, since = SIGNALS[candidate.signal], self._seen.now - 2 * self._seen.a_while
         like = [e for e in self._like(candidate) if e.began >= since and e.nodes == candidate.nodes]
         if row.subject == "network" or any(each.is_expected for each in like):
@@ -75,7 +76,7 @@ class Ledger:
         return len(like) >= (_MOST_RISES if row.rises else _MOST_FALLS)
 
     def _like(self, candidate: Candidate) -> list[Incident]:
-        """The earlier incidents that were the same, or not much less."""
+        """The earlier incidents of the same kind and nodes that were not much smaller."""
         new, nodes = SIGNALS[candidate.signal], set(candidate.nodes)
         extent, found = self._by_signal[candidate.signal].extent(candidate), []
         for each in self.incidents:

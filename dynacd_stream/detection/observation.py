@@ -90,7 +90,7 @@ class Observation:
     @cached_property
     def retired(self) -> Mask:
         """The nodes that have a successor."""
-        return np.bincount(self.forerunners + 1, minlength=len(self.forerunners) + 1)[1:] > 0
+        return np.isin(np.arange(len(self.forerunners)), self.forerunners)
 
     @cached_property
     def usual_arrivals(self) -> float:

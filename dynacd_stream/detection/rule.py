@@ -11,7 +11,8 @@ from dynacd_stream.settings import Tuning
 
 # Up to this many flagged pairs can be read one by one, so they never count as routine.
 _FEWEST_FOR_A_ROUTINE = 20
-# A link whose course is so many times likelier for a stray one is no part of any routine here.
+# While Q flags the routine, it still counts for a link with these `course_odds` or more, such as
+# one that lasts where links never do.
 _RARE_COURSE = 20
 # A pair re-arms below this share of the threshold, so that hovering around it alerts only once.
 _REARM_BELOW = 0.2

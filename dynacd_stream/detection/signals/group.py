@@ -65,15 +65,14 @@ class Groups(NodeDetector):
         node, partner = links.node[odd], links.partner[odd]
         lists = OddNeighbours(np.searchsorted(node, np.arange(len(new) + 1)), partner, odds[odd])
         branching = np.log(new[new > 0].sum() / size)
-        found, of_a_path = [], self.by_signal["scan"].floor - _EASIER_THAN_A_SCAN
-        for evidence, members in find_groups(
-            lists, node, branching, size, min(self.floor, of_a_path)
-        ):
+        path_floor = self.by_signal["scan"].floor - _EASIER_THAN_A_SCAN
+        found, lowest_floor = [], min(self.floor, path_floor)
+        for evidence, members in find_groups(lists, node, branching, size, lowest_floor):
             own = np.concatenate([np.arange(*lists.offsets[n : n + 2]) for n in members])
             own = own[np.isin(partner[own], members)]
             own = own[links.sent[odd[own]] & (~links.received[odd[own]] | (node < partner)[own])]
             inside = list(zip(node[own].tolist(), partner[own].tolist(), strict=True))
-            credit = self.floor - of_a_path if _shape(inside) == "path" else 0
+            credit = self.floor - path_floor if _shape(inside) == "path" else 0
             if evidence + credit >= self.floor:
                 found.append(Group(evidence + credit, inside))
         times = self._first_times([link for each in found for link in each.links])

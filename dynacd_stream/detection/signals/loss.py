@@ -21,9 +21,9 @@ from dynacd_stream.detection.signals.growth import Growth, naming_partners
 _FEWEST_PARTNERS = 5
 # Small counts dip by chance more often than their variance says, so a lesser fall is discounted.
 _CLEAR_FALL = 4.5
-# A loss must be further off than chance puts so many nodes a snapshot, and so many deviations.
+# The threshold is the deviation that this many nodes a snapshot reach by chance, and this at least.
 _BY_CHANCE, _FEWEST_DEVIATIONS = 0.5, 2
-# Young nodes come and go if so many have left lately, and this share of them in each snapshot.
+# It is routine for young nodes to leave if this many have lately, at this rate a snapshot or more.
 _FEWEST_LEAVING, _LEAVING = 4, 0.2
 
 
