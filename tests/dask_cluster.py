@@ -11,6 +11,8 @@ from pathlib import Path
 
 from distributed import Client
 
+from tests.ports import reserved_port
+
 ROOT = Path(__file__).parent.parent
 
 
@@ -18,7 +20,7 @@ class LoopbackCluster:
     def __init__(self, folder, protocol, environment):
         self.folder, self.protocol = Path(folder), protocol
         self.environment = os.environ | {"PYTHONPATH": str(ROOT)} | environment
-        self.scheduler, self.workers, self.port = None, [], 0
+        self.scheduler, self.workers, self.port = None, [], reserved_port()
 
     def start_scheduler(self):
         """Again on the same port, if it has run before."""
@@ -30,7 +32,6 @@ class LoopbackCluster:
             assert self.scheduler.poll() is None, (self.folder / "log").read_text()
             time.sleep(0.05)
         self.address = json.loads(file.read_text())["address"]
-        self.port = int(self.address.rpartition(":")[2])
 
     def add_workers(self, count, memory_limit="4GB", **environment):
         flags = [self.address, "--nthreads", 1, "--no-nanny", "--memory-limit", memory_limit]

@@ -11,9 +11,9 @@ import sqlalchemy as sa
 
 from dynacd_stream import Monitor
 from tests.conftest import ROOT
-from tests.hooks.parts import free_port
 from tests.incidents import as_snapshots, calm, with_incident
 from tests.networks import write_dumps
+from tests.ports import reserved_port
 from tests.service.harness import Dynacd, wait_for
 
 DASHBOARD = json.loads((ROOT / "deploy" / "grafana-dashboard.json").read_text())
@@ -45,7 +45,7 @@ def test_each_sql_query_returns_rows(postgres_url):
 @pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("prometheus"), reason="prometheus is not installed")
 def test_each_metric_query_returns_a_series(sqlite_url, tmp_path):
-    served, stored = (f"127.0.0.1:{free_port()}" for _ in range(2))
+    served, stored = (f"127.0.0.1:{reserved_port()}" for _ in range(2))
     job = {"job_name": "dynacd", "scrape_interval": "1s", "static_configs": [{"targets": [served]}]}
     (tmp_path / "prometheus.yml").write_text(json.dumps({"scrape_configs": [job]}))
     write_dumps(tmp_path / "inbox")

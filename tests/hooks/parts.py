@@ -1,7 +1,6 @@
 """A loopback receiver that misbehaves on request, and a store to raise alerts in."""
 
 import json
-import socket
 import threading
 import time
 from contextlib import suppress
@@ -23,12 +22,6 @@ def eventually(condition, seconds=30):
         assert time.monotonic() < deadline, "the condition never came true"
         time.sleep(0.01)
     return result
-
-
-def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
 
 
 class Request(NamedTuple):

@@ -12,7 +12,8 @@ from dynacd_stream.hooks.destination import Deadline, destination_for
 from dynacd_stream.settings import HookSettings
 from dynacd_stream.store import alerts, silences
 from dynacd_stream.store.silences import Silence
-from tests.hooks.parts import eventually, free_port, now, pair_alert
+from tests.hooks.parts import eventually, now, pair_alert
+from tests.ports import reserved_port
 
 _CONFIG = """
 route: {{receiver: r, group_by: [alert_id], group_wait: 500ms, group_interval: 100ms}}
@@ -26,7 +27,7 @@ def server(tmp_path, receiver):
     if program is None:
         pytest.skip("Alertmanager is not installed (Debian: prometheus-alertmanager)")
     (tmp_path / "am.yml").write_text(_CONFIG.format(url=receiver.url))
-    address = f"127.0.0.1:{free_port()}"
+    address = f"127.0.0.1:{reserved_port()}"
     flags = [f"--config.file={tmp_path}/am.yml", f"--storage.path={tmp_path}/am"]
     flags += [f"--web.listen-address={address}", "--cluster.listen-address=", "--log.level=error"]
 

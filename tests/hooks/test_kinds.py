@@ -16,7 +16,8 @@ from dynacd_stream.hooks import apprise, messages
 from dynacd_stream.hooks.destination import Deadline, DeliveryError, destination_for
 from dynacd_stream.settings import HookSettings
 from dynacd_stream.store import deliveries
-from tests.hooks.parts import eventually, free_port, now, pair_alert
+from tests.hooks.parts import eventually, now, pair_alert
+from tests.ports import reserved_port
 
 SECRET = "whsec_" + base64.b64encode(b"k" * 32).decode()
 AWKWARD = pair_alert("<b>é&x=$(id)", "two\r\nlines")
@@ -93,7 +94,7 @@ def test_urls_reach_neither_logs_nor_stored_errors(lite, receiver, caplog, capfd
     with_password = receiver.url.replace("//", "//me:hunter2@")
     lite.configure(
         failing={"kind": "webhook", "url": with_password},
-        closed={"kind": "webhook", "url": f"http://127.0.0.1:{free_port()}/hunter2"},
+        closed={"kind": "webhook", "url": f"http://127.0.0.1:{reserved_port()}/hunter2"},
         plain={"kind": "webhook", "url": with_password.replace("http", "https")},
         chat={"kind": "apprise", "url": with_password.replace("http", "json"), "timeout": 60},
         program=python("import sys; sys.exit('hunter2')"),

@@ -12,8 +12,9 @@ import pytest
 import trustme
 
 from dynacd_stream.hooks.proxies import proxy_for
-from tests.hooks.parts import Receiver, free_port
+from tests.hooks.parts import Receiver
 from tests.hooks.test_kinds import failure, send
+from tests.ports import reserved_port
 
 
 @pytest.fixture(autouse=True)
@@ -65,7 +66,7 @@ def test_a_request_goes_by_the_proxy_unless_its_range_is_exempt(receiver, monkey
 def test_trouble_with_a_proxy_names_its_variable(receiver, monkeypatch):
     monkeypatch.setenv("ALL_PROXY", "socks4://me:hunter2@127.0.0.1:1")
     assert str(failure(receiver.hook())).startswith("ALL_PROXY must look like")
-    monkeypatch.setenv("ALL_PROXY", f"http://127.0.0.1:{free_port()}")
+    monkeypatch.setenv("ALL_PROXY", f"http://127.0.0.1:{reserved_port()}")
     assert "refused, by way of the proxy" in str(failure(receiver.hook()))
 
 

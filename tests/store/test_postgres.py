@@ -23,8 +23,8 @@ from dynacd_stream.store import migrate, postgres
 from dynacd_stream.store.database import REVISIONS, Database
 from dynacd_stream.store.hook_queue import HookQueue
 from dynacd_stream.store.sql import blob
-from tests.hooks.parts import free_port
 from tests.networks import snapshots
+from tests.ports import reserved_port
 from tests.service.harness import Dynacd, drop, names_in, wait_for
 
 
@@ -88,7 +88,7 @@ def pgbouncer(admin, tmp_path):
     program = shutil.which("pgbouncer", path=f"{os.environ['PATH']}:/usr/sbin")
     if program is None or admin.info.password:
         pytest.skip("needs pgbouncer, and a server that asks for no password")
-    server, port = admin.info, free_port()
+    server, port = admin.info, reserved_port()
 
     def is_up():
         with suppress(OSError), socket.create_connection(("127.0.0.1", port)):
@@ -200,7 +200,7 @@ def test_urls_may_name_several_hosts_or_a_sockets_folder(admin):
     server = admin.info
     who = f"{server.user}:{quote(server.password or 'hunter2', safe='')}"
     own = f"{quote(server.host, safe='')}:{server.port}"
-    for hosts in (own, f"127.0.0.1:{free_port()},[::1]:{free_port()},{own}"):
+    for hosts in (own, f"127.0.0.1:{reserved_port()},[::1]:{reserved_port()},{own}"):
         with Monitor(f"postgresql://{who}@{hosts}/{server.dbname}") as monitor:
             assert monitor.own()
             assert server.host in str(monitor.database)
