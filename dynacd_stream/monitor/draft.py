@@ -2,19 +2,17 @@
 
 from datetime import UTC, datetime
 from functools import lru_cache
-from typing import Literal
 
 from dynacd_stream.core.arrays import Ints, among, locate
 from dynacd_stream.core.edge_details import EdgeDetails
 from dynacd_stream.core.errors import InputError
 from dynacd_stream.core.keys import edge_ends, linked_nodes
 from dynacd_stream.core.snapshot import Snapshot
-from dynacd_stream.core.text import clip, printable
 from dynacd_stream.core.weights import Weights, volumes, weigh_rows
-from dynacd_stream.engine.direction import settle_direction
 from dynacd_stream.monitor import holding
 from dynacd_stream.monitor.checkpoint import Checkpoint
 from dynacd_stream.monitor.gathering import Gathered, gathered, renumbered
+from dynacd_stream.monitor.incoming import Incoming, Relation
 from dynacd_stream.monitor.naming import Naming, check_text
 from dynacd_stream.monitor.outcome import OTHER_WEIGHTS, Verdict
 from dynacd_stream.settings import NetworkSettings
@@ -27,11 +25,7 @@ _COMPLETE_EDGE_SHARE = 0.9
 # Two versions of the same dump have more than this share of their edges in common.
 _LEAST_COMMON_SHARE = 0.01
 _NODES_SAMPLED = 1000
-_FILES_KEPT, _LONGEST_PATH = 20, 300
 _DEFAULTS = NetworkSettings()
-
-# How a snapshot relates to the one stored under its label. "reweighted" repeats only its edges.
-Arrival = Literal["new", "repeat", "reweighted", "part", "replacement", "conflict"]
 
 
 class Draft:
@@ -75,44 +69,28 @@ class Draft:
 
     def add(self, snapshot: Snapshot, *, replace: bool, patient: bool) -> tuple[Verdict, Entry]:
         """With `patient`, a snapshot in parts waits for more of them even if it looks complete."""
-        check_text([(given := snapshot).label], "a snapshot's label")
+        check_text([snapshot.label], "a snapshot's label")
         stored = self.catalogue.find(snapshot.label)
-        kept = stored if stored and stored.state != "retracted" and not replace else None
-        # Use the `rename` and `ignore` that it was stored with, so that a repeat is recognised.
-        renaming = kept.renaming if kept else snapshot.renaming or self.settings.rename
-        directed = self._direction(snapshot := snapshot.renamed(renaming))
-        ignoring = kept.ignoring if kept else self.settings.ignore
-        snapshot, ignored = snapshot.ignoring(ignoring)
-        ids, new_nodes = self.naming.ids_of(snapshot)
-        extended = kept if kept and _extends(snapshot, kept) else None
-        earlier, details = extended and self._content(extended), extended and self.details(extended)
-        first_new_node, has_final_ids = self._numbering(snapshot, stored, extended)
-        rows = gathered(snapshot, ids, bool(directed), earlier, details, first_new_node)
+        incoming = Incoming.of(
+            snapshot, stored, self.settings, directed=self.directed, replace=replace
+        )
+        ids, new_nodes = self.naming.ids_of(incoming.snapshot)
+        rows = self._gather(incoming, ids)
 
-        arrival = _classify(snapshot, rows, stored, extends=bool(extended), replace=replace)
-        if stored and arrival == "repeat":
+        relation = incoming.classify(rows)
+        if stored and relation == "repeat":
             return "unchanged", stored
-        if stored and arrival == "reweighted":
+        if stored and relation == "reweighted":
             return "unchanged", stored._replace(note=OTHER_WEIGHTS)
-        if arrival == "conflict":
+        if relation == "conflict":
             raise self._conflict(snapshot.label, rows.edges)
         if (not stored or stored.has_final_ids) and self._finalise_ids():
             # Another snapshot's nodes were renumbered, so the ids above are out of date.
-            return self.add(given, replace=replace, patient=patient)
+            return self.add(snapshot, replace=replace, patient=patient)
 
-        self.directed = directed
-        self.naming.keep(new_nodes)
-        own_loops = int(((snapshot.source == snapshot.target) & ~ignored).sum())
-        entry = self._entry_for(snapshot, rows, stored, patient=patient)
-        entry = entry._replace(ignoring=ignoring, n_ignored=max(rows.loops - own_loops, 0))
-        entry = entry._replace(first_new_node=first_new_node, has_final_ids=has_final_ids)
-        entry = self._put(_with_origins(entry._replace(renaming=renaming), snapshot, extended))
-        weights = None if rows.weights is None else codec.encode_weights(rows.weights)
-        self.contents[entry.id] = Content(codec.encode_edges(rows.edges), weights, rows.runs)
-        self.new_details[entry.id] = rows.details
-        if not extended:
-            self._replaced.add(entry.id)
-        self._check_arrival(entry, stored, arrival, ids)
+        entry = self._put(self._entry_for(incoming, rows, patient=patient))
+        self._keep(entry, incoming, rows, new_nodes)
+        self._check_feed(entry, stored, relation, ids)
         if not self.catalogue.get(entry.label).is_open:
             self._finalise_ids()
         return self.state_of(entry)
@@ -196,13 +174,32 @@ class Draft:
         with self.database.reading() as connection:
             return snapshots.content(connection, self.base.network.id, entry)
 
-    def _numbering(
-        self, snapshot: Snapshot, stored: Entry | None, extended: Entry | None
-    ) -> tuple[int | None, bool]:
-        """The `first_new_node` and `has_final_ids` of its entry."""
-        if stored and (extended or not stored.has_final_ids):
+    def _gather(self, incoming: Incoming, ids: Ints) -> Gathered:
+        """Its rows as edges and weights, added to those of the snapshot that it extends."""
+        content, details = None, None
+        if incoming.extended:
+            content, details = self._content(incoming.extended), self.details(incoming.extended)
+        first_new_node, _ = self._numbering(incoming)
+        directed = bool(incoming.directed)
+        return gathered(incoming.snapshot, ids, directed, content, details, first_new_node)
+
+    def _keep(
+        self, entry: Entry, incoming: Incoming, rows: Gathered, new_nodes: dict[str, int]
+    ) -> None:
+        self.directed = incoming.directed
+        self.naming.keep(new_nodes)
+        weights = None if rows.weights is None else codec.encode_weights(rows.weights)
+        self.contents[entry.id] = Content(codec.encode_edges(rows.edges), weights, rows.runs)
+        self.new_details[entry.id] = rows.details
+        if not incoming.extended:
+            self._replaced.add(entry.id)
+
+    def _numbering(self, incoming: Incoming) -> tuple[int | None, bool]:
+        """The `first_new_node` and `has_final_ids` of its entry, before its new nodes are kept."""
+        stored = incoming.stored
+        if stored and (incoming.extended or not stored.has_final_ids):
             return stored.first_new_node, stored.has_final_ids
-        return (self.naming.next_id, False) if snapshot.partial else (None, True)
+        return (self.naming.next_id, False) if incoming.snapshot.partial else (None, True)
 
     def _finalise_ids(self) -> bool:
         """Give the new nodes of a snapshot that came in pieces the ids they would get in one piece.
@@ -221,22 +218,6 @@ class Draft:
                 self.renumbered[entry.id] = numbers
         self._put(entry._replace(has_final_ids=True))
         return numbers is not None
-
-    def _direction(self, snapshot: Snapshot) -> bool | None:
-        """Whether the network is directed, once this snapshot is in it."""
-        directed = self.directed
-        if not (snapshot.source != snapshot.target).any():
-            return directed
-        if directed is None:
-            return settle_direction(snapshot.directed, snapshot.source, snapshot.target)
-        if snapshot.directed not in (None, directed):
-            words = ["undirected", "directed"]
-            raise InputError(
-                f"snapshot {snapshot.label!r} is {words[not directed]}, but the network is "
-                f"{words[directed]}: --{words[directed]} reads it as such, and "
-                "--network starts another"
-            )
-        return directed
 
     def _conflict(self, label: str, edges: Ints) -> InputError:
         stored = self.catalogue.get(label)  # This refuses a pruned snapshot in its own words.
@@ -257,16 +238,16 @@ class Draft:
             f"({stored.n_edges:,} edges there, {len(edges):,} here): {advice}"
         )
 
-    def _entry_for(
-        self, snapshot: Snapshot, rows: Gathered, stored: Entry | None, *, patient: bool
-    ) -> Entry:
-        (edges, weights, runs, _, details), entries = rows, self.catalogue.entries
+    def _entry_for(self, incoming: Incoming, rows: Gathered, *, patient: bool) -> Entry:
+        snapshot, stored, entries = incoming.snapshot, incoming.stored, self.catalogue.entries
+        edges, weights, runs, _, details = rows
+        first_new_node, has_final_ids = self._numbering(incoming)
         position = stored.position if stored else self.catalogue.position_for(snapshot.label)
         was_closed = stored is not None and stored.state == "applied" and not stored.is_open
         is_last = not any(e.is_in_sequence for e in entries[position + bool(stored) :])
         n_parts = None if snapshot.period or not snapshot.parts else max(len(runs or ()), 1)
         waits = not n_parts or patient or self._looks_incomplete(n_parts, len(edges), position)
-        return Entry(
+        entry = Entry(
             id=stored.id if stored else len(entries),
             position=position,
             label=snapshot.label,
@@ -282,7 +263,10 @@ class Draft:
             weights_digest=codec.weights_digest(weights),
             n_parts=n_parts,
             details_digest=details and details.digest,
+            first_new_node=first_new_node,
+            has_final_ids=has_final_ids,
         )
+        return incoming.with_origins(entry, rows)
 
     def _looks_incomplete(self, n_parts: int, n_edges: int, position: int) -> bool:
         before = next((e for e in reversed(self.catalogue.closed) if e.position < position), None)
@@ -290,7 +274,7 @@ class Draft:
             return False
         return n_parts < (before.n_parts or 0) and n_edges < _COMPLETE_EDGE_SHARE * before.n_edges
 
-    def _check_arrival(self, entry: Entry, old: Entry | None, arrival: Arrival, ids: Ints) -> None:
+    def _check_feed(self, entry: Entry, old: Entry | None, relation: Relation, ids: Ints) -> None:
         """Run the feed checks on a snapshot that was just added, and on those that it affects."""
         was_applied = old is not None and old.state == "applied"
         if not was_applied and holding.is_misdated(self.catalogue, entry):
@@ -298,14 +282,14 @@ class Draft:
         else:
             self._close_earlier(entry)
         # Late rows for an applied snapshot, and the user's replacement of one, skip the checks.
-        is_trusted = old and was_applied and (arrival == "replacement" or not old.is_open)
+        is_trusted = old and was_applied and (relation == "replacement" or not old.is_open)
         if not (is_trusted and entry.n_edges):
             sample = ids[:: 1 + len(ids) // _NODES_SAMPLED]
             n_known = int(among(sample, self.base.state.window.nodes).sum())
             self._check(entry, has_known_nodes=2 * n_known > len(sample))
-        elif old and arrival == "part":
+        elif old and relation == "part":
             self._put(entry._replace(doubt=old.doubt, note=old.note))
-        if old and arrival == "part":
+        if old and relation == "part":
             if old.state == "held" and old in self.base.catalogue.entries:
                 self._to_alert_on.discard(entry.id)  # It alerted when it was first held.
             for later in holding.no_longer_swollen(self.catalogue, entry, self.edges):
@@ -329,46 +313,3 @@ class Draft:
     def _put(self, entry: Entry) -> Entry:
         self.catalogue = self.catalogue.with_entry(entry)
         return entry
-
-
-def _extends(snapshot: Snapshot, stored: Entry) -> bool:
-    """Whether its rows add to the stored snapshot, as a log's or a part's do."""
-    if stored.pruned or not snapshot.adds_up or bool(stored.period) != bool(snapshot.period):
-        return False
-    if snapshot.period != stored.period:
-        raise InputError(
-            f"snapshot {stored.label!r} has --period {stored.period}, not {snapshot.period}"
-        )
-    return True
-
-
-def _classify(
-    snapshot: Snapshot, rows: Gathered, stored: Entry | None, *, extends: bool, replace: bool
-) -> Arrival:
-    if stored and stored.pruned:
-        # Its edges are deleted, so only the size of a whole dump is compared.
-        is_same = stored.period or stored.n_parts or stored.n_edges == len(rows.edges)
-        return "repeat" if is_same else "conflict"
-    if stored is None or stored.state == "retracted":
-        return "new"
-    closes_it = stored.is_open and not snapshot.partial
-    same_edges = codec.digest(rows.edges) == stored.digest and not closes_it
-    digest = rows.details and rows.details.digest
-    # A whole dump that differs only in its context is a repeat, unless `replace` is given.
-    other_details = digest != stored.details_digest and (replace or (extends and bool(digest)))
-    same_weights = codec.weights_digest(rows.weights) == stored.weights_digest
-    if same_edges and same_weights and not other_details:
-        return "repeat"
-    if extends or replace:
-        return "part" if extends else "replacement"
-    if same_edges:
-        return "reweighted" if stored.weights_digest else "repeat"
-    return "conflict"
-
-
-def _with_origins(entry: Entry, snapshot: Snapshot, extended: Entry | None) -> Entry:
-    """Note the snapshot's files and ignored rows, after those of the one that it extends."""
-    files, n_ignored = (extended.files, extended.n_ignored) if extended else ((), 0)
-    files += tuple(clip(printable(file), _LONGEST_PATH) for file in snapshot.files)
-    kept = tuple(dict.fromkeys(files))[:_FILES_KEPT]
-    return entry._replace(files=kept, n_ignored=n_ignored + entry.n_ignored)

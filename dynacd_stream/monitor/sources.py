@@ -54,14 +54,22 @@ def to_replace(batch: Iterable[Snapshot], so_far: Iterable[Outcome]) -> set[str]
     return {each.label for each in batch if not (each.adds_up and each.label in taken)}
 
 
-def _is_row(item: object) -> bool:
+def _is_row(item: Any) -> bool:
     """A pair, a dict or a row from a database, as opposed to a list of those."""
     if isinstance(item, np.ndarray):
         return item.ndim == 1
-    if not isinstance(item, Sequence) or isinstance(item, str | bytes):
-        return isinstance(item, Mapping)
-    # A pair of tuples is an edge between nodes that are named by tuples.
-    return (isinstance(item, tuple) and len(item) == 2) or (bool(item) and not _is_row(item[0]))
+    # Any tuple of two is an edge, as nodes may themselves be named by tuples.
+    if isinstance(item, Mapping) or (isinstance(item, tuple) and len(item) == 2):
+        return True
+    return _is_sequence(item) and len(item) > 0 and _is_cell(item[0])
+
+
+def _is_cell(item: object) -> bool:
+    return not (_is_sequence(item) or isinstance(item, Mapping | np.ndarray))
+
+
+def _is_sequence(item: object) -> bool:
+    return isinstance(item, Sequence) and not isinstance(item, str | bytes)
 
 
 def _is_readable(item: Any) -> bool:
