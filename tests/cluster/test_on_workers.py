@@ -28,6 +28,8 @@ from tests.monitor.contents import contents
 from tests.networks import day, edge_lists, snapshots
 from tests.service.harness import Dynacd, drop, names_in, wait_for
 
+pytestmark = pytest.mark.slow
+
 
 def rounded(value):
     """To be compared with ==, where sums in another order differ in their last digits."""
@@ -73,7 +75,6 @@ def short_fits_and_small_pieces(monkeypatch):
     monkeypatch.setattr(shards, "PAIRS_A_PIECE", 300)
 
 
-@pytest.mark.slow
 def test_the_estimator_gives_the_local_scores(cluster):
     settings = {"directed": False, "affinity": "full", "max_iter": 8}
     here = DynACD(4, **settings).fit(edge_lists(5))
@@ -130,7 +131,6 @@ def test_the_monitor_gives_the_same_alerts_though_a_worker_is_killed_in_mid_fit(
     assert plain(stores[1]) == rounded(stores[0])
 
 
-@pytest.mark.slow
 def test_an_open_period_alerts_as_it_does_here_though_a_worker_is_lost(cluster, tmp_path):
     pieces = [early.routine(3), early.scan("new") + early.BURST, early.block()]
     settings, stores = {"n_communities": 6, "window": 4, "warm_iterations": 2}, []
@@ -195,7 +195,6 @@ def test_a_worker_of_another_version_is_refused(cluster, tmp_path):
         cluster.kill_a_worker()
 
 
-@pytest.mark.slow
 def test_a_dump_waits_in_the_inbox_while_the_cluster_cannot_be_used(tmp_path):
     inbox = tmp_path / "inbox"
     with loopback_cluster(0) as cluster:
@@ -219,7 +218,6 @@ def test_a_dump_waits_in_the_inbox_while_the_cluster_cannot_be_used(tmp_path):
             daemon.kill()
 
 
-@pytest.mark.slow
 def test_a_cluster_with_tls_takes_dask_s_own_settings(tmp_path):
     key, certificate = tmp_path / "key.pem", tmp_path / "certificate.pem"
     command = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=dask"
@@ -245,7 +243,6 @@ def test_a_scheduler_is_an_address(address):
     assert "secret" not in str(refusal.value)
 
 
-@pytest.mark.slow
 def test_changes_of_the_whole_network_are_found_on_workers_too(cluster, tmp_path):
     """Successors, cycles and mixing each read the history in a way of their own."""
     dumps = changed(office(19), renamed({DESKS[30]: "10.5.5.5"}), range(15, 19))

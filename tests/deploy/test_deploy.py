@@ -123,6 +123,7 @@ def python_for(identity):
     pytest.skip("no other user can run this Python")
 
 
+@pytest.mark.slow
 def test_it_starts_from_a_read_only_install_and_home():
     identity = {"user": NOBODY, "group": NOBODY, "extra_groups": []} if os.geteuid() == 0 else {}
     python = python_for(identity)

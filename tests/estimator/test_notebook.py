@@ -1,8 +1,11 @@
 import nbformat
+import pytest
 from nbclient import NotebookClient
 
 from tests.conftest import ROOT
 from tests.networks import edge_lists
+
+pytestmark = pytest.mark.slow
 
 CLUBS = ["Udinese_Calcio", "Watford_FC", "NEC_Nijmegen", "CA_Osasuna", "Milan", "Inter_Milan"]
 

@@ -55,6 +55,7 @@ def log_of(dumps):
     return pl.DataFrame(rows, ["time", "source", "target", "bytes", "port"], orient="row")
 
 
+@pytest.mark.slow
 def test_so_are_those_of_a_log_with_context_even_after_saving(sqlite_url, tmp_path):
     log = log_of(with_incident("burst", with_incident("scan", calm(weighted=True))))
     with Monitor(sqlite_url, n_communities=5, **AS_LOG) as monitor:

@@ -69,6 +69,7 @@ def log(tmp_path):
     return path
 
 
+@pytest.mark.slow
 def test_the_command_compares_periods_by_the_alerts_that_the_monitor_raises(log, sqlite_url):
     result = run("evaluate", log, "--period", "1d,1w,12h", "-k", 5, "--format", "json")
     assert "Left out 1w" in result.stderr

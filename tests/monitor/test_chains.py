@@ -101,6 +101,7 @@ def test_an_ordinary_link_between_two_odd_ones_is_part_of_the_chain(tmp_path):
     assert alert.links[1].note.startswith("ordinary in itself")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("port", "user"), [(22, "legal8"), (443, "mallory")])
 def test_a_new_value_on_an_old_link_alerts(tmp_path, port, user):
     [alert] = high_alerts(tmp_path, [Session(DAY + 12, "legal-pc8", "legal-web", port, user, 1e5)])
@@ -110,6 +111,7 @@ def test_a_new_value_on_an_old_link_alerts(tmp_path, port, user):
     assert value not in str(alert.without_context())
 
 
+@pytest.mark.slow
 def test_a_value_that_is_new_everywhere_at_once_is_one_alert(tmp_path):
     desks = [desk for team in office.DESKS.values() for desk in team]
     sessions = [Session(DAY + 12, desk, "dns", 853, desk.replace("-pc", ""), 1e3) for desk in desks]
@@ -126,6 +128,7 @@ def test_a_source_port_changes_no_alert(tmp_path):
     assert [(a.id, a.score, a.reason) for a in plain] == [(a.id, a.score, a.reason) for a in noisy]
 
 
+@pytest.mark.slow
 def test_a_late_day_is_judged_again_with_the_hops_before_it(tmp_path):
     logs = office.write(tmp_path, at_hours(-38, -10, 22))
     with Monitor(tmp_path / "store.db", **READING) as monitor:

@@ -218,6 +218,7 @@ def test_an_open_period_shows_in_pairs_and_status_without_a_refit(sqlite_url, mo
         assert monitor.check() == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_what_stands_after_the_close_does_not_depend_on_the_division(sqlite_url, tmp_path, seed):
     rng = random.Random(seed)

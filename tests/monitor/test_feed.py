@@ -158,6 +158,7 @@ actions = st.tuples(
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(st.lists(actions, max_size=12), st.integers(2, 5), st.booleans(), st.integers(1, 2))
 def test_counts_equal_a_recount_after_any_changes(changes, window, directed, refit_every):

@@ -286,6 +286,7 @@ def test_degenerate_networks_give_finite_scores_and_no_pair_alerts(sqlite_url, e
         assert monitor.check() == []
 
 
+@pytest.mark.slow
 def test_more_snapshots_than_the_default_window(sqlite_url):
     random = np.random.default_rng(0)
     with Monitor(sqlite_url, n_communities=2) as monitor:

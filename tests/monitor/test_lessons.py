@@ -109,6 +109,7 @@ def test_an_alert_on_a_retired_name_resolves_after_a_while(monitor):
     assert [each.state for each in monitor.alerts(kind="node")] == ["resolved"]
 
 
+@pytest.mark.slow
 def test_hourly_snapshots_have_ten_high_alerts_a_day_unless_told_otherwise(sqlite_url):
     dumps, rng = office(72), random.Random(0)
     for hour, dump in enumerate(dumps):

@@ -64,6 +64,7 @@ def test_without_times_a_link_has_only_its_ends(sqlite_url):
             assert link == Link(link.source, link.target, link.snapshot)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_marked", [False, True])
 def test_prune_removes_users_unless_the_alert_has_a_verdict(db_url, tmp_path, is_marked):
     with scanned(db_url, tmp_path, window=5) as monitor:

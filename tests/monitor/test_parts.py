@@ -64,6 +64,7 @@ def split(folder, layout, feed, choice):
     return files
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @given(st.sampled_from(list(LAYOUTS)), st.integers(0, 2**32))
 def test_any_split_and_order_of_arrival_gives_the_same_snapshots(layout, seed):
@@ -94,6 +95,7 @@ def growing_log():
     return rows
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("directed", "backfill"), [(True, False), (False, False), (True, True)])
 def test_the_scores_and_alerts_do_not_depend_on_where_a_log_is_cut(
     db_url, tmp_path, directed, backfill

@@ -110,6 +110,7 @@ def test_a_missing_or_unhashable_node_is_refused(node):
         DynACDDetector().learn_one(edge(node, "b", 0))
 
 
+@pytest.mark.slow
 def test_memory_is_bounded_while_nodes_come_and_go():
     detector, sizes = DynACDDetector(n_communities=2, window=4), []
     for time in range(40):

@@ -17,6 +17,7 @@ from tests.networks import day, edge_lists, snapshots, write_dumps
 from tests.service.harness import PATIENCE, Receiver, drop, names_in, wait_for
 
 
+@pytest.mark.slow
 def test_it_raises_the_alerts_of_ingest_around_a_restart(dynacd, sqlite_url, inbox, tmp_path):
     with Monitor(tmp_path / "calm.db", n_communities=4) as calm:
         due = [alert for outcome in calm.ingest(snapshots()) for alert in outcome.alerts]
@@ -48,6 +49,7 @@ def test_once_empties_the_inbox_delivers_and_exits(dynacd, sqlite_url, inbox, tm
     assert sorted(receiver.ids) == sorted(alert["id"] for alert in daemon.alerts) != []
 
 
+@pytest.mark.slow
 def test_a_file_that_kills_the_process_is_set_aside_in_the_end(dynacd, sqlite_url, inbox):
     first, second = write_dumps(inbox, 2)
     prelude = (
@@ -77,6 +79,7 @@ def test_looking_into_other_logs_clears_no_file_of_its_deaths(inbox):
     assert "died" in why_give_up(suspect)
 
 
+@pytest.mark.slow
 def test_many_networks_with_http_and_systemd(dynacd, sqlite_url, tmp_path):
     (tmp_path / "blocked").touch()
     write_dumps(tmp_path / "mail")
@@ -108,6 +111,7 @@ def test_many_networks_with_http_and_systemd(dynacd, sqlite_url, tmp_path):
     assert not any(s in line for line in daemon.stderr for s in ("a-secret-token", receiver.url))
 
 
+@pytest.mark.slow
 def test_a_closed_stdout_does_not_stop_the_feed(dynacd, sqlite_url, inbox):
     write_dumps(inbox)
     prelude = "import os; r, w = os.pipe(); os.dup2(w, 1); os.close(r)"

@@ -1,5 +1,7 @@
 """An open period's logs, through a real daemon that is killed between them."""
 
+import pytest
+
 from dynacd_stream import Monitor
 from tests.monitor.test_early import TODAY, day, routine, scan
 from tests.service.harness import Receiver, names_in, wait_for
@@ -11,6 +13,7 @@ def drop_log(inbox, number, hour, rows):
     (inbox / ".incoming").rename(inbox / f"flows-{number:02}-{hour:02}.csv")
 
 
+@pytest.mark.slow
 def test_an_early_alert_is_sent_once_whatever_is_killed(dynacd, db_url, inbox):
     victims, today = scan("a1", 60), routine(TODAY)
     for number in range(TODAY):

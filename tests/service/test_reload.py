@@ -1,11 +1,14 @@
 import json
 import signal
 
+import pytest
+
 from dynacd_stream import Monitor
 from tests.networks import day, edge_lists
 from tests.service.harness import Receiver, drop, names_in, wait_for
 
 
+@pytest.mark.slow
 def test_sighup_puts_good_settings_in_force_and_refuses_bad_ones(dynacd, sqlite_url, tmp_path):
     config, archive = tmp_path / "dynacd.toml", tmp_path / "alerts.jsonl"
 

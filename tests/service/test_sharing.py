@@ -1,6 +1,7 @@
 from collections import Counter
 from contextlib import closing
 
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -41,6 +42,7 @@ def test_the_share_of_a_frozen_daemon_is_taken_back(postgres_url, monkeypatch):
         assert lively.wanted(kept) == lively.wanted("ab") == {"a", "b"}
 
 
+@pytest.mark.slow
 def test_two_daemons_share_the_networks_and_one_takes_all(dynacd, postgres_url, tmp_path):
     sections = [f'[networks.{name}]\ninbox = "{tmp_path}/{name}"\n' for name in "abcd"]
     (tmp_path / "dynacd.toml").write_text("".join(sections))

@@ -19,7 +19,7 @@ def s3(s3_server, monkeypatch):
     return s3_server
 
 
-@pytest.fixture(params=["sqlite", "postgres"])
+@pytest.fixture(params=["sqlite", pytest.param("postgres", marks=pytest.mark.slow)])
 def table(request, tmp_path):
     is_sqlite = request.param == "sqlite"
     url = f"sqlite:///{tmp_path}/flows.db" if is_sqlite else request.getfixturevalue("postgres_url")

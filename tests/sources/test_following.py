@@ -101,6 +101,7 @@ def test_it_ends_as_with_the_same_rows_in_files(dynacd, feed, sqlite_url, tmp_pa
     assert [s for s in (PASSWORD, SECRET_KEY) if s in shown + stored + told] == []
 
 
+@pytest.mark.slow
 def test_once_takes_what_is_there_and_fails_while_the_source_is_down(dynacd, sqlite_url, tmp_path):
     (table := Table(f"sqlite:///{tmp_path}/flows.db")).add(rows_of(0))
     flags = "--pull", table.url, "--query", QUERY, "--period", "1d"

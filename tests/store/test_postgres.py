@@ -38,6 +38,7 @@ def with_options(url, **query):
     return sa.make_url(url).update_query_dict(query).render_as_string(hide_password=False)
 
 
+@pytest.mark.slow
 def test_many_networks_with_hooks_share_a_few_connections(postgres_url, admin, tmp_path):
     names, counts = [f"n{number}" for number in range(20)], []
     (tmp_path / "dynacd.toml").write_text(

@@ -11,6 +11,8 @@ from dynacd_stream.service.pages.report import store_report
 from tests.service.harness import wait_for
 from tests.service.pages.site import FORMULA, LONG, QUOTES, SCRIPT, TOKEN
 
+pytestmark = pytest.mark.slow
+
 ADDRESSES = [
     "",
     "?" + urlencode({"node": QUOTES}),
