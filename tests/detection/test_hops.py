@@ -41,3 +41,9 @@ def test_branches_belong_to_the_chain_up_to_a_bound():
 
 def test_a_scan_begins_no_chain():
     assert chains(*(hop(0, n, 1) for n in range(1, 30)), hop(5, 40, 2)) == []
+
+
+@pytest.mark.parametrize(("odds", "nodes"), [(1, (0, 1, 2)), (2, (0, 1, 2, 3))])
+def test_a_branch_must_be_odder_than_a_further_hop(odds, nodes):
+    assert chains(hop(0, 1, 1), hop(1, 2, 2, 9), hop(1, 3, 3, odds)) == [nodes]
+    assert chains(hop(0, 1, 1), hop(1, 2, 2, 9), hop(2, 3, 3, odds)) == [(0, 1, 2, 3)]

@@ -146,6 +146,12 @@ def test_a_new_link_is_weighed_against_what_its_ends_carry(weight, is_found):
     assert ("weighs 4.2G;" in "".join(a.reason for _, a in found)) == (weight > 1e9)
 
 
+def test_a_new_link_is_not_heavy_where_many_links_weigh_far_more():
+    dumps = changed(office(), lambda e, w: (e, w * 1000 ** (e[1] == "10.9.4.0")), range(DAYS))
+    dumps[CHANGE][DESKS[0], "203.0.113.9"] = 5000
+    assert "heavy" not in {signal for _, signal, _ in short_list(dumps)}
+
+
 def test_a_weekly_job_is_expected_once_it_has_recurred_but_not_on_another_day():
     dumps = scanned(office(33), 5, 12, 19, 26, 30)
     assert [day for day, *_ in short_list(dumps)] == [5, 12, 30]

@@ -136,3 +136,20 @@ def test_a_late_day_is_judged_again_with_the_hops_before_it(tmp_path):
         assert HOSTS not in map(hosts_of, monitor.alerts(signal="chain"))
         monitor.ingest(logs[12])
         assert HOSTS in map(hosts_of, monitor.alerts(signal="chain"))
+
+
+@pytest.mark.slow
+def test_a_scan_elsewhere_hides_no_chain_and_is_no_spike(tmp_path):
+    hops = [INTRUSION[1]._replace(size=1e7), INTRUSION[2]]
+    desks = [desk for team in office.TEAMS[:-1] for desk in office.DESKS[team]]
+    scan = [Session(DAY + 3, "support-pc1", d, 443, "x", 1e3) for d in desks if d not in HOSTS]
+    found = high_alerts(tmp_path, [*hops, *scan], context="none")
+    assert sorted(alert.signal for alert in found) == ["chain", "scan"]
+    assert HOSTS[1:] in map(hosts_of, found)
+
+
+@pytest.mark.slow
+def test_an_ordinary_new_link_at_a_chains_end_does_not_send_it_again(tmp_path):
+    visit = Session(DAY + 14, "research-web", "research-files", 445, "research_app", 1e5)
+    [alert] = high_alerts(tmp_path, [*at_hours(-14, -10, 0)[:2], visit])
+    assert hosts_of(alert) == HOSTS[:3]

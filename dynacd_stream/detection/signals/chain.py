@@ -31,7 +31,7 @@ _COST_OF_AN_OLD_LINK = 1.0
 _MOST_FOR_ONE_HOP = 4
 # A chain alerts again when it has gained so much evidence, or a link with such odds.
 _LEAST_GROWTH = 2
-# So that a scan does not pass for a busy day, a node counts with at most so many new links.
+# So that a scan does not pass for a busy day, a node's new links count as so many at most.
 _MOST_COUNTED = 3
 # These bound the cost of the search, the size of the memory, and the length of a reason.
 _MOST_SEARCHED, _MOST_KEPT, _MOST_TOLD = 2000, 1000, 5
@@ -77,7 +77,10 @@ class Chains(Detector):
     @cached_property
     def _new_links(self) -> float:
         """An open snapshot is expected to get as many as the busier recent ones did."""
-        so_far = float(self.activity.first_time[:, -1].clip(max=_MOST_COUNTED).sum() / 2)
+        links, counts = self.activity.first_links, self.activity.first_time[:, -1]
+        at_busier_end = np.maximum(counts[links.node], counts[links.partner])
+        # Each link is listed from both of its ends.
+        so_far = float((_MOST_COUNTED / at_busier_end.clip(_MOST_COUNTED)).sum() / 2)
         recent = [each[_RATE] for each in self.seen.memory.totals[-RECENT:] if _RATE in each]
         return (
             max(so_far, float(np.quantile(recent, 0.75)))

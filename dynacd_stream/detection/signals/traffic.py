@@ -78,7 +78,10 @@ class Traffic(NetworkDetector):
             )
             figures = {name: totals[name], "usual": usual}
             signal, extent = "spike" if miss > 0 else "slump", abs(math.expm1(miss))
-            yield Event(signal, abs(miss) / threshold, nodes, figures, extent, reaches_all=True)
+            # A node that rises has an alert of its own, so a spike must hold without the largest.
+            excess = (change.now - change.usual * math.exp(miss)).max()
+            if miss <= 0 or totals[name] - excess >= usual * math.exp(threshold):
+                yield Event(signal, abs(miss) / threshold, nodes, figures, extent, reaches_all=True)
 
     def _miss(self, name: str, total: float) -> tuple[float, float]:
         """How far the log total is from its forecast, and how far it usually is.
