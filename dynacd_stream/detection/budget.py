@@ -54,12 +54,12 @@ def remembered(evidence: Mapping[str, list[float]], spent: int | None, budget: f
     return Round({name: each[:most] for name, each in evidence.items() if each}, spent)
 
 
-def routine_cutoff(past: Sequence[Round], key: str, rate: float) -> float:
+def routine_cutoff(past: Sequence[Round], key: str, rate: float, most: int = 2) -> float:
     """The evidence that stands out from what one signal usually finds; 0 if it seldom finds any."""
     past = past[-_ROUTINE_SPAN:]
-    # Only the two strongest of each snapshot count, so that one bad day makes no routine.
+    # Only the `most` strongest of each snapshot count, so that one bad day makes no routine.
     found = sorted(
-        (value for each in past for value in each.evidence.get(key, ())[:2]), reverse=True
+        (value for each in past for value in each.evidence.get(key, ())[:most]), reverse=True
     )
     rank = max(math.ceil(min(_ROUTINE_RATE * rate, 2) * len(past)), _FEWEST_FOR_A_ROUTINE)
     return _OVER_THE_ROUTINE * found[rank - 1] if len(found) >= rank else 0.0

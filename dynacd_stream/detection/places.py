@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+from dynacd_stream.core.signals import SIGNALS
 from dynacd_stream.detection import budget
 from dynacd_stream.detection.activity import RECENT
 from dynacd_stream.detection.incidents import Incident
@@ -16,6 +17,8 @@ _USUAL_BUDGET = Tuning().places(math.inf)
 # A new feed has rough baselines, so a high alert must clear its cutoff by a margin. The margin
 # shrinks by `_DOUBT` with each snapshot, and is gone after snapshot number `_SETTLED`.
 _SETTLED, _DOUBT = 7, 0.08
+# In a feed's first days, so many nodes that are away in one snapshot already show a routine.
+_FIRST_ABSENCES = 4
 _NO_PLACE = budget.Allowance(0, 0.0)
 
 
@@ -70,7 +73,10 @@ class Places:
         if not self._seen.tuning.allows_signals:
             return -math.inf
         rate = self._shares.get(_detector(key), 0) * (self._widest if places is None else places)
-        return budget.routine_cutoff(self._seen.memory.rounds, key, rate)
+        rounds, row = self._seen.memory.rounds, SIGNALS.get(key.partition("/")[2])
+        if row and not row.rises and len(rounds) < RECENT:
+            return budget.routine_cutoff(rounds, key, rate, _FIRST_ABSENCES)
+        return budget.routine_cutoff(rounds, key, rate)
 
     def cutoff(self, key: str, floor: float) -> float:
         return max(self._raised.get(key, _NO_PLACE).cutoff, self.routine(key), floor)

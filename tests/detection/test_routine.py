@@ -77,12 +77,21 @@ def test_a_rare_new_address_is_one_alert_that_names_both():
     assert DESKS[30] in alert.reason
 
 
-def test_desks_that_are_off_for_a_day_are_soon_routine():
-    dumps, rng = office(), random.Random(0)
-    for day in range(DAYS):
-        off = set(rng.sample(DESKS, 6))
+def with_desks_off(dumps, count, seed=0):
+    rng = random.Random(seed)
+    for day in range(len(dumps)):
+        off = set(rng.sample(DESKS, count))
         changed(dumps, lambda e, w, off=off: (e, w) if off.isdisjoint(e) else None, [day])
-    assert sum(day > 8 for day, *_ in short_list(dumps)) <= 1
+    return dumps
+
+
+def test_desks_that_are_off_for_a_day_are_soon_routine():
+    assert sum(day > 8 for day, *_ in short_list(with_desks_off(office(), 6))) <= 1
+
+
+def test_a_new_feed_learns_from_one_day_that_desks_are_often_off():
+    found = short_list(with_desks_off(office(9), 4, seed=2))
+    assert sum(signal == "silence" and day > 3 for day, signal, _ in found) <= 2
 
 
 def test_workers_that_come_and_go_are_no_news():
