@@ -154,6 +154,11 @@ class Activity:
         )
         return links
 
+    def capped_shares(self, node: Ints, partner: Ints, most: int) -> Floats:
+        """Weights for these first-time links, so that no node's links add up to over `most`."""
+        counts = self.first_time[:, -1]
+        return np.asarray((most / np.maximum(counts[node], counts[partner])).clip(max=1))
+
     def sending(self) -> Mask:
         """The nodes that are the source of an edge in the newest snapshot."""
         if not self.history.directed:

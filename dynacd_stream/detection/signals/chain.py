@@ -77,10 +77,10 @@ class Chains(Detector):
     @cached_property
     def _new_links(self) -> float:
         """An open snapshot is expected to get as many as the busier recent ones did."""
-        links, counts = self.activity.first_links, self.activity.first_time[:, -1]
-        at_busier_end = np.maximum(counts[links.node], counts[links.partner])
+        links = self.activity.first_links
+        shares = self.activity.capped_shares(links.node, links.partner, _MOST_COUNTED)
         # Each link is listed from both of its ends.
-        so_far = float((_MOST_COUNTED / at_busier_end.clip(_MOST_COUNTED)).sum() / 2)
+        so_far = float(shares.sum() / 2)
         recent = [each[_RATE] for each in self.seen.memory.totals[-RECENT:] if _RATE in each]
         return (
             max(so_far, float(np.quantile(recent, 0.75)))

@@ -44,14 +44,14 @@ class Mixing(NetworkDetector):
     def _evidence(self) -> Floats:
         """Today's links over their threshold; 0 unless a crowd on each side takes part."""
         (node, partner), homes, width = self._links, self.seen.homes, len(self._usual)
-        new, cells = self.activity.first_time[:, -1], homes[node] * width + homes[partner]
+        cells = homes[node] * width + homes[partner]
 
         def table(cells: Ints, weights: Floats | None) -> Floats:
             """Within one community, both sides are in the same cell."""
             sums = np.bincount(cells, weights, width**2).reshape(width, width)
             return np.asarray(sums / (1 + np.eye(width)))
 
-        shares = (_MOST_PER_NODE / np.maximum(new[node], new[partner])).clip(max=1)
+        shares = self.activity.capped_shares(node, partner, _MOST_PER_NODE)
         evidence = table(cells, shares) / crowd_threshold(self._usual)
         own = np.flatnonzero((evidence >= self.floor).ravel()[cells])
         members = table(distinct(node[own] * width**2 + cells[own]) % width**2, None)
